@@ -1,0 +1,86 @@
+"""The few Avro primitives that the per-account head of a record is made of.
+
+Heads are written by hand because there are millions of them. The shared terms behind a head go through fastavro
+and pydantic, once per series.
+"""
+
+import re
+from typing import Any
+
+from .avro_schemas import tail_schema
+from .fields import Model
+from .memo import Memo
+from .topics import MODELS
+from .wire import M, read_avro, write_avro
+
+LONG = rb"[\x80-\xff]{0,9}[\x00-\x7f]"
+"""A pattern for any Avro long."""
+_ONE_LONG = re.compile(LONG)
+
+
+def long_bytes(number: int) -> bytes:
+    rest = (number << 1) ^ (number >> 63)
+    out = bytearray()
+    while rest > 0x7F:
+        out.append(rest & 0x7F | 0x80)
+        rest >>= 7
+    out.append(rest)
+    return bytes(out)
+
+
+small_longs = Memo(long_bytes, 20_000)
+"""For numbers that recur, such as counts and lengths."""
+
+_LOW_BITS = [bytes((bits & 0x7F | 0x80, bits >> 7 | 0x80)) for bits in range(0, 1 << 14, 2)]
+_HIGH_BITS: Memo[int, bytes] = Memo(lambda high: long_bytes(high << 13)[2:], 1000)
+
+
+def offset_bytes(offset: int) -> bytes:
+    """`long_bytes` for rising offsets: the low bits come from a table, and the high ones seldom change."""
+    if offset < 1 << 13:
+        return small_longs[offset]
+    return _LOW_BITS[offset & 0x1FFF] + _HIGH_BITS[offset >> 13]
+
+
+def sized(data: bytes) -> bytes:
+    """Avro bytes, or an Avro string given as UTF-8."""
+    return small_longs[len(data)] + data
+
+
+def decimal_bytes(units: int) -> bytes:
+    """An Avro decimal, from its unscaled value."""
+    size = units.bit_length() // 8 + 1
+    return small_longs[size] + units.to_bytes(size, "big", signed=True)
+
+
+def read_long(data: bytes, at: int) -> tuple[int, int]:
+    """The Avro long at `at`, and where the next field starts."""
+    byte = data[at]
+    if byte < 0x80:
+        return (byte >> 1) ^ -(byte & 1), at + 1
+    found = _ONE_LONG.match(data, at)
+    if found is None:
+        raise IndexError("the bytes end inside a number")
+    rest = 0
+    for byte in reversed(found[0]):
+        rest = rest << 7 | byte & 0x7F
+    return (rest >> 1) ^ -(rest & 1), found.end()
+
+
+def read_sized(data: bytes, at: int) -> tuple[bytes, int]:
+    size, at = read_long(data, at)
+    if not 0 <= size <= len(data) - at:
+        raise IndexError("the bytes end inside a string")
+    return data[at : at + size], at + size
+
+
+def _tail_schema(topic: str) -> Any:
+    return tail_schema(topic, len(MODELS[topic].HEAD))  # type: ignore[attr-defined]
+
+
+def write_tail(topic: str, terms: Model) -> bytes:
+    return write_avro(_tail_schema(topic), terms.__dict__)
+
+
+def read_tail(topic: str, model: type[M], tail: bytes) -> M:
+    return read_avro(model, tail, _tail_schema(topic))

@@ -1,0 +1,115 @@
+"""Records to bytes and back, in Avro's single-object framing or Confluent's."""
+
+from collections.abc import Iterable
+from io import BytesIO
+from typing import Any, Protocol, TypeVar
+
+from fastavro import schemaless_reader, schemaless_writer
+from pydantic import ValidationError
+
+from .avro_schemas import HEADER_SIZE, SINGLE_OBJECT, Schema, header_of, logical_types, schema_of, single_object_header
+from .errors import ExdateError, InvalidRecord, UnknownSchema, describe
+from .fields import Model
+from .topics import INPUTS, MAX_INPUT_BYTES, MODELS
+
+M = TypeVar("M", bound=Model)
+CONFLUENT, CONFLUENT_HEADER_SIZE = b"\x00", 5
+_MAX_KNOWN_HEADERS = 1000
+
+
+class Registry(Protocol):
+    """A schema registry. Both calls raise `Unavailable` while it is down."""
+
+    def id_of(self, topic: str) -> int:
+        """The id under which our schema for the topic is registered."""
+
+    def schema(self, schema_id: int) -> Schema:
+        """A parsed writer schema. Raises `UnknownSchema` if the registry has no such Avro schema."""
+
+
+def write_avro(schema: Schema, values: dict[str, Any]) -> bytes:
+    buffer = BytesIO()
+    schemaless_writer(buffer, schema, values)
+    return buffer.getvalue()
+
+
+def read_avro(model: type[M], body: bytes, writer: Schema, reader: Schema = None) -> M:
+    buffer = BytesIO(body)
+    try:
+        values = schemaless_reader(buffer, writer, reader)
+    except Exception as error:  # Damaged bytes surface as almost any built-in error.
+        raise InvalidRecord(
+            f"its bytes do not follow the schema ({type(error).__name__}: {str(error)[:200]})"
+        ) from None
+    if extra := len(body) - buffer.tell():
+        raise InvalidRecord(f"{extra} bytes follow the end of the record")
+    try:
+        return model.model_validate(values)
+    except ValidationError as error:
+        raise InvalidRecord(describe(error)) from None
+
+
+def header_in(value: bytes) -> bytes:
+    """The bytes of a record that name its schema."""
+    return value[: CONFLUENT_HEADER_SIZE if value.startswith(CONFLUENT) else HEADER_SIZE]
+
+
+class Wire:
+    """Writes one framing and reads both, resolving any writer schema that it can find."""
+
+    def __init__(self, registry: Registry | None = None, writer_schemas: Iterable[Schema] = ()) -> None:
+        self._registry = registry
+        self._writers = {header_of(topic): schema_of(topic) for topic in MODELS}
+        self._native: dict[tuple[str, bytes], bool] = {}
+        for schema in writer_schemas:
+            twin = self._writers.setdefault(single_object_header(schema), schema)
+            if logical_types(twin) != logical_types(schema):
+                raise ExdateError(
+                    f"two writer schemas for {schema['name']} differ only in a logical type or a decimal scale, which "
+                    "a single-object fingerprint cannot tell apart; use scale 10, or a schema registry"
+                )
+
+    def header(self, topic: str) -> bytes:
+        """What goes before each record that we write."""
+        if self._registry is None:
+            return header_of(topic)
+        return CONFLUENT + self._registry.id_of(topic).to_bytes(4, "big")
+
+    def encode(self, topic: str, record: Model) -> bytes:
+        return self.header(topic) + write_avro(schema_of(topic), record.model_dump())
+
+    def decode(self, topic: str, model: type[M], value: bytes | None) -> M:
+        if not value:
+            raise InvalidRecord("the record has no value")
+        if len(value) > MAX_INPUT_BYTES and topic in INPUTS:
+            raise InvalidRecord(f"the record has {len(value):,} bytes; the limit is {MAX_INPUT_BYTES:,}")
+        header = header_in(value)
+        if self.is_native(topic, header):
+            return read_avro(model, value[len(header) :], schema_of(topic))
+        return read_avro(model, value[len(header) :], self._writer(header), schema_of(topic))
+
+    def is_native(self, topic: str, header: bytes) -> bool:
+        """Whether a body behind this header is laid out exactly as ours."""
+        native = self._native.get((topic, header))
+        if native is None:
+            writer = self._writer(header)
+            same_layout = single_object_header(writer) == header_of(topic)
+            native = same_layout and logical_types(writer) == logical_types(schema_of(topic))
+            if len(self._native) >= _MAX_KNOWN_HEADERS:
+                self._native.clear()
+            self._native[topic, header] = native
+        return native
+
+    def _writer(self, header: bytes) -> Schema:
+        if header.startswith(SINGLE_OBJECT) and len(header) == HEADER_SIZE:
+            if header not in self._writers:
+                raise UnknownSchema(
+                    f"its schema fingerprint {header[2:].hex()} is unknown; pass the writer's .avsc file with "
+                    "--writer-schemas and send the record again"
+                )
+            return self._writers[header]
+        if header.startswith(CONFLUENT) and len(header) == CONFLUENT_HEADER_SIZE:
+            if self._registry is None:
+                raise UnknownSchema("it has Confluent framing; set --schema-registry-url and send the record again")
+            return self._registry.schema(int.from_bytes(header[1:], "big"))
+        raise InvalidRecord("it is not Avro in single-object or Confluent framing")
