@@ -1,0 +1,55 @@
+"""Trading days, from the holidays library."""
+
+from datetime import date, timedelta
+from functools import lru_cache
+
+_LONGEST_CLOSURE = 30
+
+
+@lru_cache(maxsize=512)
+def _holidays(calendar: str, year: int) -> frozenset[date] | None:
+    """A year's closed days, weekends included; None if the library does not cover it."""
+    import holidays  # Slow to load, and only planning needs it.
+
+    try:
+        closed = holidays.financial_holidays(calendar, years=year)
+    except NotImplementedError:
+        return None
+    if not closed.start_year <= year <= closed.end_year:
+        return None
+    days = (date(year, 1, 1) + timedelta(number) for number in range(366))
+    return frozenset(day for day in days if not closed.is_working_day(day))
+
+
+def is_known(calendar: str) -> bool:
+    import holidays
+
+    return calendar in holidays.list_supported_financial()
+
+
+def is_trading_day(day: date, calendar: str, also_closed: tuple[str, ...] = ()) -> bool | None:
+    """None if the calendar does not say."""
+    closed = _holidays(calendar, day.year)
+    return None if closed is None else day not in closed and f"{day:%m-%d}" not in also_closed
+
+
+def previous_trading_day(day: date, calendar: str, also_closed: tuple[str, ...] = ()) -> date | None:
+    return _nearest_trading_day(day, -1, calendar, also_closed)
+
+
+def next_trading_day(day: date, calendar: str, also_closed: tuple[str, ...] = ()) -> date | None:
+    return _nearest_trading_day(day, 1, calendar, also_closed)
+
+
+def _nearest_trading_day(day: date, direction: int, calendar: str, also_closed: tuple[str, ...]) -> date | None:
+    for distance in range(1, _LONGEST_CLOSURE):
+        other = day + timedelta(direction * distance)
+        trading = is_trading_day(other, calendar, also_closed)
+        if trading is not False:
+            return other if trading else None
+    return None
+
+
+def third_friday(year: int, month: int) -> date:
+    fifteenth = date(year, month, 15)
+    return fifteenth + timedelta((4 - fifteenth.weekday()) % 7)

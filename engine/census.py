@@ -1,0 +1,75 @@
+"""Findings about a set of positions rather than any one of them: waiting events and colliding series."""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from ..schemas.adjustment import Finding
+from ..schemas.outputs import AdjustedSeries
+from ..schemas.results import Holdings
+from .outcome import Outcome, digest
+
+COLLISION = "series_collision"
+
+
+class Landing(NamedTuple):
+    """Where one old series ends up."""
+
+    place: tuple[str, str, str]
+    """Venue, event id and the new series."""
+    origin: str
+
+
+def landing(series: AdjustedSeries) -> Landing:
+    key = series.key
+    origin = f"{series.old_product} {series.old_strike} {series.old_version}"
+    return Landing((key.venue, series.event_id, f"{key} on {key.business_date}"), origin)
+
+
+def landings(outcome: Outcome) -> tuple[Landing, ...]:
+    return tuple(landing(leg.series) for leg in outcome.legs if leg.multiple)
+
+
+class Census:
+    """Keeps those findings up to date as positions come and go, without going over all of them again."""
+
+    def __init__(self) -> None:
+        self._waiting: Counter[Finding] = Counter()
+        self._origins: dict[tuple[str, str, str], dict[str, int]] = {}
+        self._collided: set[tuple[str, str, str]] = set()
+
+    def count(self, waits: Iterable[Finding], landed: Iterable[Landing], positions: int = 1) -> None:
+        """Adds open positions of one series, or with a negative number takes them away."""
+        for finding in waits:
+            self._waiting[finding] += positions
+        for place, origin in landed:
+            origins = self._origins.setdefault(place, {})
+            origins[origin] = origins.get(origin, 0) + positions
+            if not origins[origin]:
+                del origins[origin]
+            if len(origins) > 1:
+                self._collided.add(place)
+            else:
+                self._collided.discard(place)
+
+    def findings(self) -> dict[str, Finding]:
+        """Each under an id that does not depend on its wording. An event has one finding for each code."""
+        found = {}
+        for finding in sorted(+self._waiting, key=lambda finding: finding.message, reverse=True):
+            found[digest(finding.venue, finding.event_id, finding.code)] = finding
+        for venue, event_id, series in sorted(self._collided):
+            message = f"{series}: different old series land on it; the next day's book merges them if their lots agree"
+            found[digest(venue, event_id, series)] = Finding(
+                severity="warning", code=COLLISION, venue=venue, event_id=event_id, message=message
+            )
+        return found
+
+
+def shared_findings(waits: Iterable[Finding], positions: Iterable[Holdings]) -> list[Finding]:
+    """The census of a whole book's results."""
+    census = Census()
+    census.count(waits, ())
+    for series, rows in positions:
+        if isinstance(series, AdjustedSeries) and any(long or short for _, long, short in rows):
+            census.count((), [landing(series)])
+    return list(census.findings().values())

@@ -1,0 +1,31 @@
+"""Exact arithmetic. Formulas work on fractions, so nothing is rounded until a rule says so."""
+
+from decimal import Decimal
+from fractions import Fraction
+
+from ..schemas.fields import from_units
+
+_PENCE_PER_POUND = 100
+
+
+def rounded(value: Fraction, places: int) -> Decimal:
+    """To `places` decimals, ties away from zero."""
+    numerator, denominator = value.numerator, value.denominator
+    units = (2 * abs(numerator) * 10**places + denominator) // (2 * denominator)
+    return from_units(units if numerator >= 0 else -units, places)
+
+
+def fixed_rate(source: str, target: str) -> Fraction | None:
+    """Units of `target` per unit of `source`, where that needs no market rate."""
+    if source == target:
+        return Fraction(1)
+    return {("GBP", "GBX"): Fraction(_PENCE_PER_POUND), ("GBX", "GBP"): Fraction(1, _PENCE_PER_POUND)}.get(
+        (source, target)
+    )
+
+
+def payable(value: Fraction, currency: str, places: int) -> tuple[Decimal, str]:
+    """Cash as it is paid: pence become pounds first, and only then is it rounded."""
+    if currency == "GBX":
+        return rounded(value / _PENCE_PER_POUND, places), "GBP"
+    return rounded(value, places), currency

@@ -1,0 +1,236 @@
+"""Events and closes in, adjustments out."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from datetime import date
+from fractions import Fraction
+from typing import Any, Literal, Protocol
+
+from ..schemas import actions
+from ..schemas.adjustment import Adjustment, Finding
+from ..schemas.event import Event, EventKey
+from ..schemas.fields import NUMBER_DIGITS, SCALE, venue_of
+from ..schemas.market import Close, MarketFact, OpenInterest, Subject, product_subject
+from ..schemas.rules import Rules
+from . import calendars
+from .exact import rounded
+from .instructions import instructions_for
+from .ratios import Implausible, MissingClose, MissingTerms, Price
+from .revisions import Facts, Texts, is_circular, restate, standing_texts, successors
+from .rulebook import Rulebook
+from .terms import effect_of, method_of
+
+
+class RuleSource(Protocol):
+    def rules(self, venue: str, effective_date: date) -> Rules | None: ...
+
+
+class RecordedRules:
+    """The rules that adjustments were planned under, for planning them again. Other dates fall back on a rulebook."""
+
+    def __init__(self, adjustments: Iterable[Adjustment], fallback: Rulebook) -> None:
+        self._recorded = {(a.key[0], a.effective_date): a.rules for a in adjustments if a.rules}
+        self._fallback = fallback
+
+    def rules(self, venue: str, effective_date: date) -> Rules | None:
+        return self._recorded.get((venue_of(venue), effective_date)) or self._fallback.rules(venue, effective_date)
+
+
+def plan(
+    events: Iterable[Event], prices: Iterable[MarketFact] = (), rulebook: Rulebook | None = None
+) -> list[Adjustment]:
+    """One adjustment per event, in a stable order. `prices` holds closes and open interest, oldest record first."""
+    drafts = drafted(standing_texts(events), rulebook or Rulebook.standard())
+    wanted = {subject for draft in drafts for subject in subjects_of(draft)}
+    facts: Facts = {}
+    for fact in prices:
+        if fact.subject in wanted:
+            restate(facts, fact)
+    return completed(drafts, facts)
+
+
+def drafted(standing: Mapping[EventKey, Texts], source: RuleSource) -> list[Adjustment]:
+    """All that needs no market data: which events stand, their dates and their rules."""
+    later = successors(standing)
+    drafts = [_draft(texts, later, source) for texts in standing.values()]
+    return sorted(drafts, key=in_order_of_effect)
+
+
+def in_order_of_effect(adjustment: Adjustment) -> tuple[date, int, EventKey]:
+    return adjustment.effective_date or date.max, adjustment.event.sequence or 0, adjustment.key
+
+
+def subjects_of(adjustment: Adjustment) -> set[Subject]:
+    """The market data that can change an adjustment."""
+    event, cum_date = adjustment.event, adjustment.last_cum_date
+    if cum_date is None or not adjustment.price_dates:
+        return set()
+    shares = {event.isin, _priced_share(event)}
+    closes = {(day, isin) for day in adjustment.price_dates for isin in shares}
+    return closes | {product_subject(cum_date, event.venue, product) for product in event.products}
+
+
+def completed(drafts: list[Adjustment], facts: Facts) -> list[Adjustment]:
+    """Gives each draft its market data, its status and its ratio."""
+    same_day: dict[tuple[str, str, date | None], list[Adjustment]] = defaultdict(list)
+    done = []
+    for draft in drafts:
+        if draft.last_cum_date is None:
+            done.append(draft)
+        else:
+            same_day[draft.key[0], draft.isin, draft.effective_date].append(with_facts(draft, facts))
+    for group in same_day.values():
+        done += _in_sequence(group)
+    return sorted(done, key=in_order_of_effect)
+
+
+def _draft(texts: Texts, later: Mapping[EventKey, set[EventKey]], source: RuleSource) -> Adjustment:
+    event = texts[0]
+    draft = Adjustment(
+        **{name: getattr(event, name) for name in Adjustment.model_fields if name in Event.model_fields},
+        status="awaiting_terms",
+        event=event,
+        rival_texts=texts[1:],
+    )
+    circular = is_circular(event.key, later)
+    if event.key in later and not circular:
+        return _changed(draft, status="superseded")
+    if event.withdrawn and len(texts) == 1:
+        return _changed(draft, status="withdrawn")
+    rules = source.rules(event.venue, event.effective_date) if event.effective_date else None
+    draft = _changed(draft, rules=rules, last_cum_date=_last_cum_date(event, source), method=method_of(event))
+    if len(texts) > 1:
+        dates = {day for text in texts[1:] if (day := _last_cum_date(text, source))}
+        cause = f"revision {event.revision} has different texts"
+        return _held(_changed(draft, rival_cum_dates=tuple(sorted(dates))), "conflicting_events", cause)
+    if circular:
+        return _held(draft, "conflicting_events", "it and the notices that supersede it supersede each other")
+    if event.effective_date is None:
+        waiting = _changed(draft, waits_for="the effective date")
+        return _noted(
+            waiting, "warning", "awaiting_terms", "it has no effective date yet; send a revision when it does"
+        )
+    if rules is None:
+        return _held(draft, "unknown_venue", f"no rulebook covers {event.venue}; add one with --rulebook")
+    return _dated(draft, event.effective_date, rules)
+
+
+def _dated(draft: Adjustment, effective_date: date, rules: Rules) -> Adjustment:
+    if (last_cum_date := draft.last_cum_date) is None:
+        return _held(draft, "implausible_terms", f"no calendar covers {effective_date}, so give last_cum_date")
+    if calendars.is_trading_day(effective_date, rules.calendar, rules.also_closed) is False:
+        draft = _noted(draft, "warning", "not_a_trading_day", f"{draft.venue} is shut on {effective_date}; check it")
+    days, market = [last_cum_date], draft.event.price_market
+    shut = market and rules.previous_close_if_shut and calendars.is_trading_day(days[0], market) is False
+    if market and shut and (previous := calendars.previous_trading_day(days[0], market)):
+        days.append(previous)
+    return _changed(draft, price_dates=tuple(days))
+
+
+def _last_cum_date(event: Event, source: RuleSource) -> date | None:
+    if event.effective_date is None:
+        return None
+    if event.last_cum_date:
+        return event.last_cum_date
+    rules = source.rules(event.venue, event.effective_date)
+    return calendars.previous_trading_day(event.effective_date, rules.calendar, rules.also_closed) if rules else None
+
+
+def _priced_share(event: Event) -> str:
+    """The share whose close the ratio is computed from."""
+    return (event.action.bidder_isin if isinstance(event.action, actions.Takeover) else None) or event.isin
+
+
+def with_facts(draft: Adjustment, facts: Facts) -> Adjustment:
+    """The same adjustment, holding the market data that stands now."""
+    found = [fact for subject in sorted(subjects_of(draft)) for _, fact in sorted(facts.get(subject, {}).items())]
+    market = draft.event.price_market
+    return _changed(
+        draft,
+        closes=tuple(fact for fact in found if isinstance(fact, Close) and market in (None, fact.market)),
+        open_interest=tuple(fact for fact in found if isinstance(fact, OpenInterest)),
+    )
+
+
+def _close(adjustment: Adjustment, isin: str) -> Price | None:
+    for day in adjustment.price_dates:
+        closes = [close for close in adjustment.closes if close.subject == (day, isin)]
+        if len(closes) == 1:
+            return Price(Fraction(closes[0].close), closes[0].currency)
+    return None
+
+
+def close_wanted(adjustment: Adjustment, isin: str) -> str:
+    where = adjustment.event.price_market or "exactly one market"
+    return f"the close of {isin} on {where} for {adjustment.price_dates[-1]}"
+
+
+def _in_sequence(group: list[Adjustment]) -> list[Adjustment]:
+    """The events on one venue, share and date. A later one's cum price is the close times the earlier ratios."""
+    sequences = {draft.event.sequence for draft in group}
+    if len(group) > 1 and (None in sequences or len(sequences) < len(group)):
+        names = ", ".join(draft.event_id for draft in group[:10])
+        cause = f"{names} are on one share and date with no order; give each a sequence, or have one supersede the rest"
+        return [draft if draft.status == "held" else _held(draft, "conflicting_events", cause) for draft in group]
+    done: list[Adjustment] = []
+    for draft in group:
+        done.append(draft if draft.status == "held" else _priced(draft, done))
+    return done
+
+
+def _priced(draft: Adjustment, earlier: list[Adjustment]) -> Adjustment:
+    event, rules = draft.event, draft.rules
+    assert rules is not None
+    blocker = next((other for other in earlier if not _passes_on_its_price(other)), None)
+    cum_price = None if blocker else _close(draft, event.isin)
+    for other in earlier:
+        cum_price = cum_price and Price(cum_price.value * Fraction(other.ratio or 1), cum_price.currency)
+    if cum_price and cum_price.value >= 10**NUMBER_DIGITS:
+        return _held(draft, "implausible_terms", "the earlier ratios that day put its cum price out of range")
+    if cum_price:
+        draft = _changed(draft, cum_price=rounded(cum_price.value, SCALE), cum_currency=cum_price.currency)
+    share = _priced_share(event)
+    try:
+        effect = effect_of(event, cum_price if share == event.isin else _close(draft, share), rules)
+    except Implausible as cause:
+        return _held(draft, "implausible_terms", str(cause))
+    except MissingTerms as missing:
+        return _changed(draft, waits_for=str(missing))
+    except MissingClose:
+        if blocker and blocker.status == "final" and share == event.isin:
+            return _changed(draft, waits_for=f"the published ratio, as {blocker.event_id} leaves it no cum price")
+        draft = _changed(draft, status="awaiting_price", waits_for=close_wanted(draft, share))
+    else:
+        status = "final" if effect.method else "no_adjustment"
+        draft = _changed(
+            draft,
+            status=status,
+            method=effect.method,
+            ratio=effect.ratio,
+            formula=effect.formula,
+            package=effect.package,
+        )
+        for code, message in effect.warnings.items():
+            draft = _noted(draft, "warning", code, message)
+    return _changed(draft, instructions=instructions_for(draft, rules))
+
+
+def _passes_on_its_price(adjustment: Adjustment) -> bool:
+    settled = adjustment.status in ("final", "no_adjustment")
+    same_share = not isinstance(adjustment.event.action, actions.Takeover)
+    return settled and same_share and adjustment.method in ("ratio", "isin_change", None)
+
+
+def _changed(adjustment: Adjustment, **fields: Any) -> Adjustment:
+    return adjustment.model_copy(update=fields)
+
+
+def _noted(adjustment: Adjustment, severity: Literal["held", "warning"], code: str, text: str) -> Adjustment:
+    venue, event_id = adjustment.key
+    finding = Finding(severity=severity, code=code, venue=venue, event_id=event_id, message=f"{event_id}: {text}")
+    return _changed(adjustment, findings=(*adjustment.findings, finding))
+
+
+def _held(adjustment: Adjustment, code: str, cause: str) -> Adjustment:
+    remedy = "it is held until a higher revision or a corrected input settles it"
+    return _changed(_noted(adjustment, "held", code, f"{cause}; {remedy}"), status="held")

@@ -1,0 +1,121 @@
+"""Each venue's rules by date, read from TOML."""
+
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from decimal import Decimal
+from difflib import get_close_matches
+from functools import cache
+from importlib.resources import files
+from re import fullmatch
+from typing import Any
+
+from pydantic import ValidationError
+
+from ..schemas.errors import ExdateError, faults, quoted
+from ..schemas.fields import venue_of
+from ..schemas.rules import Rules
+from . import calendars
+
+_MAX_CHARACTERS = 1_000_000
+
+
+@dataclass(frozen=True)
+class _Layer:
+    """Settings that apply from a date, over whatever the layers before them say."""
+
+    since: date
+    settings: Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Rulebook:
+    """The venues that exdate knows. Start from `Rulebook.standard()`."""
+
+    _layers: Mapping[str, tuple[_Layer | str, ...]] = field(default_factory=dict)
+    """A string stands for all the layers of the venue that it names."""
+
+    @staticmethod
+    @cache
+    def standard() -> "Rulebook":
+        """Euronext Amsterdam, Paris and Brussels, and Eurex."""
+        book = Rulebook()
+        for name in ("euronext.toml", "eurex.toml"):
+            book = book._with((files(__package__) / "rulebooks" / name).read_text("utf-8"), name)
+        return book
+
+    def extended(self, toml: str, source: str = "rulebook") -> "Rulebook":
+        """This rulebook with a TOML text's venues and settings on top. Raises `ExdateError`, naming `source`."""
+        book = self._with(toml, source)
+        for venue in book._layers:
+            for since in sorted({date.min, *(layer.since for layer in book._flattened(venue))}):
+                book._check(venue, since, f"{source}, venues.{venue}")
+        return book
+
+    def rules(self, venue: str, effective_date: date) -> Rules | None:
+        """The rules in force on an effective date; None for an unknown venue."""
+        settings: dict[str, Any] = {}
+        for layer in self._flattened(venue_of(venue)):
+            if layer.since <= effective_date:
+                settings.update(layer.settings)
+        return Rules.model_validate(settings) if venue_of(venue) in self._layers else None
+
+    def _flattened(self, venue: str) -> list[_Layer]:
+        layers: list[_Layer] = []
+        for layer in self._layers.get(venue, ()):
+            layers += self._flattened(layer) if isinstance(layer, str) else [layer]
+        return layers
+
+    def _check(self, venue: str, since: date, place: str) -> None:
+        if since != date.min:
+            place += f" from {since}"
+        try:
+            rules = self.rules(venue, since)
+        except ValidationError as error:
+            raise ExdateError("\n".join(f"{place}, {name}: {cause}" for name, cause in faults(error))) from None
+        if rules and not calendars.is_known(rules.calendar):
+            raise ExdateError(f"{place}, calendar: the holidays library has no calendar {quoted(rules.calendar)}")
+
+    def _with(self, toml: str, source: str) -> "Rulebook":
+        layers = dict(self._layers)
+        for code, table in _venue_tables(toml, source).items():
+            place, venue = f"{source}, venues.{code}", venue_of(code)
+            if not fullmatch("[A-Z0-9]{4}", code) or not isinstance(table, dict):
+                raise ExdateError(f"{place}: a venue is a table named by its four-character market identifier code")
+            if (parent := table.pop("extends", None)) is not None:
+                if venue in layers or not isinstance(parent, str) or venue_of(parent) not in layers:
+                    raise ExdateError(f"{place}, extends: only a new venue can extend, and only one defined before it")
+                layers[venue] = (venue_of(parent),)
+            changes = _changes(table.pop("changes", []), place)
+            layers[venue] = (*layers.get(venue, ()), _Layer(date.min, _settings(table, place)), *changes)
+        return Rulebook(layers)
+
+
+def _venue_tables(toml: str, source: str) -> dict[str, Any]:
+    if len(toml) > _MAX_CHARACTERS:
+        raise ExdateError(f"{source}: a rulebook has at most {_MAX_CHARACTERS:,} characters")
+    try:
+        document = tomllib.loads(toml, parse_float=Decimal)
+    except (ValueError, RecursionError) as error:
+        raise ExdateError(f"{source}: not valid TOML: {error}") from None
+    venues = document.pop("venues", None)
+    if document or not isinstance(venues, dict):
+        stray = f"{quoted(next(iter(document)))} is out of place; " if document else ""
+        raise ExdateError(f"{source}: {stray}settings go in tables such as [venues.XEUR]")
+    return venues
+
+
+def _changes(changes: object, place: str) -> list[_Layer]:
+    if not isinstance(changes, list) or not all(type(c) is dict and type(c.get("from")) is date for c in changes):
+        raise ExdateError(f"{place}.changes: each change is a [[table]] with an unquoted date, as from = 2025-11-14")
+    layers = [_Layer(change.pop("from"), _settings(change, f"{place}.changes")) for change in changes]
+    return sorted(layers, key=lambda layer: layer.since)
+
+
+def _settings(table: dict[str, Any], place: str) -> dict[str, Any]:
+    for name in table:
+        if name not in Rules.model_fields:
+            hint = "".join(f"; did you mean {near}?" for near in get_close_matches(name, Rules.model_fields, 1))
+            raise ExdateError(f"{place}: {quoted(name)} is not a setting{hint}")
+    return table

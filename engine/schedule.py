@@ -1,0 +1,207 @@
+"""Finds the adjustments that touch a series or an order, and applies them in order."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from datetime import date
+from typing import Literal
+
+from pydantic import ValidationError
+
+from ..schemas.adjustment import Adjustment, Finding
+from ..schemas.errors import ExdateError, describe
+from ..schemas.fields import package_parts, to_units, venue_of
+from ..schemas.outputs import AdjustedSeries, Cancellation, CancellationTerms, PaymentTerms
+from ..schemas.position import Order, OrderBook, Position, Series
+from .contract import ARITHMETIC, Cash, Change, Contract, Held, Rounding
+from .instructions import cancels_orders_in
+from .outcome import Due, Leg, Outcome, Result, digest, record_id, series_id
+from .planning import in_order_of_effect
+
+Place = tuple[date, str, str]
+"""A last cum day, a venue, and a product code or an ISIN."""
+
+
+def cum_dates(adjustment: Adjustment) -> set[date]:
+    """The snapshots that an adjustment changes or holds."""
+    return {day for day in (adjustment.last_cum_date, *adjustment.rival_cum_dates) if day}
+
+
+def products_of(adjustment: Adjustment) -> set[str]:
+    return {product for text in adjustment.texts for product in (*text.products, *text.delisted)}
+
+
+class Schedule:
+    """A set of adjustments, indexed so that it can be applied to any number of positions and orders."""
+
+    def __init__(self, adjustments: Iterable[Adjustment]) -> None:
+        self._by_product: dict[Place, list[Adjustment]] = defaultdict(list)
+        self._by_share: dict[Place, list[Adjustment]] = defaultdict(list)
+        for adjustment in sorted(adjustments, key=in_order_of_effect):
+            if adjustment.arithmetic not in ARITHMETIC:
+                raise ExdateError(f"{adjustment.event_id} was planned by a newer exdate; upgrade this one to apply it")
+            for day in cum_dates(adjustment):
+                for product in products_of(adjustment):
+                    self._by_product[day, adjustment.key[0], product].append(adjustment)
+                for isin in {text.isin for text in adjustment.texts}:
+                    self._by_share[day, adjustment.key[0], isin].append(adjustment)
+
+    def apply(self, position: Position) -> Result:
+        """The new positions, payments and findings for one position; all empty if no event touches it."""
+        outcome = self._outcome(position)
+        return outcome.result(position.account, position.long, position.short) if outcome else Result()
+
+    def cancel(self, order: Order) -> Cancellation | None:
+        """The order's cancellation, if an event empties its order book."""
+        terms = self._cancellation(order)
+        if terms is None:
+            return None
+        cancellation_id = record_id(order.account, f"{order.order_id}/{order_book_id(order)}")
+        return Cancellation(
+            **terms.__dict__, account=order.account, order_id=order.order_id, cancellation_id=cancellation_id
+        )
+
+    def _cancellation(self, book: OrderBook) -> CancellationTerms | None:
+        for adjustment in self._by_product.get((book.business_date, venue_of(book.venue), book.product), ()):
+            if adjustment.effective_date and cancels_orders_in(adjustment, book.product):
+                return CancellationTerms(
+                    business_date=book.business_date,
+                    venue=book.venue,
+                    product=book.product,
+                    event_id=adjustment.event_id,
+                    cancel_after=book.business_date,
+                    resubmit_from=adjustment.effective_date,
+                )
+        return None
+
+    def _outcome(self, series: Series) -> Outcome | None:
+        touching = self._touching(series)
+        return _Application(series, touching).outcome() if touching else None
+
+    def _touching(self, series: Series) -> list[Adjustment]:
+        day, venue = series.business_date, venue_of(series.venue)
+        found = list(self._by_product.get((day, venue, series.product), ()))
+        for isin, _ in package_parts(series.underlying):
+            found += self._by_share.get((day, venue, isin), ())
+        live = {
+            adjustment.key: adjustment
+            for adjustment in found
+            if adjustment.status != "no_adjustment"
+            and any(text.effective_date and series.expiry >= text.effective_date for text in adjustment.texts)
+        }
+        return sorted(live.values(), key=in_order_of_effect)
+
+
+outcome_of = Schedule._outcome
+"""What becomes of a whole series; None if no event touches it. Files and streams cache this."""
+cancellation_of = Schedule._cancellation
+
+
+def order_book_id(book: OrderBook) -> str:
+    return digest(book.business_date, venue_of(book.venue), book.product)
+
+
+def apply(adjustments: Iterable[Adjustment], position: Position) -> Result:
+    """Adjusts one position. For many positions, make a `Schedule` once."""
+    return Schedule(adjustments).apply(position)
+
+
+class _Application:
+    """One series on its way through the day's events. If any event holds it, none applies."""
+
+    def __init__(self, series: Series, adjustments: list[Adjustment]) -> None:
+        self.series, self.adjustments, self.key = series, adjustments, series.key
+        self.series_id = series_id(self.key)
+        self.event_id = "+".join(adjustment.event_id for adjustment in adjustments)
+        self.dues: list[Due] = []
+        self.warnings: list[Finding] = []
+        self.working: list[tuple[str, Rounding]] = []
+
+    def outcome(self) -> Outcome:
+        series = self.series
+        if any(adjustment.status == "held" for adjustment in self.adjustments):
+            return Outcome(self.key, self.event_id)
+        contracts = [Contract._make((*(getattr(series, name) for name in Contract._fields[:-1]), 1))]
+        try:
+            for adjustment in self.adjustments:
+                changes = [self._change(contract, adjustment) for contract in contracts]
+                contracts = [contract for change in changes for contract in change.contracts]
+            ratio = changes[0].ratio if len(self.adjustments) == 1 else None
+            legs = tuple(self._leg(contract, number, ratio) for number, contract in enumerate(contracts))
+        except Held as held:
+            return self._held(adjustment, held)
+        except ValueError as error:
+            cause = describe(error) if isinstance(error, ValidationError) else str(error)
+            return self._held(adjustment, Held("out_of_range", f"its new terms are unusable ({cause}); check them"))
+        return Outcome(self.key, self.event_id, legs, tuple(self.dues), tuple(self.warnings), (), tuple(self.working))
+
+    def _change(self, contract: Contract, adjustment: Adjustment) -> Change:
+        if not contract.multiple:
+            return Change((contract,))
+        self._check(contract, adjustment)
+        change = ARITHMETIC[adjustment.arithmetic](contract, self.series, adjustment)
+        self.working += [(adjustment.event_id, step) for step in change.working]
+        if change.cash and change.cash.per_contract:
+            self.dues.append(self._due(change.cash, contract, adjustment))
+        if change.ratio and not change.contracts[0].multiple and not self.series.is_option:
+            text = f"{self.key}: its lot size rounds to zero, so it is closed at its last settlement price"
+            self.warnings.append(_finding("warning", "future_closed", adjustment, text))
+        return change
+
+    def _check(self, contract: Contract, adjustment: Adjustment) -> None:
+        event, series = adjustment.event, self.series
+        product = contract.product if contract.product in event.products else series.product
+        if adjustment.effective_date != self.adjustments[0].effective_date:
+            cause = "another event has the same last cum day and another effective date; correct one of them"
+            raise Held("conflicting_events", cause, whole_event=True)
+        if product in event.delisted or product in adjustment.idle_products:
+            cause = f"{product} is delisted or has no open interest; correct the position, event or open interest"
+            raise Held("open_interest_mismatch", cause)
+        kind = "option" if series.is_option else series.kind
+        if event.products.get(product) != kind:
+            raise Held("unlisted_product", f"the event lists no {kind} {product}; correct the position or the event")
+        if event.isin not in dict(package_parts(contract.underlying)):
+            cause = f"it is on {contract.underlying} and the event is on {event.isin}; correct one of them"
+            raise Held("underlying_mismatch", cause)
+        if adjustment.status == "awaiting_price":
+            raise Held("missing_close", f"positions wait for {adjustment.waits_for}; publish it", whole_event=True)
+        if adjustment.status == "awaiting_terms":
+            cause = f"positions wait for {adjustment.waits_for}; send a higher revision"
+            raise Held("missing_terms", cause, whole_event=True)
+
+    def _due(self, cash: Cash, contract: Contract, adjustment: Adjustment) -> Due:
+        old = {name: getattr(self.series, name) for name in _OLD_SERIES}
+        terms = PaymentTerms.model_validate(
+            {**old, **cash._asdict(), "event_id": adjustment.event_id, "value_date": adjustment.effective_date}
+        )
+        suffix = digest(self.series_id, adjustment.event_id, contract.product)
+        return Due(terms, to_units(cash.per_contract), contract.multiple, suffix)
+
+    def _leg(self, contract: Contract, number: int, ratio: object) -> Leg:
+        series = self.series
+        values = series.terms()
+        values.update(zip(Contract._fields[:-1], contract, strict=False))
+        values.update(
+            business_date=self.adjustments[0].effective_date,
+            event_id=self.event_id,
+            ratio=ratio,
+            old_product=series.product,
+            old_strike=series.strike,
+            old_version=series.version,
+            old_lot_size=series.lot_size,
+            old_underlying=series.underlying,
+        )
+        return Leg(AdjustedSeries.model_validate(values), contract.multiple, f"{self.series_id}.{number}")
+
+    def _held(self, adjustment: Adjustment, held: Held) -> Outcome:
+        subject = adjustment.event_id if held.whole_event else self.key
+        found = (_finding("held", held.code, adjustment, f"{subject}: {held}"),)
+        return Outcome(
+            self.key, self.event_id, findings=() if held.whole_event else found, waits=found * held.whole_event
+        )
+
+
+_OLD_SERIES = ("venue", "product", "kind", "expiry", "strike", "version", "flex", "lepo")
+
+
+def _finding(severity: Literal["held", "warning"], code: str, adjustment: Adjustment, message: str) -> Finding:
+    return Finding(severity=severity, code=code, venue=adjustment.key[0], event_id=adjustment.event_id, message=message)

@@ -1,0 +1,176 @@
+"""What adjusted contracts settle to: variation margin, final settlement prices and deliveries."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from datetime import date, timedelta
+from decimal import Decimal
+from fractions import Fraction
+
+from ..schemas import actions
+from ..schemas.adjustment import Adjustment
+from ..schemas.errors import ExdateError
+from ..schemas.fields import SCALE, package_parts, venue_of
+from ..schemas.market import Close, Dividend
+from ..schemas.position import Position, Series
+from ..schemas.rules import Rules
+from .calendars import third_friday
+from .contract import intrinsic_value
+from .exact import fixed_rate, payable, rounded
+from .packages import successor_isin
+from .planning import in_order_of_effect
+from .rulebook import Rulebook
+
+
+class CannotSettle(ExdateError):
+    """An input that the figure needs is missing or unusable. `code` names the kind of cause."""
+
+    def __init__(self, code: str, message: str) -> None:
+        super().__init__(message)
+        self.code = code
+
+
+@dataclass(frozen=True)
+class Money:
+    """Positive: the account receives."""
+
+    amount: Decimal
+    currency: str
+
+
+@dataclass(frozen=True)
+class Delivery:
+    """Everything is signed from the account's side: positive is received."""
+
+    shares: Mapping[str, int]
+    payment_for_shares: Money
+    cash_for_fractions: Money
+
+
+def variation_margin(position: Position, settlement_price: Decimal, rulebook: Rulebook | None = None) -> Money:
+    """A future's margin at a new price, against the position's own, which after an event is the reference price."""
+    if position.is_option:
+        raise CannotSettle("not_a_future", "an option has no variation margin")
+    if position.settlement_price is None:
+        raise CannotSettle("missing_settlement_price", "it has no reference price; restate the position with one")
+    move = Fraction(settlement_price) - Fraction(position.settlement_price)
+    return _for_position(move * Fraction(position.lot_size), position.long - position.short, position, rulebook)
+
+
+def final_settlement_price(series: Series, closes: Mapping[str, Close], rulebook: Rulebook | None = None) -> Decimal:
+    """The weighted sum of the parts' closes. `closes` gives the last trading day's close of each ISIN."""
+    return rounded(_underlying_value(series, closes), _price_decimals(series, rulebook))
+
+
+def is_in_the_money(option: Series, closes: Mapping[str, Close]) -> bool:
+    return intrinsic_value(option.kind, option.strike, _underlying_value(option, closes)) > 0
+
+
+def _underlying_value(series: Series, closes: Mapping[str, Close]) -> Fraction:
+    parts = package_parts(series.underlying)
+    return sum((Fraction(weight) * _close_of(isin, series, closes) for isin, weight in parts), Fraction(0))
+
+
+def dividend_settlement_price(
+    series: Series,
+    dividends: Iterable[Dividend],
+    adjustments: Iterable[Adjustment] = (),
+    rulebook: Rulebook | None = None,
+) -> Decimal:
+    """The weighted sum of the parts' ordinary dividends in the reference period, each × the ratios since it."""
+    first_day, last_day = reference_period(series.expiry, _rules(series, rulebook))
+    paid = [dividend for dividend in dividends if first_day <= dividend.ex_date <= last_day]
+    events = [
+        adjustment
+        for adjustment in sorted(adjustments, key=in_order_of_effect, reverse=True)
+        if adjustment.key[0] == venue_of(series.venue)
+        and adjustment.status not in ("withdrawn", "superseded", "no_adjustment")
+        and first_day <= (adjustment.effective_date or date.max) <= series.expiry
+    ]
+    total = Fraction(0)
+    for isin, weight in package_parts(series.underlying):
+        for dividend in paid:
+            if factor := _dividend_factor(dividend, isin, series, events):
+                total += Fraction(weight) * factor * _converted(dividend.amount, dividend.currency, series)
+    return rounded(total, _price_decimals(series, rulebook))
+
+
+def reference_period(expiry: date, rules: Rules) -> tuple[date, date]:
+    month = rules.dividend_year_end_month
+    start = third_friday(expiry.year - (expiry.month <= month), month) + timedelta(1)
+    return start, third_friday(expiry.year, month) if expiry.month == month else expiry
+
+
+def _dividend_factor(dividend: Dividend, isin: str, series: Series, latest_first: list[Adjustment]) -> Fraction:
+    """What a dividend counts for per share of today's `isin`, found by following that share back to the ex-date."""
+    factor, names = Fraction(1), {isin}
+    for adjustment in latest_first:
+        event = adjustment.event
+        if dividend.ex_date > (adjustment.effective_date or date.max) or successor_isin(event) not in names:
+            continue
+        is_takeover = isinstance(event.action, actions.Takeover)
+        if is_takeover and series.product not in (*event.products, *event.rename.values()):
+            continue  # A contract that was always on the bidder is not changed by its takeover of another company.
+        if adjustment.status != "final":
+            raise CannotSettle("event_not_final", f"{event.event_id} is {adjustment.status}; complete it first")
+        names = {event.isin} if is_takeover else {event.isin, *names}
+        factor *= Fraction(adjustment.ratio or 1)
+    return factor if dividend.isin in names else Fraction(0)
+
+
+def delivery(position: Position, closes: Mapping[str, Close], rulebook: Rulebook | None = None) -> Delivery:
+    """What changes hands if the whole net position is exercised, or a future is delivered.
+
+    Options are paid for at the strike and futures at their final settlement price. Fractions of a share are
+    worked out per contract and settle at the close, which an option needs for nothing else.
+    """
+    if position.kind == "dividend_future":
+        raise CannotSettle("not_deliverable", "a dividend future settles in cash")
+    bought = (position.long - position.short) * (-1 if position.kind == "put" else 1)
+    price = Fraction(position.strike or final_settlement_price(position, closes, rulebook))
+    lot, is_package = Fraction(position.lot_size), ":" in position.underlying
+    shares, fractions = {}, Fraction(0)
+    for isin, weight in package_parts(position.underlying):
+        # A third is held as 0.33333333, and 300 of those are 100 shares, not 99 and some cash.
+        count = Fraction(rounded(lot * Fraction(weight), 4 if is_package else SCALE))
+        whole, fraction = divmod(count, 1)
+        shares[isin] = whole * bought
+        if fraction and is_package and not _rules(position, rulebook).package_fractions_in_cash:
+            raise CannotSettle("fractional_share", "the rulebook does not settle a package's fractions in cash")
+        if fraction:
+            fractions += fraction * _close_of(isin, position, closes)
+    whole_lot, odd_lot = divmod(lot, 1)
+    return Delivery(
+        shares,
+        _for_position(-whole_lot * price, bought, position, rulebook),
+        _for_position(fractions - odd_lot * price, bought, position, rulebook),
+    )
+
+
+def _for_position(per_contract: Fraction, contracts: int, series: Series, rulebook: Rulebook | None) -> Money:
+    """Rounded per contract, so that opposite positions cancel exactly however they are split."""
+    amount, currency = payable(per_contract, series.currency, _rules(series, rulebook).payment_decimals)
+    return Money(rounded(Fraction(amount) * contracts, SCALE), currency)
+
+
+def _rules(series: Series, rulebook: Rulebook | None) -> Rules:
+    rules = (rulebook or Rulebook.standard()).rules(series.venue, series.business_date)
+    if rules is None:
+        raise CannotSettle("unknown_venue", f"no rulebook covers {series.venue}; add one with --rulebook")
+    return rules
+
+
+def _price_decimals(series: Series, rulebook: Rulebook | None) -> int:
+    return _rules(series, rulebook).price_decimals if series.price_decimals is None else series.price_decimals
+
+
+def _close_of(isin: str, series: Series, closes: Mapping[str, Close]) -> Fraction:
+    if isin not in closes:
+        raise CannotSettle("missing_close", f"it needs the day's close of {isin}, from one market; add it")
+    return _converted(closes[isin].close, closes[isin].currency, series)
+
+
+def _converted(amount: Decimal, currency: str, series: Series) -> Fraction:
+    rate = fixed_rate(currency, series.currency)
+    if rate is None:
+        raise CannotSettle("currency_mismatch", f"it is in {series.currency} and an input is in {currency}; convert it")
+    return Fraction(amount) * rate

@@ -1,0 +1,9 @@
+"""The arithmetic of one series, in words and numbers."""
+
+from .contract import Rounding
+from .ratios import shown
+
+
+def step_text(step: Rounding) -> str:
+    formula = step.formula.format(*map(shown, step.operands))
+    return f"{step.name}: {formula} = {shown(step.exact)}, to {step.places} decimals {shown(step.result)}"
