@@ -1,0 +1,96 @@
+"""The six output tables, in an order that depends only on their contents."""
+
+from collections.abc import Iterator
+from operator import attrgetter
+
+from ..engine.outcome import record_id
+from ..engine.planning import in_order_of_effect
+from ..schemas.memo import Memo
+from ..schemas.position import SeriesKey
+from ..schemas.results import Holding, Holdings, Payments, Results
+from .writing import cell, cells, money, money_from_units, table
+
+ADJUSTMENT_COLUMNS = (
+    *("event_id", "revision", "venue", "isin", "effective_date", "last_cum_date", "status", "method", "cum_price"),
+    *("ratio", "package", "package_name", "index_isin"),
+)
+_BEFORE_COUNTS = ("venue", "product", "kind", "expiry", "strike", "version", "lot_size", "underlying", "currency")
+_AFTER_COUNTS = (
+    *("settlement_price", "flex", "lepo", "strike_decimals", "price_decimals", "revision", "event_id", "ratio"),
+    *("old_product", "old_strike", "old_version", "old_lot_size", "old_underlying"),
+)
+_OLD_SERIES = ("venue", "product", "kind", "expiry", "strike", "version", "reason")
+_CANCELLATION_COLUMNS = ("order_id", "account", "venue", "product", "event_id", "cancel_after", "resubmit_from")
+
+
+def output_tables(results: Results) -> dict[str, Iterator[str]]:
+    adjustments = sorted(results.adjustments, key=in_order_of_effect)
+    by_order = attrgetter("cancel_after", "venue", "product", "account", "order_id")
+    return {
+        "adjustments.csv": table(
+            (*ADJUSTMENT_COLUMNS, "fee_waiver_first_day", "fee_waiver_last_day", "formula", "waits_for", "conditions"),
+            (
+                (
+                    *attrgetter(*ADJUSTMENT_COLUMNS)(a),
+                    *((a.fee_waiver.first_day, a.fee_waiver.last_day) if a.fee_waiver else (None, None)),
+                    *(a.formula, a.waits_for, a.event.conditions),
+                )
+                for a in adjustments
+            ),
+        ),
+        "positions.csv": _positions(results.positions),
+        "payments.csv": _payments(results.payments),
+        "cancellations.csv": table(
+            _CANCELLATION_COLUMNS, map(attrgetter(*_CANCELLATION_COLUMNS), sorted(results.cancellations, key=by_order))
+        ),
+        "instructions.csv": table(
+            ("event_id", "venue", "product", "instruction", "details"),
+            ((a.event_id, a.venue, i.product, i.instruction, i.details) for a in adjustments for i in a.instructions),
+        ),
+        "exceptions.csv": exceptions_table(results),
+    }
+
+
+def exception_rows(results: Results) -> list[tuple[str, str, str, str, str]]:
+    """Held before warnings. Invalid records stay in the order in which they were read."""
+    rows = [(f.severity, f.code, f.event_id, account, f.message) for f, account in results.exceptions]
+    return sorted(rows, key=lambda row: row[:2] if row[1] == "invalid_record" else row)
+
+
+def exceptions_table(results: Results) -> Iterator[str]:
+    return table(("severity", "code", "event_id", "account", "message"), exception_rows(results))
+
+
+def _positions(groups: list[Holdings]) -> Iterator[str]:
+    yield ",".join(("business_date", "account", *_BEFORE_COUNTS, "long", "short", *_AFTER_COUNTS)) + "\n"
+    by_text: dict[tuple[SeriesKey, str, str], list[Holding]] = {}
+    for series, rows in groups:
+        values = series.__dict__
+        before, after = (cells(map(values.get, columns)) for columns in (_BEFORE_COUNTS, _AFTER_COUNTS))
+        by_text.setdefault((series.key, before, after), []).extend(rows)
+    names = Memo(cell, 300_000)
+    for (key, before, after), rows in sorted(by_text.items()):
+        day = str(key.business_date)
+        yield "".join([f"{day},{names[a]},{before},{long},{short},{after}\n" for a, long, short in sorted(rows)])
+
+
+def _payments(groups: list[Payments]) -> Iterator[str]:
+    columns = ("payment_id", "event_id", "account", *_OLD_SERIES, "net_contracts", "per_contract", "amount")
+    yield ",".join((*columns, "currency", "value_date", "flex", "lepo")) + "\n"
+    by_text: dict[tuple[object, ...], Payments] = {}
+    for terms, suffix, rows in groups:
+        order = terms.value_date, terms.event_id, terms.product, terms.kind, terms.expiry, terms.strike or 0
+        key = (*order, suffix, terms.per_contract, terms.venue, terms.currency, terms.reason)
+        by_text.setdefault(key, Payments(terms, suffix, [])).rows.extend(rows)
+    names, amounts = Memo(cell, 300_000), Memo(money_from_units, 300_000)
+    for terms, suffix, rows in map(by_text.__getitem__, sorted(by_text)):
+        event, series = cell(terms.event_id), cells(attrgetter(*_OLD_SERIES)(terms))
+        each, end = cell(money(terms.per_contract)), cells((terms.currency, terms.value_date, terms.flex, terms.lepo))
+        id_end = record_id("", suffix)
+        yield "".join(
+            [
+                f"{a + id_end if names[a] == a else cell(a + id_end)},{event},{names[a]},{series},"
+                f"{net},{each},{amounts[units]},{end}\n"
+                for a, net, units in sorted(rows)
+            ]
+        )

@@ -1,0 +1,219 @@
+"""Compares our positions and payments with another party's table, series by series."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import astuple, dataclass
+from decimal import Decimal
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from ..engine.exact import rounded
+from ..schemas.errors import ExdateError
+from ..schemas.fields import SCALE, package_parts, package_text, plain, venue_of
+from .layouts import RECONCILED
+from .options import ReadOptions
+from .table import BadCells, Table
+from .writing import table
+
+_NAMING = ("account", "venue", "product", "kind", "expiry", "strike", "version", "flex", "lepo")
+_SUMMED = ("long", "short", "quantity", "net_contracts", "amount")
+_SHARED = ("business_date", "lot_size", "underlying", "currency", "settlement_price", "per_contract", "value_date")
+_NUMBERS = ("strike", "old_strike", "lot_size", "settlement_price", "per_contract", "amount")
+_BLANK_MEANS: dict[str, object] = {"version": 0, "flex": False, "lepo": False}
+
+Key = tuple[tuple[str, Any], ...]
+Figures = dict[str, Any]
+"""A total for each summed field, and the set of values seen for each shared one."""
+
+
+@dataclass(frozen=True)
+class Break:
+    table: str
+    account: str
+    series: str
+    field: str
+    ours: object
+    theirs: object
+    difference: Decimal | None = None
+    """Ours less theirs."""
+
+
+@dataclass(frozen=True)
+class Comparison:
+    table: str
+    fields: list[str]
+    series: int
+    breaks: list[Break]
+
+
+def breaks_table(comparisons: list[Comparison]) -> Iterator[str]:
+    rows = (astuple(found) for comparison in comparisons for found in comparison.breaks)
+    return table(("table", "account", "series", "field", "ours", "theirs", "difference"), rows)
+
+
+def reconcile(ours: Path, theirs: Path, options: ReadOptions, tolerance: Decimal = Decimal(0)) -> list[Comparison]:
+    """Either side is one table, or a folder with positions.csv and payments.csv. Options describe their side."""
+    our_options = ReadOptions(progress=options.progress)
+    comparisons = []
+    for their_table in _tables(theirs, options):
+        for our_table in _tables(ours, our_options):
+            if _is_payments(our_table) in _kinds(their_table):
+                comparisons.append(_compare(our_table, their_table, tolerance))
+    if not comparisons:
+        raise ExdateError(f"{ours} and {theirs} hold different things: one has positions and the other payments")
+    return comparisons
+
+
+def _tables(path: Path, options: ReadOptions) -> list[Table]:
+    if not path.is_dir():
+        return [Table(path, RECONCILED, options)]
+    found = [file for name in ("positions.csv", "payments.csv") if (file := path / name).exists()]
+    if not found:
+        raise ExdateError(f"{path}: the folder has no positions.csv or payments.csv")
+    return [Table(file, RECONCILED, options) for file in found]
+
+
+def _is_payments(source: Table) -> bool:
+    return bool(source.places.keys() & {"amount", "per_contract"})
+
+
+def _kinds(source: Table) -> set[bool]:
+    """A table of new terms with a payment beside each old strike is both."""
+    both = _is_payments(source) and {"old_strike", "lot_size"} <= source.places.keys()
+    return {True, False} if both else {_is_payments(source)}
+
+
+def _columns(source: Table, payments: bool) -> set[str]:
+    columns = set(source.places)
+    if {"long", "short"} <= columns:
+        columns.add("quantity")
+    if payments and "old_strike" in columns:
+        columns.discard("version")  # It is the new series' version, and a payment names the old series.
+    return columns
+
+
+def _compare(ours: Table, theirs: Table, tolerance: Decimal) -> Comparison:
+    payments = _is_payments(ours)
+    common = _columns(ours, payments) & _columns(theirs, payments)
+    if {"long", "short"} <= common:
+        common.discard("quantity")
+    naming = [name for name in _NAMING if name in common]
+    fields = [name for name in (*_SUMMED, *_SHARED) if name in common]
+    if not fields:
+        raise ExdateError(f"{ours.name} and {theirs.name} have no figure in common to compare; see --columns")
+    left, right = (_totals(source, naming, fields, payments) for source in (ours, theirs))
+    name, count = "payments" if payments else "positions", len(left.keys() | right.keys())
+    breaks = [
+        Break(name, *_label(key), "strike", *pair, _less(*pair)) for key, pair in _pair_by_strike(left, right).items()
+    ]
+    for key in left.keys() | right.keys():
+        if key in left and key in right:
+            found = (_difference(field, left[key][field], right[key][field], tolerance) for field in fields)
+            breaks += [Break(name, *_label(key), *difference) for difference in found if difference]
+        elif _matters(figures := left.get(key) or right[key]):
+            ours_has, theirs_has = (_gist(figures), "missing") if key in left else ("missing", _gist(figures))
+            breaks.append(Break(name, *_label(key), "row", ours_has, theirs_has))
+    return Comparison(name, fields, count, sorted(breaks, key=lambda b: (b.series, b.account, b.field)))
+
+
+def _totals(source: Table, naming: list[str], fields: list[str], payments: bool) -> dict[Key, Figures]:
+    totals: dict[Key, Figures] = {}
+    for line, cells in source.rows():
+        try:
+            values = _normalised(source.row_values(line, cells), payments)
+        except BadCells as bad:
+            source.reject(line, cells, bad)
+            continue
+        key = tuple((name, values.get(name, _BLANK_MEANS.get(name))) for name in naming)
+        figures = totals.setdefault(key, {field: Fraction(0) if field in _SUMMED else set() for field in fields})
+        for field in fields:
+            if field in _SUMMED:
+                figures[field] += Fraction(values.get(field, 0))
+            elif field in values:
+                figures[field].add(values[field])
+    if source.bad_rows:
+        raise ExdateError("\n".join(bad.message for bad in source.bad_rows))
+    return totals
+
+
+def _normalised(values: dict[str, Any], payments: bool) -> dict[str, Any]:
+    if missing := [(name, "is required") for name in ("product", "kind", "expiry") if name not in values]:
+        raise BadCells(missing)
+    values.update({name: rounded(Fraction(values[name]), SCALE) for name in _NUMBERS if name in values})
+    values["strike"] = values.get("old_strike" if payments and "old_strike" in values else "strike") or None
+    if "venue" in values:
+        values["venue"] = venue_of(values["venue"])
+    if "long" in values or "short" in values:
+        values["quantity"] = values.get("long", 0) - values.get("short", 0)
+    elif values.get("side") == "sell":
+        values["quantity"] = -abs(values.get("quantity", 0))
+    if "underlying" in values:
+        try:
+            values["underlying"] = package_text(dict(sorted(package_parts(values["underlying"]))))
+        except ValueError as error:
+            raise BadCells([("underlying", str(error))]) from None
+    return values
+
+
+def _pair_by_strike(left: dict[Key, Figures], right: dict[Key, Figures]) -> dict[Key, tuple[Decimal, Decimal]]:
+    """Two unmatched series whose strikes are within 1% are one series rounded two ways. Their rows are matched up."""
+
+    def unmatched(side: dict[Key, Figures], other: dict[Key, Figures]) -> dict[Key, list[tuple[Decimal, Key]]]:
+        by_rest: dict[Key, list[tuple[Decimal, Key]]] = defaultdict(list)
+        for key in side.keys() - other.keys():
+            if strike := dict(key)["strike"]:
+                by_rest[tuple(pair for pair in key if pair[0] != "strike")].append((strike, key))
+        return by_rest
+
+    pairs, theirs = {}, unmatched(right, left)
+    for rest, ours in unmatched(left, right).items():
+        for strike, key in sorted(ours):
+            reach = max(strike / 100, Decimal("0.01"))
+            near = [(other, found) for other, found in theirs[rest] if abs(other - strike) <= reach and found in right]
+            if len(near) == 1:
+                pairs[key] = strike, near[0][0]
+                right[key] = right.pop(near[0][1])
+    return pairs
+
+
+def _difference(field: str, ours: Any, theirs: Any, tolerance: Decimal) -> tuple[str, Any, Any, Any] | None:
+    if field in _SUMMED:
+        ours, theirs = {rounded(ours, SCALE)}, {rounded(theirs, SCALE)}
+    if ours == theirs:
+        return None
+    if len(ours) == len(theirs) == 1 and all(isinstance(value, Decimal) for value in ours):
+        difference = _less(*ours, *theirs)
+        return None if field == "amount" and abs(difference) <= tolerance else (field, *ours, *theirs, difference)
+    return field, _listed(ours), _listed(theirs), None
+
+
+def _less(ours: Decimal, theirs: Decimal) -> Decimal:
+    return rounded(Fraction(ours) - Fraction(theirs), SCALE)
+
+
+def _listed(values: set[Any]) -> str:
+    return " and ".join(plain(value) if isinstance(value, Decimal) else str(value) for value in sorted(values))
+
+
+def _matters(figures: Figures) -> bool:
+    """A closed position or a zero payment needs no row on the other side."""
+    if "amount" in figures:
+        return bool(figures["amount"])
+    if "per_contract" in figures:
+        return any(figures["per_contract"])
+    totals = [figures[field] for field in _SUMMED if field in figures]
+    return not totals or any(totals)
+
+
+def _gist(figures: Figures) -> str:
+    totals = [f"{field} {plain(rounded(figures[field], SCALE))}" for field in _SUMMED if figures.get(field)]
+    return ", ".join(totals) or "listed"
+
+
+def _label(key: Key) -> tuple[str, str]:
+    values = dict(key)
+    words = [values.get("venue"), values["product"], values["kind"], values["expiry"]]
+    words += [values["strike"] and plain(values["strike"]), "version" in values and f"v{values['version']}"]
+    words += [flag for flag in ("flex", "lepo") if values.get(flag)]
+    return values.get("account") or "", " ".join(str(word) for word in words if word)

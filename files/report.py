@@ -1,0 +1,144 @@
+"""One self-contained page that an operator can check and sign. Long lists are cut short, so it stays quick to open."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+from heapq import nlargest
+from importlib.resources import files
+from typing import Any
+
+from jinja2 import Environment, StrictUndefined
+
+from ..engine.exact import payable, rounded
+from ..engine.outcome import Outcome
+from ..engine.working import step_text
+from ..schemas.event import EventKey
+from ..schemas.fields import plain, to_units
+from ..schemas.position import Series
+from ..schemas.results import Holding
+from .job import Job
+from .outputs import exception_rows
+from .summary import EventSummary, arrow, grouped
+
+MOST_EXCEPTIONS, MOST_ROWS, FEWEST_ROWS, ROW_BUDGET, MOST_BARS = 200, 100, 5, 2000, 8
+
+Change = tuple[Series, Outcome, list[Holding]]
+
+
+@dataclass(frozen=True)
+class Bar:
+    """The value of one contract. Widths are percentages of the chart."""
+
+    label: str
+    currency: str
+    before: Decimal
+    after: Decimal
+    payment: Decimal
+    scale: Fraction = Fraction(1)
+
+    def width(self, *values: Decimal) -> str:
+        return plain(rounded(abs(sum(map(Fraction, values), Fraction(0))) * 100 / self.scale, 2))
+
+    @property
+    def difference(self) -> int:
+        return to_units(self.after) + to_units(self.payment) - to_units(self.before)
+
+
+def report_page(
+    job: Job, summaries: list[EventSummary], sources: Sequence[str], assumed: Sequence[str]
+) -> Iterator[str]:
+    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    environment.filters.update(
+        cash=lambda amount: grouped(amount if isinstance(amount, int) else to_units(amount)),
+        plain=plain,
+        count=lambda number: f"{number:,}",
+    )
+    template = environment.from_string((files(__package__) / "report.html").read_text("utf-8"))
+    changes: dict[EventKey, list[Change]] = defaultdict(list)
+    for change in job.changes:
+        for event_id in change[1].event_id.split("+"):
+            changes[change[1].key.venue, event_id].append(change)
+    limit = max(FEWEST_ROWS, min(MOST_ROWS, ROW_BUDGET // max(1, len(summaries))))
+    exceptions = exception_rows(job.results)
+    return template.generate(
+        sources=sources,
+        assumed=assumed,
+        held=job.results.held,
+        exception_counts=Counter(row[:2] for row in exceptions),
+        exceptions=_some_of_each(exceptions),
+        exception_total=len(exceptions),
+        events=[_section(summary, changes[summary.adjustment.key], limit) for summary in summaries],
+    )
+
+
+def _some_of_each(rows: list[tuple[str, str, str, str, str]]) -> list[tuple[str, str, str, str, str]]:
+    """So that thousands of one cause cannot push another off the page."""
+    causes = len({row[:3] for row in rows})
+    seen: Counter[tuple[str, ...]] = Counter()
+    shown = []
+    for row in rows:
+        seen[row[:3]] += 1
+        if seen[row[:3]] <= max(1, MOST_EXCEPTIONS // causes):
+            shown.append(row)
+    return shown[: 5 * MOST_EXCEPTIONS]
+
+
+def _section(summary: EventSummary, changes: list[Change], limit: int) -> dict[str, Any]:
+    largest = nlargest(limit, changes, key=lambda change: len(change[2]))
+    listed = sorted(largest, key=lambda change: change[1].key)
+    accounts = [
+        (account, ccy, units) for ccy, by_account in summary.cash.items() for account, units in by_account.items()
+    ]
+    worked = next((change for change in largest if change[1].dues), largest[0] if largest else None)
+    instructions: dict[tuple[str, str], list[str]] = defaultdict(list)
+    for instruction in summary.adjustment.instructions:
+        instructions[instruction.instruction, instruction.details].append(instruction.product)
+    return {
+        "instructions": instructions,
+        "summary": summary,
+        "a": summary.adjustment,
+        "series": [row for change in listed for row in _series_rows(*change)],
+        "more_series": len(changes) - len(listed),
+        "worked_series": worked and worked[1].key,
+        "working": [step_text(step) for _, step in worked[1].working] if worked else [],
+        "accounts": sorted(nlargest(limit, accounts, key=lambda row: abs(row[2]))),
+        "more_accounts": max(0, len(accounts) - limit),
+        "orders": sorted(summary.cancellations, key=lambda c: (c.product, c.account, c.order_id))[:limit],
+        "more_orders": max(0, len(summary.cancellations) - limit),
+        "bars": _bars(largest),
+    }
+
+
+def _series_rows(old: Series, outcome: Outcome, rows: list[Holding]) -> Iterator[tuple[str, ...]]:
+    for number, leg in enumerate(outcome.legs):
+        new = leg.series
+        lot = arrow(old.lot_size, new.lot_size) + (f" × {leg.multiple}" if leg.multiple > 1 else "")
+        payment = " ".join(f"{grouped(due.units)} {due.terms.currency}" for due in outcome.dues if not number)
+        kind = old.kind.replace("_", " ") + " flex" * old.flex + " LEPO" * old.lepo
+        yield (
+            *(arrow(old.product, new.product), kind, str(old.expiry), arrow(old.strike, new.strike)),
+            *(lot if leg.multiple else "closed", arrow(old.version, new.version)),
+            *(arrow(old.settlement_price, new.settlement_price), payment, f"{len(rows):,}"),
+        )
+
+
+def _bars(changes: list[Change]) -> list[Bar]:
+    """Options where there are any: a future's price × lot is not money that anyone holds."""
+    priced = [(old, outcome) for old, outcome, _ in changes if old.settlement_price]
+    chosen = [pair for pair in priced if pair[0].is_option] or [pair for pair in priced if pair[1].legs[0].multiple]
+    bars = [_bar(*pair) for pair in sorted(chosen[:MOST_BARS], key=lambda pair: pair[1].key)]
+    ends = (max(Fraction(b.before), Fraction(b.after), Fraction(b.after) + Fraction(b.payment)) for b in bars)
+    scale = max(ends, default=None) or Fraction(1)
+    return [Bar(bar.label, bar.currency, bar.before, bar.after, bar.payment, scale) for bar in bars]
+
+
+def _bar(old: Series, outcome: Outcome) -> Bar:
+    def value(series: Series) -> Fraction:
+        return Fraction(series.settlement_price or 0) * Fraction(series.lot_size)
+
+    before, currency = payable(value(old), old.currency, 2)
+    after, _ = payable(sum((value(leg.series) * leg.multiple for leg in outcome.legs), Fraction(0)), old.currency, 2)
+    payment = sum((Fraction(due.terms.per_contract) * due.multiple for due in outcome.dues), Fraction(0))
+    return Bar(str(outcome.key), currency, before, after, rounded(payment, 2))

@@ -1,0 +1,167 @@
+"""Settles a book of adjusted positions: variation margin, final settlement prices and deliveries."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from decimal import Decimal
+
+from ..engine import settlement
+from ..engine.packages import successor_isin
+from ..engine.rulebook import Rulebook
+from ..engine.schedule import products_of
+from ..engine.settlement import CannotSettle
+from ..schemas.adjustment import Adjustment, Finding
+from ..schemas.fields import package_parts, venue_of
+from ..schemas.market import Close, Dividend, SettlementPrice
+from ..schemas.position import Position, Series
+from ..schemas.results import Holding, Results
+from .outputs import exceptions_table
+from .positions import Book
+from .writing import money, table
+
+_SERIES = ("venue", "product", "kind", "expiry", "strike", "version")
+Line = tuple[object, ...]
+
+
+@dataclass(frozen=True)
+class Request:
+    day: date
+    """Contracts that expire by this day are settled."""
+    exercise: bool
+    physical: frozenset[str]
+    closes: Sequence[Close]
+    dividends: Sequence[Dividend] | None
+    settlement_prices: Sequence[SettlementPrice] | None
+    adjustments: list[Adjustment]
+    rulebook: Rulebook
+
+
+@dataclass
+class Settlement:
+    results: Results
+    margins: list[Line] = field(default_factory=list)
+    final_prices: dict[Line, None] = field(default_factory=dict)
+    deliveries: list[Line] = field(default_factory=list)
+
+    def tables(self) -> dict[str, Iterator[str]]:
+        margin = ("date", "account", *_SERIES, "lot_size", "net_contracts", "reference_price", "settlement_price")
+        delivered = ("date", "account", *_SERIES, "net_contracts", "item", "isin", "shares", "amount", "currency")
+        return {
+            "variation-margin.csv": table((*margin, "amount", "currency"), self.margins),
+            "final-prices.csv": table(
+                (*_SERIES[:4], "underlying", "final_settlement_price", "currency"), self.final_prices
+            ),
+            "deliveries.csv": table(delivered, self.deliveries),
+            "exceptions.csv": exceptions_table(self.results),
+        }
+
+
+def settle_book(book: Book, request: Request) -> Settlement:
+    settler = _Settler(request)
+    for series, rows in sorted(book.by_series(), key=lambda holdings: holdings.series.key):
+        rows.sort()
+        for step in (settler.margin, settler.expiry):
+            try:
+                step(series, rows)
+            except CannotSettle as cause:
+                finding = Finding(severity="held", code=cause.code, message=f"{series.key}: {cause}")
+                settler.done.results.exceptions += [(finding, account) for account, _, _ in rows]
+    return settler.done
+
+
+class _Settler:
+    def __init__(self, request: Request) -> None:
+        self.request, self.done = request, Settlement(Results(request.adjustments))
+        self._closes: dict[tuple[date, str], list[Close]] = defaultdict(list)
+        for close in request.closes:
+            self._closes[close.subject].append(close)
+        self._prices: dict[tuple[object, ...], set[Decimal]] = defaultdict(set)
+        for price in request.settlement_prices or ():
+            self._prices[price.date, venue_of(price.venue), price.product, price.expiry].add(price.settlement_price)
+        self._events: dict[tuple[str, str], list[Adjustment]] = defaultdict(list)
+        for adjustment in request.adjustments:
+            for product in {*products_of(adjustment), *adjustment.event.rename.values()}:
+                self._events[adjustment.key[0], product].append(adjustment)
+
+    def margin(self, series: Series, rows: list[Holding]) -> None:
+        """The margin at the end of the positions' own business date, which is the first day on the new terms."""
+        day = series.business_date
+        if series.is_option or day > self.request.day:
+            return
+        prices = self._prices[day, venue_of(series.venue), series.product, series.expiry]
+        if not prices and series.expiry == day:
+            prices = {self._final_price(series)}
+        if not prices and self.request.settlement_prices is None:
+            return
+        if len(prices) != 1:
+            raise CannotSettle("missing_settlement_price", f"it needs exactly one settlement price for {day}")
+        (price,) = prices
+        for position in _positions(series, rows):
+            margin = settlement.variation_margin(position, price, self.request.rulebook)
+            figures = series.lot_size, position.long - position.short, series.settlement_price, price
+            self.done.margins.append((day, *_named(position), *figures, money(margin.amount), margin.currency))
+
+    def expiry(self, series: Series, rows: list[Holding]) -> None:
+        request = self.request
+        if series.expiry > request.day and not (request.exercise and series.is_option):
+            return
+        day = min(series.expiry, request.day)
+        if day < series.business_date:
+            raise CannotSettle("stale_position", f"its terms are for {series.business_date}, after {day}; check --date")
+        if series.kind != "dividend_future":
+            self._check_terms_are_current(series, day)
+        closes = self._closes_on(series, day)
+        if not series.is_option:
+            price = self._final_price(series)
+            names = series.venue, series.product, series.kind, series.expiry, series.underlying
+            self.done.final_prices[*names, price, series.currency] = None
+            delivers = series.product in request.physical
+        else:
+            delivers = request.exercise or settlement.is_in_the_money(series, closes)
+        for position in _positions(series, rows) if delivers else ():
+            delivery = settlement.delivery(position, closes, request.rulebook)
+            start = (day, *_named(position), position.long - position.short)
+            self.done.deliveries += [
+                (*start, "shares", isin, n, None, None) for isin, n in delivery.shares.items() if n
+            ]
+            for item, cash in (("payment", delivery.payment_for_shares), ("fractions", delivery.cash_for_fractions)):
+                if cash.amount:
+                    self.done.deliveries.append((*start, item, None, None, money(cash.amount), cash.currency))
+
+    def _final_price(self, series: Series) -> Decimal:
+        request = self.request
+        if series.kind != "dividend_future":
+            return settlement.final_settlement_price(series, self._closes_on(series, series.expiry), request.rulebook)
+        if request.dividends is None:
+            raise CannotSettle("missing_dividends", "it needs --dividends; give a file with no rows if none were paid")
+        self._check_terms_are_current(series, series.expiry, ratios_allowed=True)
+        return settlement.dividend_settlement_price(series, request.dividends, request.adjustments, request.rulebook)
+
+    def _check_terms_are_current(self, series: Series, day: date, *, ratios_allowed: bool = False) -> None:
+        """A dividend future's price is per share, so a plain ratio event since the snapshot leaves its terms usable."""
+        for later in self._events[venue_of(series.venue), series.product]:
+            same_share = later.ratio and later.isin == series.underlying == successor_isin(later.event)
+            harmless = later.status in ("no_adjustment", "withdrawn", "superseded") or (ratios_allowed and same_share)
+            if not harmless and series.business_date < (later.effective_date or date.max) <= day:
+                raise CannotSettle("stale_position", f"{later.event_id} changes it before {day}; adjust it first")
+
+    def _closes_on(self, series: Series, day: date) -> dict[str, Close]:
+        """Each part's close: on the market that the product's events name, or else on the only one there is."""
+        markets = {event.event.price_market for event in self._events[venue_of(series.venue), series.product]} - {None}
+        found = {}
+        for isin, _ in package_parts(series.underlying):
+            closes = [close for close in self._closes[day, isin] if not markets or close.market in markets]
+            if len(closes) == 1:
+                found[isin] = closes[0]
+        return found
+
+
+def _positions(series: Series, rows: list[Holding]) -> Iterator[Position]:
+    for account, long, short in rows:
+        if long != short:
+            yield Position.model_construct(None, **series.terms(), account=account, long=long, short=short)
+
+
+def _named(position: Position) -> Line:
+    return position.account, *(getattr(position, name) for name in _SERIES)

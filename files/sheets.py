@@ -1,0 +1,165 @@
+"""A file as rows of cells, whether it is delimited text or a workbook. Rows stream, and can be read again."""
+
+import csv
+import io
+import warnings
+import zipfile
+from collections.abc import Generator, Iterator
+from contextlib import closing
+from datetime import date, datetime, time
+from pathlib import Path
+from typing import Protocol
+
+from ..schemas.errors import ExdateError, quoted
+from ..schemas.text import FALLBACK, marked_encoding
+from .options import ReadOptions
+
+MAX_LINE = 1 << 20
+MAX_COLUMNS = 1000
+MAX_WORKBOOK_BYTES = 2 << 30
+TYPED = "\ue000"
+"""Marks a workbook's numeric cell, whose point is a decimal point whatever its text cells do."""
+_PROGRESS_EVERY = 20_000
+
+Rows = Generator[tuple[int, list[str]], None, None]
+
+
+class Sheet(Protocol):
+    name: str
+    commas_only_separate: bool
+    """No cell holds a comma, and cells are separated by commas: points can only be decimal points."""
+    delimiter: str
+
+    def rows(self, *, show_progress: bool = False) -> Rows:
+        """Each row's line number and cells."""
+
+
+def readings(path: Path, options: ReadOptions) -> list[Sheet]:
+    """The ways in which a file might hold a table: one for each delimiter, or for each sheet."""
+    if path.exists() and not (path.is_file() or path.is_dir()):
+        raise ExdateError(f"{path}: a table is read more than once, so it must be a file and not a pipe")
+    with path.open("rb") as file:
+        start = file.read(4096)
+    if not start:
+        raise ExdateError(f"{path}: the file is empty")
+    if start.startswith(b"PK\x03\x04"):
+        return list(_worksheets(path, options))
+    for magic, what in ((b"\xd0\xcf\x11\xe0", "an .xls or password-protected workbook"), (b"%PDF", "a PDF")):
+        if start.startswith(magic):
+            raise ExdateError(f"{path}: this is {what}; save the table as .xlsx or CSV")
+    encoding, has_quotes = _survey(path, marked_encoding(start) or options.encoding, options)
+    return [_Delimited(path, encoding, delimiter, has_quotes, options) for delimiter in ",;\t|"]
+
+
+def _survey(path: Path, known: str | None, options: ReadOptions) -> tuple[str, bool]:
+    """Reads the whole file once, so that a stray byte near its end cannot stop a run halfway."""
+    for encoding in [known] if known else ["utf-8", FALLBACK]:
+        has_quotes = False
+        try:
+            with path.open(encoding=encoding, newline="") as file:
+                while chunk := file.read(MAX_LINE):
+                    if "\x00" in chunk:
+                        raise ExdateError(f"{path}: this is not a text file or an .xlsx workbook")
+                    if len(chunk) == MAX_LINE and "\n" not in chunk and "\r" not in chunk:
+                        raise ExdateError(f"{path}: a line is longer than {MAX_LINE:,} characters")
+                    has_quotes = has_quotes or '"' in chunk
+        except UnicodeError:
+            continue
+        if encoding == FALLBACK and not known:
+            options.note(f"{path} is not UTF-8 and was read as Windows-1252; pass --encoding if names look wrong")
+        return encoding, has_quotes
+    raise ExdateError(f"{path}: the text is not valid {known or 'UTF-8 or Windows-1252'}; name it with --encoding")
+
+
+class _Delimited:
+    def __init__(self, path: Path, encoding: str, delimiter: str, has_quotes: bool, options: ReadOptions) -> None:
+        self.name, self.delimiter = str(path), delimiter
+        self.commas_only_separate = delimiter == "," and not has_quotes
+        self._path, self._encoding, self._options = path, encoding, options
+
+    def rows(self, *, show_progress: bool = False) -> Rows:
+        size = self._path.stat().st_size
+        with self._path.open("rb") as raw, io.TextIOWrapper(raw, self._encoding, newline="") as text:
+            reader = csv.reader(text, delimiter=self.delimiter, skipinitialspace=True, strict=True)
+            line = 1
+            try:
+                for cells in reader:
+                    yield line, cells
+                    line = reader.line_num + 1
+                    if show_progress and not line % _PROGRESS_EVERY:
+                        self._options.progress(self._path.name, raw.tell(), size)
+            except csv.Error as error:
+                raise ExdateError(f"{self.name} line {line}: check its quotation marks ({error})") from None
+        if show_progress:
+            self._options.progress(self._path.name, size, size)
+
+
+def _worksheets(path: Path, options: ReadOptions) -> Iterator["_Worksheet"]:
+    from openpyxl import load_workbook
+
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if sum(entry.file_size for entry in archive.infolist()) > MAX_WORKBOOK_BYTES:
+                raise ExdateError(f"{path}: the workbook unpacks to more than 2 GiB; save it as CSV")
+        with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
+            titles = [sheet.title for sheet in load_workbook(file, read_only=True).worksheets]
+    except ExdateError:
+        raise
+    except Exception as error:  # A damaged workbook surfaces as almost any error.
+        raise ExdateError(f"{path}: not a readable .xlsx workbook ({quoted(error)})") from None
+    if options.sheet and options.sheet not in titles:
+        raise ExdateError(
+            f"{path}: no sheet is called {quoted(options.sheet)}; it has {', '.join(map(quoted, titles))}"
+        )
+    for title in [options.sheet] if options.sheet else titles:
+        yield _Worksheet(path, title, options)
+
+
+class _Worksheet:
+    commas_only_separate = False
+    delimiter = ""
+
+    def __init__(self, path: Path, title: str, options: ReadOptions) -> None:
+        self.name = f"{path} sheet {quoted(title)}"
+        self._path, self._title, self._options = path, title, options
+
+    def rows(self, *, show_progress: bool = False) -> Rows:
+        from openpyxl import load_workbook
+
+        line = 0
+        try:
+            with self._path.open("rb") as file:
+                with warnings.catch_warnings(action="ignore"):
+                    book = load_workbook(file, read_only=True, data_only=True)
+                with closing(book):
+                    sheet = book[self._title]
+                    total = sheet.max_row or 0
+                    sheet.reset_dimensions()  # Some writers record too small a size.
+                    for line, cells in enumerate(sheet.iter_rows(), 1):
+                        yield line, [_cell_text(cell.value, cell.number_format) for cell in cells[:MAX_COLUMNS]]
+                        if show_progress and not line % 2000:
+                            self._options.progress(self._path.name, line, max(total, line + 1))
+        except Exception as error:
+            raise ExdateError(f"{self.name} line {line + 1}: the workbook is damaged ({quoted(error)})") from None
+        if show_progress:
+            self._options.progress(self._path.name, line, line)
+
+
+def _cell_text(value: object, number_format: str | None) -> str:
+    match value:
+        case None:
+            return ""
+        case bool():
+            return str(value)
+        case int():
+            # An account typed as 00123 is stored as 123, with a format of five zeros.
+            return str(value).zfill(len(number_format) if number_format and set(number_format) == {"0"} else 0)
+        case float():
+            # A spreadsheet keeps 15 digits; any beyond them are binary noise, not what the user typed.
+            return f"{TYPED}{value:.15g}"
+        case datetime() if value.time() == time.min:
+            return value.date().isoformat()
+        case date():
+            return value.isoformat()
+        case _:
+            return str(value)

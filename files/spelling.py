@@ -1,0 +1,238 @@
+"""Numbers, dates and words as people type them, turned into the one spelling that the models take."""
+
+import re
+from collections.abc import Callable, Iterable
+from datetime import date
+from decimal import Decimal
+from functools import cached_property
+from typing import TypeVar
+
+from ..schemas.errors import ExdateError, quoted
+from ..schemas.fields import plain
+from .options import ReadOptions
+from .sheets import TYPED
+
+T = TypeVar("T")
+
+_BLANKS = {"-", "–", "—", "n/a", "na", "null", "none", "nan", "\\n"}
+_INVISIBLE = dict.fromkeys(map(ord, f"\ufeff\u200b\u200e\u200f{TYPED}"))
+_MONEY = re.compile(r"^(?:[€$£]|EUR|USD|GBP|CHF)\s*|\s*(?:[€$£]|EUR|USD|GBP|CHF)$")
+_GROUPED = re.compile(r"[1-9][0-9]{0,2}(?:([ '’\u00a0\u202f\u2009.,])[0-9]{3})(?:\1[0-9]{3})*")
+_EITHER_WAY = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
+_EXPONENT = re.compile(r"[0-9]{1,20}(\.[0-9]{1,20})?[eE]-[0-9]{1,2}")
+_CLOCK = re.compile(r"[T ]\s*\d{1,2}:\d\d(:\d\d(\.\d+)?)?\s*([AaPp][Mm])?(?P<zone>Z|[+-]\d\d:?\d\d)?$")
+_YEAR_FIRST = re.compile(r"(\d{4})(?:([-/.])(\d{1,2})\2(\d{1,2})|(\d\d)(\d\d))")
+_YEAR_LAST = re.compile(r"(\d{1,2})([-/.]) ?(\d{1,2})\2 ?(\d{4}|\d\d)")
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+_DAY_THEN_MONTH = re.compile(_WEEKDAY + r"(\d{1,2})(?:st|nd|rd|th)?[-/. ]*([^\W\d]{3,9})[-/., ]*(\d{4}|\d\d)")
+_MONTH_THEN_DAY = re.compile(_WEEKDAY + r"([^\W\d]{3,9})[-/. ]*(\d{1,2})(?:st|nd|rd|th)?[-/, ]+(\d{4})")
+_MONTH_NAMES = (
+    "january januar januari",
+    "february februar februari",
+    "march märz mrz maart mrt",
+    "april",
+    "may mai mei",
+    "june juni",
+    "july juli",
+    "august augustus",
+    "september sept",
+    "october oktober",
+    "november",
+    "december dezember",
+)
+_MONTHS = {
+    spelling: number
+    for number, names in enumerate(_MONTH_NAMES, 1)
+    for name in names.split()
+    for spelling in (name, name[:3])
+}
+_FLAGS = dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "x", "wahr", "waar", "vrai", "ja"), True) | dict.fromkeys(
+    ("false", "f", "no", "n", "0", "0.0", "falsch", "onwaar", "faux", "nein", "nee"), False
+)
+_KINDS = {
+    **dict.fromkeys(("c", "call", "calls", "calloption"), "call"),
+    **dict.fromkeys(("p", "put", "puts", "putoption"), "put"),
+    **dict.fromkeys(("f", "fut", "future", "futures", "ssf"), "future"),
+    **dict.fromkeys(("dividendfuture", "dividendfutures", "divfuture", "divfut", "ssdf"), "dividend_future"),
+}
+_SIDES = dict.fromkeys(("b", "buy", "l", "long"), "buy") | dict.fromkeys(("s", "sell", "short"), "sell")
+_GUARDED = re.compile(r"'+[=+\-@]")
+
+
+class Ambiguous(ExdateError):
+    """A cell has two readings. That is a doubt about the whole file, so it stops the run."""
+
+
+def tidy(cell: str) -> str:
+    return cell.translate(_INVISIBLE).strip()
+
+
+def is_blank(cell: str) -> bool:
+    return not (text := tidy(cell)) or text.lower() in _BLANKS
+
+
+def squeezed(text: str) -> str:
+    """Lower case, letters and digits only."""
+    return "".join(filter(str.isalnum, text.lower()))
+
+
+def name(cell: str) -> str:
+    text = tidy(cell)
+    if re.fullmatch(r"[0-9]([.,][0-9]+)?[eE]\+[0-9]+", text):
+        raise ValueError(f"{quoted(text)} is a code that a spreadsheet has rounded; format the column as text")
+    return text[1:] if _GUARDED.match(text) else text
+
+
+def code(cell: str) -> str:
+    return "".join(tidy(cell).upper().split())
+
+
+def currency(cell: str) -> str:
+    """GBp, with its small p, is pence."""
+    return {"GBp": "GBX", "€": "EUR"}.get(tidy(cell)) or code(cell)
+
+
+def flag(cell: str) -> bool:
+    return _choice(cell, _FLAGS.get(tidy(cell).lower()), "true or false")
+
+
+def kind(cell: str) -> str:
+    return _choice(cell, _KINDS.get(squeezed(cell)), "call, put, future or dividend_future")
+
+
+def side(cell: str) -> str:
+    return _choice(cell, _SIDES.get(squeezed(cell)), "buy or sell")
+
+
+def _choice(cell: str, found: T | None, choices: str) -> T:
+    if found is None:
+        raise ValueError(f"{quoted(tidy(cell))} is not {choices}")
+    return found
+
+
+def _unsigned(cell: str) -> tuple[str, str]:
+    text = _MONEY.sub("", tidy(cell).removeprefix("'").replace("−", "-"))
+    if text.startswith("(") and text.endswith(")"):
+        return "-", text[1:-1]
+    if text.startswith("-") or text.endswith("-"):
+        return "-", _MONEY.sub("", text[1:] if text.startswith("-") else text[:-1]).strip()
+    return "", text.removeprefix("+")
+
+
+def _read_as(digits: str, mark: str) -> str | None:
+    """The number, if it is well formed with this decimal mark."""
+    whole, _, fraction = digits.partition(mark)
+    if _GROUPED.fullmatch(whole):
+        whole = re.sub(r"\D", "", whole)
+    if not re.fullmatch("[0-9]{1,80}", whole + fraction):
+        return None
+    return f"{whole or 0}.{fraction}" if fraction else whole
+
+
+class Conventions:
+    """How one file writes numbers and dates. Only a cell with two readings makes it look at the other cells."""
+
+    def __init__(
+        self,
+        options: ReadOptions,
+        numbers: Callable[[], Iterable[str]],
+        dates: Callable[[], Iterable[str]],
+        usual_mark: str | None,
+    ) -> None:
+        self._options, self._numbers, self._dates, self._usual_mark = options, numbers, dates, usual_mark
+
+    def number(self, cell: str) -> str:
+        if cell.isascii() and cell.isdigit():
+            return cell
+        if cell.startswith(TYPED):
+            return plain(Decimal(cell[1:]))
+        sign, digits = _unsigned(cell)
+        if _EXPONENT.fullmatch(digits):
+            return sign + digits
+        marks = self._options.decimal_mark or (self._mark(cell) if _EITHER_WAY.fullmatch(digits) else ".,")
+        for mark in marks:
+            if (number := _read_as(digits, mark)) is not None:
+                return sign + number
+        how = f' with "{marks}" as its decimal mark' if self._options.decimal_mark else ""
+        raise ValueError(f"{quoted(tidy(cell))} is not a number{how}")
+
+    def whole_number(self, cell: str) -> int:
+        number = Decimal(self.number(cell))
+        if number.adjusted() > 18 or number != int(number):
+            raise ValueError(f"{quoted(tidy(cell))} is not a whole number of a usable size")
+        return int(number)
+
+    def _mark(self, cell: str) -> str:
+        if len(self._marks_seen) == 1:
+            return next(iter(self._marks_seen))
+        if not self._marks_seen and self._usual_mark and self._usual_mark in cell:
+            return self._usual_mark
+        raise Ambiguous(
+            f"{quoted(tidy(cell))} could have a decimal mark or a thousands separator, and the file's other numbers do "
+            "not settle it; pass --decimal-mark point or --decimal-mark comma"
+        )
+
+    @cached_property
+    def _marks_seen(self) -> set[str]:
+        seen = set()
+        for cell in self._numbers():
+            digits = _unsigned(cell)[1]
+            fitting = [mark for mark in ".," if _read_as(digits, mark) is not None]
+            if len(fitting) == 1 and not cell.startswith(TYPED):
+                seen.add(fitting[0])
+        return seen
+
+    def day(self, cell: str) -> date:
+        text = _without_clock(cell)
+        if found := _YEAR_FIRST.fullmatch(text):
+            year, month, day = found[1], found[3] or found[5], found[4] or found[6]
+        elif found := _YEAR_LAST.fullmatch(text):
+            parts = dict(zip(self._order(found), (found[1], found[3], found[4]), strict=True))
+            year, month, day = parts["y"], parts["m"], parts["d"]
+        elif (found := _DAY_THEN_MONTH.fullmatch(text)) and found[2] in _MONTHS:
+            year, month, day = found[3], str(_MONTHS[found[2]]), found[1]
+        elif (found := _MONTH_THEN_DAY.fullmatch(text)) and found[1] in _MONTHS:
+            year, month, day = found[3], str(_MONTHS[found[1]]), found[2]
+        elif re.fullmatch(r"\d{5}", text):
+            raise ValueError(f"{quoted(text)} looks like a spreadsheet's day number; format the column as dates")
+        else:
+            raise ValueError(f"{quoted(tidy(cell))} is not a date such as 2022-12-19, 19.12.2022 or 19-Dec-22")
+        try:
+            return date(int(year) + (2000 if len(year) <= 2 else 0), int(month), int(day))
+        except ValueError:
+            raise ValueError(f"{quoted(tidy(cell))} is not a day in the calendar") from None
+
+    def _order(self, found: re.Match[str]) -> str:
+        if self._options.date_order:
+            return self._options.date_order
+        if found[2] == ".":
+            return "dmy"
+        if found[2] == "-" and len(found[4]) == 2:
+            raise Ambiguous(f"{quoted(found[0])} could start or end with its year; pass --date-order dmy, mdy or ymd")
+        orders = _orders_fitting(found)
+        if len(orders) == 1 or int(found[1]) == int(found[3]):
+            return orders[0]
+        if len(self._orders_seen) == 1:
+            return next(iter(self._orders_seen))
+        raise Ambiguous(
+            f"{quoted(found[0])} could be day first or month first, and the file's other dates do not settle it; "
+            "pass --date-order dmy or --date-order mdy"
+        )
+
+    @cached_property
+    def _orders_seen(self) -> set[str]:
+        matches = (_YEAR_LAST.fullmatch(_without_clock(cell)) for cell in self._dates())
+        fitting = (_orders_fitting(found) for found in matches if found and found[2] != ".")
+        return {orders[0] for orders in fitting if len(orders) == 1}
+
+
+def _orders_fitting(found: re.Match[str]) -> list[str]:
+    return ["dmy"] if int(found[1]) > 12 else ["mdy"] if int(found[3]) > 12 else ["dmy", "mdy"]
+
+
+def _without_clock(cell: str) -> str:
+    text = " ".join(tidy(cell).removeprefix("'").split())
+    clock = _CLOCK.search(text[:60])
+    if clock and clock["zone"] and re.search("[1-9]", clock[0].removesuffix(clock["zone"])):
+        raise ValueError(f"{quoted(text)} is a moment in a time zone, which may fall on another day; give the date")
+    return (text[: clock.start()] if clock else text).strip().lower()

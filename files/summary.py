@@ -1,0 +1,67 @@
+"""Each event's totals, for the terminal and the report."""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+from decimal import Decimal
+
+from ..engine.planning import in_order_of_effect
+from ..schemas.adjustment import Adjustment
+from ..schemas.event import EventKey
+from ..schemas.fields import plain, venue_of
+from ..schemas.outputs import AdjustedSeries, Cancellation
+from ..schemas.results import Results
+from .writing import money_from_units
+
+
+@dataclass
+class EventSummary:
+    adjustment: Adjustment
+    positions: int = 0
+    series: list[AdjustedSeries] = field(default_factory=list)
+    cash: dict[str, dict[str, int]] = field(default_factory=lambda: defaultdict(lambda: defaultdict(int)))
+    """Currency to account to net amount, in units."""
+    received: Counter[str] = field(default_factory=Counter)
+    paid: Counter[str] = field(default_factory=Counter)
+    cancellations: list[Cancellation] = field(default_factory=list)
+
+    def cash_totals(self) -> list[tuple[str, str, str]]:
+        """Each currency, with the sum of the payments to accounts and of those from them."""
+        return [(ccy, grouped(self.received[ccy]), grouped(self.paid[ccy])) for ccy in sorted(self.cash)]
+
+
+def grouped(units: int) -> str:
+    return f"{Decimal(money_from_units(units)):,f}"
+
+
+def arrow(old: object, new: object) -> str:
+    before, after = ("–" if v is None else plain(v) if isinstance(v, Decimal) else str(v) for v in (old, new))
+    return before if before == after else f"{before} → {after}"
+
+
+def summarise(results: Results) -> list[EventSummary]:
+    by_key = {a.key: EventSummary(a) for a in sorted(results.adjustments, key=in_order_of_effect)}
+
+    def named(venue: str, event_ids: str) -> list[EventSummary]:
+        keys: list[EventKey] = [(venue_of(venue), event_id) for event_id in event_ids.split("+")]
+        return [by_key[key] for key in keys if key in by_key]
+
+    for series, rows in results.positions:
+        if isinstance(series, AdjustedSeries) and series.event_id and rows:
+            for summary in named(series.venue, series.event_id):
+                summary.positions += len(rows)
+                summary.series.append(series)
+    for terms, _, owed in results.payments:
+        for summary in named(terms.venue, terms.event_id):
+            accounts, received, paid = summary.cash[terms.currency], 0, 0
+            for account, _, units in owed:
+                accounts[account] += units
+                if units > 0:
+                    received += units
+                else:
+                    paid -= units
+            summary.received[terms.currency] += received
+            summary.paid[terms.currency] += paid
+    for cancellation in results.cancellations:
+        for summary in named(cancellation.venue, cancellation.event_id):
+            summary.cancellations.append(cancellation)
+    return list(by_key.values())
