@@ -1,0 +1,191 @@
+"""The action's terms, from the prose."""
+
+import re
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+
+from ..engine.exact import fixed_rate, rounded
+from ..schemas.fields import SCALE
+from .amounts import Amounts
+from .formula import Printed
+from .heading import Heading
+from .phrases import DIGITS, ISIN, TBA, Money, number_in
+from .shares import ShareRatio, share_ratios
+from .text import Span, Text
+
+_TITLES = {
+    "reverse_split": r"reverse (?:stock |share )?split|(?:share |stock )?consolidation(?: of shares)?",
+    "split": r"(?:stock |share )?(?:split|subdivision)(?![- ]?off)",
+    "bonus_issue": r"(?:issue of )?bonus (?:share )?(?:issue|shares?)|(?:scrip|capitalisation) issue|free share \w+",
+    "rights_issue": r"rights? (?:issue|offering)|capital increase with (?:subscription |pre-emptive )?rights",
+    "special_dividend": r"(?:special|extra-?ordinary|exceptional|super) (?:cash )?dividend",
+    "capital_return": r"capital (?:return|repayment|reduction)|(?:return|repayment) of capital",
+    "spin_off": r"spin[- ]?off|de-?merger",
+    "takeover": r"take-?over(?: bid| offer)?|merger|(?:share |public )?exchange offer",
+    "isin_change": r"ISIN(?: code)? change|change (?:of|in) ISIN(?: code)?",
+    "": r"name change|change of name|(?:ordinary|regular) dividend|and|with|final notice|updated?",
+}
+_TINY = Fraction(1, 20_000)
+Action = dict[str, Any]
+
+
+class ActionReader:
+    def __init__(self, text: Text, heading: Heading, printed: Printed) -> None:
+        self._text, self._heading, self._printed = text, heading, printed
+        self._spans = [heading.title, heading.body]
+        self.kinds = self._kinds()
+        self.amounts = Amounts(text, self._spans)
+        self._package = self._package_weight() if "spin_off" in self.kinds else None
+        self.readings = share_ratios(text, self._spans)
+
+    def candidates(self) -> list[Action]:
+        """One action, or two where a bare ratio could be read either way."""
+        kinds = self.kinds - {"isin_change"}
+        if kinds in ({"capital_return", "reverse_split"}, {"special_dividend", "reverse_split"}):
+            return [self._capital_return(ratio) for ratio in self._ratios()]
+        if len(kinds) > 1:
+            self._text.refuse("it combines actions that one event cannot express", self._heading.title)
+        match next(iter(kinds), "isin_change"):
+            case "split" | "reverse_split" as kind:
+                return self._splits(kind)
+            case "bonus_issue":
+                return [{"type": "bonus_issue", "new": r.new, "held": r.old} for r in self._ratios()]
+            case "rights_issue":
+                return [self._rights_issue(ratio) for ratio in self._ratios()]
+            case "spin_off":
+                return self._spin_offs()
+            case "takeover":
+                return [self._takeover(ratio) for ratio in self._ratios()]
+            case kind:
+                if self.readings:
+                    self._text.refuse("it has a ratio of shares that its action does not use", self.readings[0].span)
+                if kind == "isin_change":
+                    return [{"type": kind}]
+                return [self._special_dividend() if kind == "special_dividend" else self._capital_return(None)]
+
+    def other_share(self, field: str) -> str | None:
+        """The second ISIN, from the heading or the prose. None if it is to be announced."""
+        text, span = self._text, self._heading.other_isin
+        unused = [found for found in text.find_all(ISIN, self._heading.body) if not text.is_used(found.span())]
+        unused = [found for found in unused if found[0] != self._heading.fields["isin"]]
+        span = span or (unused[0].span() if unused else None)
+        if span is None:
+            text.refuse(f"it gives no ISIN for {field}")
+        text.use(span, field)
+        isin = text.words[slice(*span)]
+        return None if re.match(TBA, isin, re.IGNORECASE) else isin
+
+    def _kinds(self) -> set[str]:
+        text, title, kinds = self._text, self._heading.title, set()
+        for kind, pattern in _TITLES.items():
+            for found in text.find_all(rf"\b(?:{pattern})\b", title):
+                if not text.is_used(found.span()):
+                    text.use(found.span(), "action.type" if kind else None)
+                    kinds.add(kind)
+        unknown = [word for word in text.find_all(r"\b(?!for\b)[^\W\d]{3,}", title) if not text.is_used(word.span())]
+        if unknown or not kinds - {""}:
+            text.refuse("this kind of corporate action cannot be read from a notice", title)
+        return kinds - {""}
+
+    def _ratios(self) -> list[ShareRatio]:
+        if not self.readings:
+            self._text.refuse('its prose gives no ratio of shares, such as "2 new shares for every 7 held"')
+        self._text.use(self.readings[0].span, "action, ratio of shares")
+        return self.readings
+
+    def _splits(self, kind: str) -> list[Action]:
+        fitting = [ratio for ratio in self._ratios() if ratio.value != 1 and (ratio.value > 1) == (kind == "split")]
+        if not fitting:
+            cause = f"the ratio's direction is ambiguous: read as new for old, it is no {kind.replace('_', ' ')}"
+            self._text.refuse(cause, self.readings[0].span)
+        return [{"type": kind, "old": ratio.old, "new": ratio.new} for ratio in fitting]
+
+    def _rights_issue(self, ratio: ShareRatio) -> Action:
+        price = self.amounts.need("subscription", "action.subscription_price", "subscription price")
+        missed = self.amounts.take("disadvantage", "action.dividend_disadvantage")
+        terms = {"new": ratio.new, "held": ratio.old, "subscription_price": price.amount, "currency": price.currency}
+        return {"type": "rights_issue", **terms, "dividend_disadvantage": missed and self._in(missed, price.currency)}
+
+    def _special_dividend(self) -> Action:
+        special = self.amounts.need("special", "action.amount", "special dividend")
+        ordinary = self.amounts.take("ordinary", "action.ordinary_dividend")
+        own_day = self.amounts.goes_ex_on("ordinary")
+        if ordinary and own_day not in (None, self._heading.fields["effective_date"]):
+            if not self._printed.mentions("ordinary", ordinary.amount):
+                ordinary = None
+                del self._text.evidence["action.ordinary_dividend"]
+            elif not self._text.find(r"\bsame (?:day|date|ex)"):
+                self._text.refuse("the formula deducts an ordinary dividend that has another date", ordinary.span)
+        action = {"type": "special_dividend", "amount": special.amount, "currency": special.currency}
+        return action | {"ordinary_dividend": ordinary and self._in(ordinary, special.currency)}
+
+    def _capital_return(self, ratio: ShareRatio | None) -> Action:
+        role = "special" if "special_dividend" in self.kinds else "capital"
+        cash = self.amounts.take(role, "action.amount") or self.amounts.need(
+            "cash", "action.amount", "amount per share"
+        )
+        action = {"type": "capital_return", "amount": cash.amount, "currency": cash.currency}
+        if ratio is None:
+            return action
+        after = self.amounts.words_after(role) + self.amounts.words_after("cash")
+        per_new = re.search(r"per (?:new|consolidated|post-consolidation)", after, re.IGNORECASE)
+        if not (per_new or re.search(r"per (?:old|existing|pre-consolidation)", after) or self._printed.ratios):
+            self._text.refuse("it is ambiguous whether the amount is per old or per new share", cash.span)
+        return action | {"old": ratio.old, "new": ratio.new, "per": "new_share" if per_new else "old_share"}
+
+    def _takeover(self, ratio: ShareRatio) -> Action:
+        cash = self.amounts.take("cash", "action.cash")
+        action = {"type": "takeover", "bidder_isin": self.other_share("action.bidder_isin"), "new": ratio.new}
+        if cash and ratio.old != 1:
+            self._text.refuse("it is ambiguous whether the cash is per share or per lot of shares", cash.span)
+        return action | {"held": ratio.old, "cash": cash and cash.amount, "currency": cash and cash.currency}
+
+    def _package_weight(self) -> tuple[Decimal, Span] | None:
+        """Every statement of the package must agree: the re-designation, the delivery and each EDSP."""
+        text, stated = self._text, None
+        part = r"(?: ?[x×*])? (?:(?!\+| \d+\.\d|\. (?-i:[A-Z][a-z])|[:=]).){1,90}?"
+        start = r"(?:(?:package|basket) (?:of|consist\w+ of|comprising)|EDSP ?=|1 lot ?=) ?\(?"
+        for found in text.find_all(
+            rf"{start}({DIGITS}){part} ?(?:\+|\band\b|\bplus\b) ?({DIGITS})", self._heading.body
+        ):
+            first, second = number_in(text, found, 1), number_in(text, found, 2)
+            third = re.match(rf"{part} ?\+ ?\d", text.words[found.end() :][:95])
+            if third and ")" not in third[0]:
+                text.refuse("a package of more than two shares cannot be expressed in one event", found)
+            is_lot = "lot" in found[0][:6].lower()
+            if not first or not second or (first != 1 and not is_lot):
+                text.refuse("the package must hold one old share", found)
+            if stated is None and not is_lot:
+                stated = second, found.span()
+            elif stated and abs(Fraction(stated[0]) * Fraction(first) - Fraction(second)) >= (1 if is_lot else _TINY):
+                text.refuse(f"this disagrees with the package's weight of {stated[0]}", found)
+            text.use(found.span(), "action, checked against")
+        return stated
+
+    def _spin_offs(self) -> list[Action]:
+        text = self._text
+        action: Action = {"type": "spin_off", "isin": self.other_share("action.isin")}
+        if not text.find(r"(?:package|basket) (?:method|approach)", self._heading.body):
+            value = self.amounts.take("value", "action.value")
+            action |= {"method": "ratio", "value": value and value.amount, "currency": value and value.currency}
+            return [action | {"new": ratio.new, "held": ratio.old} for ratio in self._ratios()]
+        if self._package is None:
+            text.refuse("it names the package method and gives no package")
+        weight, span = self._package
+        places = max(4, -int(weight.as_tuple().exponent))
+        for ratio in self.readings:
+            if rounded(ratio.value, places) == weight:
+                text.use(ratio.span, "action, ratio of shares")
+                self.readings = [ratio]
+                return [action | {"new": ratio.new, "held": ratio.old}]
+        if self.readings:
+            text.refuse(f"the prose and the package's weight of {weight} disagree", self.readings[0].span)
+        text.use(span, "action, ratio of shares")
+        return [action | dict(zip(("new", "held"), weight.as_integer_ratio(), strict=True))]
+
+    def _in(self, money: Money, currency: str) -> Decimal:
+        rate = fixed_rate(money.currency, currency)
+        if rate is None:
+            self._text.refuse("an event cannot express amounts in two currencies", money.span)
+        return rounded(Fraction(money.amount) * rate, SCALE)

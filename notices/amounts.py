@@ -1,0 +1,74 @@
+"""Which amount in the prose is which."""
+
+import re
+from datetime import date
+from fractions import Fraction
+
+from ..engine.exact import fixed_rate
+from .phrases import DATE, MONEY, Money, date_in, money_in
+from .text import Match, Span, Text
+
+_ROLES = {
+    "ordinary": r"\b(?:ordinary|regular|final|interim|annual)(?: cash| gross)? dividend",
+    "special": r"\b(?:special|extra-?ordinary|exceptional|super|bonus)(?: cash| gross)? (?:dividend|distribution)",
+    "disadvantage": r"dividend disadvantage|not (?:be )?entitled to the (?:\w+ )?dividend",
+    "subscription": r"(?:subscription|issue|offer) price|at a price",
+    "capital": r"capital (?:re\w+|distribution)|(?:re\w+) of (?:share )?capital|\bre(?:pay|turn)\b",
+    "value": r"valued? (?:at|of)|value per share",
+    "cash": r"\bcash\b(?! dividend| distribution)",
+    "close": r"cum[ -]event price|closing price",
+    "nominal": r"(?:nominal|par) value",
+}
+_ANY_ROLE = "|".join(f"(?P<{role}>{pattern})" for role, pattern in _ROLES.items())
+
+
+class Amounts:
+    """Each amount takes the role named right after it ("EUR 2 special dividend"), or else the nearest before it."""
+
+    def __init__(self, text: Text, spans: list[Span]) -> None:
+        self._text = text
+        self._by_role: dict[str, list[tuple[Money, Match]]] = {}
+        for found in (found for span in spans for found in text.find_all(MONEY, span)):
+            if text.is_used(found.span()):
+                continue
+            if re.match(r" ?(?:[mb]illion|bn|m)\b", text.words[found.end() :][:10], re.IGNORECASE):
+                text.use(found.span())  # The size of the deal is no term of the adjustment.
+            elif role := self._role_of(found):
+                self._by_role.setdefault(role, []).append((money_in(text, found), found))
+        for _, found in self._by_role.get("nominal", ()):
+            text.use(found.span())
+
+    def take(self, role: str, field: str | None) -> Money | None:
+        mentions = self._by_role.get(role, [])
+        for money, found in mentions:
+            first = mentions[0][0]
+            if Fraction(money.amount) * (fixed_rate(money.currency, first.currency) or 0) != first.amount:
+                self._text.refuse(f"this disagrees with {first.currency} {first.amount} elsewhere in the notice", found)
+            self._text.use(found.span(), field)
+        return mentions[0][0] if mentions else None
+
+    def need(self, role: str, field: str, what: str) -> Money:
+        return self.take(role, field) or self._text.refuse(f"its prose gives no {what} with a currency")
+
+    def words_after(self, role: str) -> str:
+        return " ".join(self._text.words[found.end() : found.end() + 50] for _, found in self._by_role.get(role, ()))
+
+    def goes_ex_on(self, role: str) -> date | None:
+        """The ex-date that the prose gives an amount of its own, if it does."""
+        for _, found in self._by_role.get(role, ()):
+            span = found.end(), self._text.sentence_at(found)[1]
+            if stated := self._text.find(rf"\b(?:ex\b|paid|detached).{{0,30}}?({DATE})", span):
+                return date_in(self._text, stated)
+        return None
+
+    def _role_of(self, found: Match) -> str | None:
+        after = re.match(
+            rf"(?: gross)?(?: per (?:\w+ )?share)? (?:as an? |in )?(?:{_ANY_ROLE})",
+            self._text.words[found.end() :][:80],
+            re.IGNORECASE,
+        )
+        if after and after.lastgroup != "close":
+            return after.lastgroup
+        start = max(self._text.sentence_at(found)[0] - 20, found.start() - 250, 0)
+        before = list(self._text.find_all(_ANY_ROLE, (start, found.start())))
+        return before[-1].lastgroup if before else None

@@ -1,0 +1,179 @@
+"""A notice says most things twice. These checks refuse one that disagrees with itself, or that has words left over."""
+
+import re
+from collections.abc import Callable
+from decimal import Decimal
+from fractions import Fraction
+
+from ..engine import calendars
+from ..engine.exact import fixed_rate, rounded
+from ..engine.ratios import Implausible, MissingClose, MissingTerms, Price, computed_ratio
+from ..engine.terms import method_of
+from ..schemas.event import Event
+from ..schemas.rules import Rules
+from .formula import Formula, Printed
+from .heading import Heading
+from .phrases import COUNT, DATE, DIGITS, ISIN, MONEY, Money, date_in, number_in
+from .text import Text
+
+Worth = Callable[[Money], Fraction]
+_CANNOT_EXPRESS = {
+    "a choice for shareholders": r"\b(?:elect(?:ion|ive|s)?|opt (?:for|to)|choice|choose|optional dividend"
+    r"|scrip div\w+|(?:cash or (?:in )?(?:new )?(?:shares|stock)|(?:shares|stock) or (?:in )?cash))\b",
+    "securities other than shares": r"\b(?:warrants?|bonds?|convertibles?|contingent value|CVRs?|loan notes?|in kind)\b",
+    "a tax or a net amount": r"\b(?:withholding|net of|net (?:amount|dividend))\b",
+    "a percentage": rf"{DIGITS} ?(?:%|per ?cent)",
+    "a currency conversion": r"\b(?:exchange rate|fx rate|converted (?:in)?to (?-i:[A-Z]{3})|ECB)\b",
+    "a special lot treatment": r"\bO[- ]class|number of (?:open )?(?:contracts|positions) (?:will|shall)"
+    r"|positions (?:will|shall) be (?:multiplied|divided)",
+    "a new product code": r"\b(?:re-?named|new (?:trading|product|contract) code)\b",
+    "a settlement at fair value": r"\bfair value|\bsettled early|\bearly (?:expiry|termination)",
+    "a withdrawal or a postponement": r"\b(?:withdrawn|called off|postponed|will not (?:take place|go ahead|proceed)"
+    r"|(?:dividend|split|issue|offer|spin-off|demerger|action|event) (?:has been|is|was) cancelled)\b",
+    "terms that are not yet fixed": rf"\b(?:up to|at least|at most|approximately|about|between|m(?:ax|in)imum of) "
+    rf"(?:{MONEY}|{COUNT} new)",
+    "another cum price than the close": r"\b(?:VWAP|volume[- ]weighted|opening price|average price)\b",
+    "terms that differ by product": r"\b(?:except for|with the exception of|does not apply to|will not apply to)\b",
+}
+_WRONG_FOR = {
+    "ratio": r"No adjustments? (?:shall|will) be made to the (?:lot|contract|exercise|strike|settlement)"
+    r"|(?:lot|contracts?) sizes? (?:will|shall) (?:be multiplied|remain|not be)"
+    r"|(?:exercise|strike|settlement) prices? (?:will|shall) (?:be divided|remain|not be)"
+    r"|no equali[sz]ation payment",
+    "package": r"(?:multiplied|divided) by the (?:Ratio|R-factor)",
+}
+_METHOD_NAMES = {"ratio": r"(?:Ratio|R[- ]?Factor) Method", "package": r"(?:Package|Basket) (?:Method|approach)"}
+_LAST_CUM_DAY = (
+    rf"(?:After the close of (?:business|trading)|trading session|Settlement Prices?|last cum[- ]\w*[ ]?(?:day|date)"
+    rf"|Cum Event Price ?:[^:]{{0,120}}?) ?(?:on|of|for|is|,|:) (?:\w+day,? )?({DATE})"
+)
+_EFFECTIVE_DAY = (
+    r"(?:submitted as (?:from|of)|effective(?: as of| from| on)?|margin calculations,? at the close of business on)"
+    rf" ({DATE})"
+)
+_HARMLESS = (
+    DATE,
+    r"(?<![\w.])\d\. (?-i:[A-Z])[a-z]",
+    r"standard (?:contract|lot) size(?: of)? \d+|version(?: number)? (?:0|will be increased by 1)\b|\b1 lot\b",
+    r"\b(?:19|20)\d\d\b(?![.,]\d)|\bsections? [\d.() ,]+|\b\d\d?:\d\d CES?T|\b\d{1,3}(?:,\d{3}){2,}\b",
+    r"(?:flex\w*) strikes.{0,90}?(?:four|4) decimal",
+)
+
+
+def agrees(event: Event, printed: Printed, formula: Formula, rules: Rules, close: Money | None) -> bool | None:
+    """Whether a printed formula gives the ratio that the terms do. None if the terms alone give no ratio."""
+    action = event.action
+    currency = getattr(action, "currency", None) or "EUR"
+    numbers = {name: Fraction(value) for name, value in action if isinstance(value, Decimal)}
+    amount = next(
+        (numbers[name] for name in ("amount", "subscription_price", "value", "cash") if name in numbers), None
+    )
+
+    def worth(money: Money) -> Fraction:
+        rate = fixed_rate(money.currency, currency)
+        if rate is None:
+            raise ValueError
+        return Fraction(money.amount) * rate
+
+    constant = formula.constant
+    if constant is not None and amount is not None and close is None:
+        return None
+    if close and fixed_rate(close.currency, currency) is None:
+        return None
+    scale = sum(numbers.values(), Fraction(1))
+    for price in [worth(close)] if close and constant is not None else (scale * 7, scale * 23):
+        try:
+            ours = computed_ratio(event, Price(price, currency), rules).value or Fraction(1)
+        except (MissingTerms, Implausible):
+            return None
+        if constant is not None:
+            places = -int(constant.as_tuple().exponent)
+            return constant == ours or (places >= 4 and rounded(ours, places) == constant)
+        names = {"price": price, "ordinary": numbers.get("ordinary_dividend"), "amount": amount}
+        names |= {"old": numbers.get("old") or numbers.get("held"), "new": numbers.get("new")}
+        if not any(ours in _worked_out(formula, printed, each, worth) for each in _namings(names, event)):
+            return False
+    return True
+
+
+def _namings(names: dict[str, Fraction | None], event: Event) -> list[dict[str, Fraction]]:
+    """Eurex's "number of new shares" is the total after an issue; Euronext's is the shares added."""
+    known = {name: value for name, value in names.items() if value is not None}
+    return (
+        [known, known | {"new": known["new"] + known["old"]}]
+        if "held" in dict(event.action) and "old" in known
+        else [known]
+    )
+
+
+def _worked_out(formula: Formula, printed: Printed, names: dict[str, Fraction], worth: Worth) -> set[Fraction]:
+    readings = [names]
+    for name, definition in printed.definitions.items():
+        readings = [known | {name: value} for known in readings for value in definition.values(known, worth)]
+    return {value for known in readings for value in formula.values(known, worth)}
+
+
+def published_ratio(event: Event, printed: Printed, rules: Rules) -> Decimal | None:
+    """A printed figure overrides ours, unless it is just ours."""
+    constants = [formula.constant for formula in printed.ratios if formula.constant is not None]
+    return constants[-1] if constants and constants[-1] != _ratio_without_a_close(event, rules) else None
+
+
+def _ratio_without_a_close(event: Event, rules: Rules) -> Decimal | None:
+    try:
+        exact = computed_ratio(event, None, rules).value
+    except (MissingClose, MissingTerms):
+        return None
+    return rounded(exact, rules.ratio_decimals) if exact else None
+
+
+def check_method(text: Text, heading: Heading, event: Event) -> None:
+    method = method_of(event)
+    for name, pattern in _METHOD_NAMES.items():
+        found = text.find(pattern, heading.body)
+        if found and name != method:
+            text.refuse(f"this method does not fit a {event.action.type.replace('_', ' ')}", found)
+        if name == method and not found:
+            text.refuse(f"it does not name the {name} method, so it may be incomplete")
+    if method in _WRONG_FOR and (found := text.find(_WRONG_FOR[method], heading.body)):
+        text.refuse(f"this departs from the {method} method in a way that an event cannot express", found)
+
+
+def check_dates(text: Text, heading: Heading, event: Event, rules: Rules) -> None:
+    effective = event.effective_date
+    last_cum = effective and calendars.previous_trading_day(effective, rules.calendar, rules.also_closed)
+    for pattern, day, name in (
+        (_EFFECTIVE_DAY, effective, "effective date"),
+        (_LAST_CUM_DAY, last_cum, "last cum day"),
+    ):
+        for found in text.find_all(pattern, heading.body):
+            if date_in(text, found) != day:
+                text.refuse(
+                    f"this disagrees with the heading, by which the {name} is {day or 'to be announced'}", found
+                )
+    if (today := text.find(r"close of business today", heading.body)) and heading.issued != last_cum:
+        text.refuse(f"it was issued on {heading.issued}, but the heading makes the last cum day {last_cum}", today)
+
+
+def check_expressible(text: Text, heading: Heading) -> None:
+    for what, pattern in _CANNOT_EXPRESS.items():
+        for found in text.find_all(pattern, heading.body):
+            if not text.is_used(found.span()):
+                text.refuse(f"it has a term that an event cannot express: {what}", text.sentence_at(found))
+
+
+def check_nothing_is_left(text: Text, heading: Heading, event: Event, rules: Rules) -> None:
+    """Any figure that no field accounts for may be a term that would be lost."""
+    body = heading.body
+    for found in (found for pattern in _HARMLESS for found in text.find_all(pattern, body)):
+        text.use(found.span())
+    ratio = event.ratio or _ratio_without_a_close(event, rules)
+    for lot in text.find_all(rf"(?:adjusted|new) (?:lot|contract) size (?:will be|is|of|:) ({DIGITS})", body):
+        if ratio and number_in(text, lot, 1) == rounded(100 / Fraction(ratio), rules.option_lot_decimals):
+            text.use(lot.span())
+    known = event.model_dump_json()
+    for found in text.find_all(rf"{ISIN}|{MONEY}|(?<![\w.,])(?:{DIGITS})(?!\w)|\b\w+ decimal(?<!of decimal)", body):
+        is_known_isin = re.fullmatch(ISIN, found[0]) and found[0] in known
+        if not text.is_used(found.span()) and not is_known_isin:
+            context = found.start(), min(body[1], found.end() + 40)
+            text.refuse("it has a figure that is unclear, or a term that an event cannot express", context)

@@ -1,0 +1,147 @@
+"""The printed formula or R-factor, worked out so that it can be compared with the prose."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+
+from .phrases import DIGITS, MONEY, Money, money_in, number_in
+from .text import Span, Text
+
+_NAMES = {
+    "price": r"cum[ -]?(?:event )?price|closing (?:auction )?price|(?-i:P|S1)\b",
+    "right": r"value of (?:the )?(?:right|entitlement)|(?-i:E)\b",
+    "ordinary": r"(?:the )?(?:ordinary|regular) dividend|(?-i:O)\b",
+    "amount": r"(?:the )?(?:special|extraordinary) dividend|(?:subscription|issue) price"
+    r"|capital (?:re\w+)|(?-i:[DSC])\b",
+    "old": r"(?:number of )?(?:existing|old) shares",
+    "new": r"(?:number of )?new shares",
+    "s2": r"(?-i:S2)\b",
+    "s3": r"(?-i:S3)\b",
+}
+_OPERATORS = {"minus": "-", "plus": "+", "divided by": "/", "x": "*", "×": "*", "[": "(", "]": ")"}
+_TOKEN = re.compile(
+    rf" ?(?:(?P<money>{MONEY})|(?P<number>{DIGITS})(?!\w)(?!\. [A-Z][a-z]+ of )"
+    r"|(?P<operator>[-+*/×()\[\]]|(?:minus|plus|divided by|x)\b)|"
+    + "|".join(f"(?P<{name}>{pattern})" for name, pattern in _NAMES.items())
+    + ")",
+    re.IGNORECASE,
+)
+_RATIO = r"(?:\b(?:Ratio|R[ -]?Factor\)?|(?-i:R)) ?[=:]|\b(?:R[ -]?Factor|(?:adjustment|an?) ratio) (?:of|is|will be))"
+_MAX_TOKENS = 80
+
+Token = str | Decimal | Money
+Values = Mapping[str, Fraction]
+
+
+@dataclass(frozen=True)
+class Formula:
+    tokens: tuple[Token, ...]
+    span: Span
+
+    @property
+    def constant(self) -> Decimal | None:
+        return self.tokens[0] if len(self.tokens) == 1 and isinstance(self.tokens[0], Decimal) else None
+
+    def values(self, names: Values, worth: Callable[[Money], Fraction]) -> set[Fraction]:
+        """Text loses a fraction's bar, so one term straight after another is a division. How far the denominator
+        reaches is lost too, so both readings count."""
+        found = set()
+        for stacked_binds_tightly in (True, False):
+            try:
+                found.add(_Evaluation(list(self.tokens), names, worth, stacked_binds_tightly).whole())
+            except (ValueError, KeyError, IndexError, ZeroDivisionError):
+                continue
+        return found
+
+
+@dataclass(frozen=True)
+class Printed:
+    ratios: list[Formula]
+    definitions: dict[str, Formula]
+
+    def mentions(self, name: str, amount: Decimal) -> bool:
+        tokens = [token for formula in (*self.ratios, *self.definitions.values()) for token in formula.tokens]
+        return any(token in (name, amount) or (isinstance(token, Money) and token.amount == amount) for token in tokens)
+
+
+def printed_formulas(text: Text, body: Span) -> Printed:
+    definitions = {}
+    for name in ("right", "s2", "s3"):
+        if label := text.find(rf"\b(?:{_NAMES[name]}) ?=", body):
+            definitions[name] = _formula_at(text, label.end())
+    ratios = []
+    for label in text.find_all(_RATIO, body):
+        # "A ratio of 1 for 10" is prose, and "Ratio: the ratio will be…" no formula at all.
+        is_prose = re.match(rf" ?{DIGITS}(?:[ -](?:for|to|new)\b| ?:)", text.words[label.end() :])
+        if not is_prose and (label[0].endswith("=") or _TOKEN.match(text.words, label.end())):
+            formula = _formula_at(text, label.end())
+            ratios.append(formula)
+            if stated := re.compile(rf" ?= ?({DIGITS})").match(text.words, formula.span[1]):
+                ratios.append(_formula_at(text, stated.start(1)))
+    return Printed(ratios, definitions)
+
+
+def _formula_at(text: Text, start: int) -> Formula:
+    tokens: list[Token] = []
+    ends = [start]
+    while len(tokens) < _MAX_TOKENS and (found := _TOKEN.match(text.words, ends[-1])):
+        kind = next(name for name in ("money", "number", "operator", *_NAMES) if found[name])
+        if kind in _NAMES and re.match(r" ?[=:]", text.words[found.end() : found.end() + 2]):
+            break  # The next definition starts here.
+        if kind == "money":
+            tokens.append(money_in(text, found))
+        elif kind == "number":
+            tokens.append(number_in(text, found, kind))
+        else:
+            tokens.append(_OPERATORS.get(found[kind].lower(), found[kind]) if kind == "operator" else kind)
+        ends.append(found.end())
+    while tokens and tokens[-1] in ("-", "*", "(", "+"):
+        tokens.pop()  # A bullet or a bracket of the next sentence.
+    if not tokens:
+        text.refuse("the printed formula cannot be read", (start, min(start + 60, len(text.words))))
+    text.use((start, ends[len(tokens)]), "action, checked against")
+    return Formula(tuple(tokens), (start, ends[len(tokens)]))
+
+
+class _Evaluation:
+    def __init__(self, tokens: list[Token], names: Values, worth: Callable[[Money], Fraction], tight: bool) -> None:
+        self._tokens, self._names, self._worth, self._tight = tokens, names, worth, tight
+
+    def whole(self) -> Fraction:
+        value = self._stacked()
+        if self._tokens:
+            raise ValueError
+        return value
+
+    def _stacked(self) -> Fraction:
+        value = self._sum()
+        return value / self._sum() if self._starts_a_term() else value
+
+    def _sum(self) -> Fraction:
+        value = self._product()
+        while self._tokens[:1] in (["+"], ["-"]):
+            value += (1 if self._tokens.pop(0) == "+" else -1) * self._product()
+        return value
+
+    def _product(self) -> Fraction:
+        value = self._term()
+        while self._tokens[:1] in (["*"], ["/"]) or (self._tight and self._starts_a_term()):
+            operator = "/" if self._starts_a_term() else self._tokens.pop(0)
+            value = value * self._term() if operator == "*" else value / self._term()
+        return value
+
+    def _term(self) -> Fraction:
+        token = self._tokens.pop(0)
+        if token == "(":
+            value = self._stacked()
+            if self._tokens.pop(0) != ")":
+                raise ValueError
+            return value
+        if isinstance(token, Money):
+            return self._worth(token)
+        return Fraction(token) if isinstance(token, Decimal) else self._names[token]
+
+    def _starts_a_term(self) -> bool:
+        return bool(self._tokens) and self._tokens[0] not in ("+", "-", "*", "/", ")")

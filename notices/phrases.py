@@ -1,0 +1,113 @@
+"""How notices write dates, counts, money and markets."""
+
+import re
+from datetime import date
+from decimal import Decimal
+from typing import NamedTuple
+
+from .text import Match, Span, Text
+
+_MONTHS = [
+    *("january", "february", "march", "april", "may", "june"),
+    *("july", "august", "september", "october", "november", "december"),
+]
+_MONTH = "(?:" + "|".join(f"{name[:3]}(?:{name[3:]})?" for name in _MONTHS) + "|sept)"
+DATE = (
+    rf"(?:\d{{1,2}}(?:st|nd|rd|th)?\.? {_MONTH}\.?,? \d{{4}}|{_MONTH}\.? \d{{1,2}}(?:st|nd|rd|th)?,? \d{{4}}"
+    r"|\d{4}-\d\d-\d\d|\d{1,2}\.\d{1,2}\.\d{4})"
+)
+TBA = r"(?:TBA|TBC|TBD|to be (?:announced|confirmed|determined))\b"
+ISIN = r"(?-i:(?<![A-Z0-9])[A-Z]{2}[A-Z0-9]{9}\d(?![A-Z0-9]))"
+CODE = r"(?-i:(?<![\w-])(?=\d*[A-Z])[A-Z0-9]{2,6}(?![\w-]))"
+NOTICE_NUMBER = r"(?-i:\bCA[0-9][A-Z0-9/]{4,18}\b)"
+
+_UNITS = ["one", "two", "three", "four", "five", "six", "seven", "eight", "nine"]
+_TEENS = ["ten", "eleven", "twelve", "thirteen", "fourteen", "fifteen", "sixteen", "seventeen", "eighteen", "nineteen"]
+_TENS = ["twenty", "thirty", "forty", "fifty", "sixty", "seventy", "eighty", "ninety"]
+_WORDS = dict(zip([*_UNITS, *_TEENS, *_TENS], [*range(1, 20), *range(20, 100, 10)], strict=True))
+_WORD = "(?:" + "|".join([*_WORDS, "hundred", "thousand"]) + r")\b"
+DIGITS = r"\d{1,12}(?:[.,']\d{1,10}){0,4}"
+COUNT = rf"(?<![\w.,])(?:{DIGITS}|{_WORD}(?:(?:[ -]|(?<=hundred) and ){_WORD}){{0,4}}(?: \(\d+\))?)"
+
+_CODES = "EUR|USD|GBP|GBp|GBX|CHF|SEK|NOK|DKK|PLN|CZK|HUF|CAD|JPY|ZAR|AUD"
+_SIGNS = {"€": "EUR", "£": "GBP", "$": "USD", "us$": "USD", "euro": "EUR", "p": "GBX", "pence": "GBX"}
+_NAMES = {"swiss franc": "CHF", "us dollar": "USD", "pound": "GBP", "euro cent": "EUR", "eurocent": "EUR"}
+MONEY = (
+    rf"(?:(?P<before>€|£|(?:US|(?<![A-Z]))\$|\b(?-i:{_CODES})|\beuros?) ?(?P<first>{DIGITS})(?:\.-)?"
+    rf"|(?<![\w.,])(?P<second>{DIGITS}) ?(?P<after>€|(?:(?-i:{_CODES}|p)|pence|(?:{'|'.join(_NAMES)}|euro)s?)\b)"
+    r"(?! ?\d))"
+)
+
+MARKETS = {
+    "xetra": "XETR",
+    "frankfurt stock exchange": "XFRA",
+    "amsterdam": "XAMS",
+    "paris": "XPAR",
+    "brussels": "XBRU",
+    "lisbon": "XLIS",
+    "dublin": "XDUB",
+    "oslo": "XOSL",
+    "milan|borsa italiana": "XMIL",
+    "london|lse": "XLON",
+    "six|swiss exchange": "XSWX",
+    "madrid|bme": "XMAD",
+    "vienna|wiener b": "XWBO",
+    "stockholm": "XSTO",
+    "helsinki": "XHEL",
+    "copenhagen": "XCSE",
+    "warsaw": "XWAR",
+    "new york stock exchange|nyse": "XNYS",
+}
+
+
+class Money(NamedTuple):
+    amount: Decimal
+    currency: str
+    span: Span
+
+
+def date_in(text: Text, found: Match, group: int | str = 1) -> date:
+    numbers = [int(number) for number in re.findall(r"\d+", found[group])]
+    if name := re.search(_MONTH, found[group], re.IGNORECASE):
+        numbers.insert(1, [month[:3] for month in _MONTHS].index(name[0][:3].lower()) + 1)
+    try:
+        return date(*(numbers if numbers[0] > 999 else reversed(numbers)))
+    except ValueError:
+        text.refuse("this is not a day in the calendar", found.span(group))
+
+
+def number_in(text: Text, found: Match, group: int | str = 0) -> Decimal:
+    """Notices are in English, so a lone point is a decimal point. A lone comma before three digits could be either."""
+    words, span = found[group].lower(), found.span(group)
+    if not words[0].isdigit():
+        total = _spelled_out(words)
+        if (digits := re.search(r"\d+", words)) and int(digits[0]) != total:
+            text.refuse("the number in words and in digits disagree", span)
+        return Decimal(total)
+    either_way = re.fullmatch(r"[1-9]\d{0,2}([.,])\d{3}", words)
+    if either_way and (either_way[1] == "," or text.find(r"(?:€|[A-Z]{3}) ?\d+,\d\d\b")):
+        text.refuse("the number is ambiguous: its mark could be a decimal mark or a thousands separator", span)
+    for mark, grouping in ((".", ",'"), (",", ".'")):
+        if parts := re.fullmatch(rf"(\d+|[1-9]\d{{0,2}}(?:[{grouping}]\d{{3}})+)(?:\{mark}(\d+))?", words):
+            return Decimal(re.sub(r"\D", "", parts[1]) + (f".{parts[2]}" if parts[2] else ""))
+    return text.refuse("this is not a number", span)
+
+
+def _spelled_out(words: str) -> int:
+    total = part = 0
+    for word in re.findall("[a-z]+", words):
+        if word == "thousand":
+            total, part = total + (part or 1) * 1000, 0
+        else:
+            part = (part or 1) * 100 if word == "hundred" else part + _WORDS.get(word, 0)
+    return total + part
+
+
+def money_in(text: Text, found: Match) -> Money:
+    unit = found["before"] or found["after"]
+    amount = number_in(text, found, "first" if found["first"] else "second")
+    singular = unit.lower().removesuffix("s")
+    currency = "GBX" if unit == "GBp" else _SIGNS.get(singular) or _NAMES.get(singular) or unit
+    if re.match(r" (?:cents?|pence|\d{3}[.,]\d)", text.words[found.end() : found.end() + 7]):
+        text.refuse("the amount is ambiguous", (found.start(), found.end() + 6))
+    return Money(amount.scaleb(-2) if "cent" in singular else amount, currency, found.span())

@@ -1,0 +1,65 @@
+"""Ratios of shares in prose: so many new ones for so many old."""
+
+import re
+from decimal import Decimal
+from fractions import Fraction
+from typing import NamedTuple
+
+from .phrases import COUNT, DATE, DIGITS, MONEY, number_in
+from .text import Match, Span, Text
+
+_GAP = r"(?:(?!\bfor\b|\binto\b|\bper\b|(?<![A-Z])\. (?-i:[A-Z])| \d|:).){0,90}?"
+_SHARES = r"\b(?:shares?|stocks?)\b"
+_OLD_SHARES = r"(?:(?:existing|old|current|ordinary) )*"
+_NEW = rf"(?P<new>{COUNT}|(?<=receive )an?\b|(?<=purchase )an?\b)"
+_PHRASES = (
+    rf"(?P<new>{COUNT})[ -]for[ -](?P<old>{COUNT})",
+    rf"{_NEW} (?!for\b)(?:{_GAP}{_SHARES}|new\b){_GAP} (?:for|per) "
+    rf"(?:every |each |an? )?(?:(?P<old>{COUNT})\b|(?=\w))",
+    rf"for (?:every|each) (?:(?P<old>{COUNT}) )?{_GAP}"
+    rf"\b(?:receives?|purchase|buy|get|subscribe (?:for|to)) (?P<new>{COUNT})",
+    rf"(?:(?P<old>{COUNT})|\b(?:each|every)(?! {COUNT})) {_OLD_SHARES}{_GAP}{_SHARES}{_GAP} "
+    rf"(?:into|becomes?|(?:exchanged|swapped) for|replaced (?:by|with)|entitles? {_GAP}(?:to|for|purchase|buy))"
+    rf" (?P<new>{COUNT})",
+)
+
+
+class ShareRatio(NamedTuple):
+    new: Decimal
+    old: Decimal
+    span: Span
+
+    @property
+    def value(self) -> Fraction:
+        return Fraction(self.new) / Fraction(self.old)
+
+
+def _count(text: Text, found: Match, group: str) -> Decimal:
+    number = Decimal(1) if found[group] in (None, "a", "an") else number_in(text, found, group)
+    return number or text.refuse("a ratio cannot have a zero in it", found)
+
+
+def share_ratios(text: Text, spans: list[Span]) -> list[ShareRatio]:
+    """The readings that the prose allows: one if it is in words, and both directions of a bare "1:10"."""
+    worded: list[ShareRatio] = []
+    # The digits of an amount or a date are no count of shares.
+    taken = {at for other in text.find_all(f"{MONEY}|{DATE}") for at in range(*other.span())}
+    masked = "".join("_" if at in taken else char for at, char in enumerate(text.words))
+    for phrase in _PHRASES:
+        for found in (found for span in spans for found in re.compile(phrase, re.IGNORECASE).finditer(masked, *span)):
+            if not text.is_used(found.span("new")):
+                worded.append(ShareRatio(_count(text, found, "new"), _count(text, found, "old"), found.span()))
+                for group in ("new", "old"):
+                    text.use(found.span(group) if found[group] else (0, 0))
+    for ratio in worded:
+        if ratio.value != worded[0].value:
+            text.refuse(f"this disagrees with {worded[0].new} for {worded[0].old} elsewhere in the notice", ratio.span)
+    readings = worded[:1]
+    pattern = rf"(?<![\w.:])(?P<new>{DIGITS})(?: ?: ?|[ -]to[ -])(?P<old>{DIGITS})(?![\w:]| CES?T)"
+    for found in (found for span in spans for found in text.find_all(pattern, span) if not text.is_used(found.span())):
+        one = ShareRatio(_count(text, found, "new"), _count(text, found, "old"), found.span())
+        if readings and readings[0].value not in (one.value, 1 / one.value):
+            text.refuse(f"this disagrees with {readings[0].new} for {readings[0].old} elsewhere in the notice", found)
+        readings = readings or [one, ShareRatio(one.old, one.new, one.span)]
+        text.use(found.span())
+    return readings

@@ -1,0 +1,107 @@
+"""A notice as one run of plain words, which remembers each word's line and whether anything has accounted for it."""
+
+import re
+import unicodedata
+from collections.abc import Iterator
+from typing import NoReturn
+
+from ..schemas.errors import ExdateError, quoted
+from .source import Line
+
+Span = tuple[int, int]
+Match = re.Match[str]
+
+_SAME_AS = str.maketrans(
+    {"−": "-", "–": "-", "—": "-", "\u2011": "-", "\u2010": "-", "’": "'", "÷": "/", "\u00ad": "", "\u200b": ""}
+)
+_BRACED = r"\{((?:[^{}]|\{[^{}]*\})*)\}"
+_MARKUP = (
+    (
+        r"(?m)^[ \t]*(?:[-*>#]+[ \t]+)+"
+        r"(?=\*\*|[A-Z][a-z]+(?:-[a-z]+)? (?![Dd]ividend|[Ee]vent|of right)|[A-Z][a-z-]+:)",
+        " ",
+    ),
+    (
+        r"(?m)^[ \t]*(?:[Pp]age )?\d{1,2} ?(?:of|/|\|) ?\d{1,2}[ \t]*$(?<!\d/\d)|\b[Pp]age \d{1,2}(?: of \d{1,2})?\b",
+        " ",
+    ),
+    (r"\[([^\]]{0,200})\]\([^)]{0,300}\)", r"\1"),
+    (r"</?[a-z]{1,6}(?:\s[^<>]{0,300})?/?>|<?https?://[^\s<>]*[^\s<>.]>?|\bwww\.[\w.]*\w|[\w.]{1,60}@[\w.]*\w", " "),
+    (r"\\(?:text|mathrm|textbf)\s?\{([^{}]*)\}", r" \1 "),
+    (rf"\\d?frac\s?{_BRACED}\s?{_BRACED}", r" ((\1) / (\2)) "),
+    (r"\\times|\\cdot", " × "),
+    (r"\\left|\\right|\$\$|\*\*|__+|[#|■▪•●◦·`\\\ufffd\x7f\uf0a7\uf0b7]|:?-{2,}:?", " "),
+    (r"&amp;", "&"),
+    (r"\s+", " "),
+)
+_FURNITURE = (
+    r"The Euronext Markets comprise .{0,500}?as relevant\.",
+    r"Euronext refers to .{0,40}?affiliates\.",
+    r"Information regarding trademarks .{0,100}?located at ?\.?",
+    r"The present notice .{0,1200}?rules of the market operator\.",
+    r"This Notice is issued .{0,600}?detailed in this Notice\.",
+    r"(?:©|\(c\)|\?)? ?\d{4},? Euronext N\.V\..{0,5}All rights reserved\.?",
+    r"(?:Tel\.? ?)?\+\d\d[\d ()-]{7,24}\d",
+    r"(?-i:CORPORATE ACTION NOTICE)",
+)
+"""Headers, footers and small print, which can fall in the middle of a sentence."""
+
+
+class Text:
+    def __init__(self, lines: list[Line], source: str) -> None:
+        self._lines, self._source = lines, source
+        cleaned = [unicodedata.normalize("NFKC", line.text).translate(_SAME_AS) + "\n" for line in lines]
+        self.words = "".join(cleaned)
+        self._line_of = [number for number, text in enumerate(cleaned) for _ in text]
+        for pattern, replacement in _MARKUP:
+            self._replace(pattern, replacement, re.NOFLAG)
+        self.with_furniture = self.words
+        for pattern in (*_FURNITURE, r"\s+"):
+            self._replace(pattern, " ", re.IGNORECASE)
+        self._used = bytearray(len(self.words))
+        self.evidence: dict[str, list[Line]] = {}
+
+    def find_all(self, pattern: str, span: Span | None = None) -> Iterator[Match]:
+        return re.compile(pattern, re.IGNORECASE).finditer(self.words, *(span or (0, len(self.words))))
+
+    def find(self, pattern: str, span: Span | None = None) -> Match | None:
+        return next(self.find_all(pattern, span), None)
+
+    def need(self, pattern: str, what: str, span: Span | None = None) -> Match:
+        return self.find(pattern, span) or self.refuse(f"it gives no {what}")
+
+    def use(self, span: Span, field: str | None = None) -> None:
+        """Marks words as accounted for, and as the source of a field."""
+        self._used[span[0] : span[1]] = b"\x01" * (span[1] - span[0])
+        if field:
+            cited = self.evidence.setdefault(field, [])
+            cited += [line for line in self.lines_at(span) if line not in cited]
+
+    def is_used(self, span: Span) -> bool:
+        return all(self._used[span[0] : span[1]])
+
+    def lines_at(self, span: Span) -> list[Line]:
+        numbers = {self._line_of[at] for at in range(*span) if self.words[at] != " "}
+        return [self._lines[number] for number in sorted(numbers)]
+
+    def sentence_at(self, found: Match) -> Span:
+        ends = [end.end() for end in re.finditer(r"(?<!\b[A-Z])(?<!\bNo)[.;] (?=[^a-z])|: (?=[A-Z][a-z])", self.words)]
+        return max((end for end in ends if end <= found.start()), default=0), min(
+            (end for end in ends if end > found.end()), default=len(self.words)
+        )
+
+    def refuse(self, cause: str, at: Match | Span | None = None) -> NoReturn:
+        span = at.span() if isinstance(at, re.Match) else at
+        lines = self.lines_at(span) if span else []
+        place = f"{self._source} {lines[0].place}" if lines else self._source
+        words = f" ({quoted(self.words[span[0] : span[1]].strip())})" if span else ""
+        raise ExdateError(f"{place}: {cause}{words}. No event was made; check the notice, or write the event as JSON")
+
+    def _replace(self, pattern: str, replacement: str, flags: re.RegexFlag) -> None:
+        pieces, line_of, at = [], [], 0
+        for found in re.finditer(pattern, self.words, flags):
+            new = found.expand(replacement)
+            pieces += [self.words[at : found.start()], new]
+            line_of += self._line_of[at : found.start()] + [self._line_of[found.start()]] * len(new)
+            at = found.end()
+        self.words, self._line_of = "".join(pieces) + self.words[at:], line_of + self._line_of[at:]
