@@ -1,0 +1,86 @@
+"""Writes one file's records to an input topic, in one transaction."""
+
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
+from uuid import uuid4
+
+from ..schemas.errors import ExdateError, Unavailable
+from ..schemas.event import Event
+from ..schemas.heads import long_bytes, sized, write_tail
+from ..schemas.market import MarketData, MarketFact
+from ..schemas.memo import Memo
+from ..schemas.position import Order, Series
+from ..schemas.topics import EVENTS, MAX_INPUT_BYTES, ORDERS, POSITIONS, PRICES, UNPARTITIONED
+from ..schemas.wire import Wire
+from .connection import Connection
+from .publisher import Publisher
+from .topics import partition_count
+
+Keyed = tuple[bytes, bytes]
+_CHUNK = 50_000
+_TRANSACTION_MS = 300_000
+"""The longest that one file may take. If this program dies, readers of the topic wait this long for it."""
+
+
+def event_records(events: Iterable[Event], wire: Wire) -> Iterator[Keyed]:
+    for event in events:
+        value = wire.encode(EVENTS, event)
+        if len(value) > MAX_INPUT_BYTES // 10 * 8:
+            raise ExdateError(
+                f"{event.event_id} takes {len(value):,} bytes; the limit is {MAX_INPUT_BYTES // 10 * 8:,}"
+            )
+        yield ":".join(event.key).encode(), value
+
+
+def price_records(facts: Iterable[MarketFact], wire: Wire) -> Iterator[Keyed]:
+    return ((fact.subject[1].encode(), wire.encode(PRICES, MarketData(fact=fact))) for fact in facts)
+
+
+def order_records(orders: Iterable[Order], wire: Wire) -> Iterator[Keyed]:
+    return ((order.account.encode(), wire.encode(ORDERS, order)) for order in orders)
+
+
+def position_records(rows: Iterable[tuple[str, tuple[int, int, int], Series, int]], wire: Wire) -> Iterator[Keyed]:
+    """Takes account, (long, short, revision), series and line. Each part is encoded once."""
+    header, tails = wire.header(POSITIONS), dict[int, tuple[bytes, Series]]()
+    accounts: Memo[str, tuple[bytes, bytes]] = Memo(
+        lambda account: (account.encode(), header + sized(account.encode())), 300_000
+    )
+    numbers: Memo[tuple[int, int, int], bytes] = Memo(lambda counts: b"".join(map(long_bytes, counts)), 300_000)
+    for account, counts, series, _ in rows:
+        # The series is kept beside its bytes, so that its id cannot pass to another object.
+        tail = tails.get(id(series)) or tails.setdefault(id(series), (write_tail(POSITIONS, series), series))
+        key, head = accounts[account]
+        yield key, head + numbers[counts] + tail[0]
+
+
+class Feed:
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+        self._publisher = Publisher(connection, f"publish-{uuid4().hex}", **{"transaction.timeout.ms": _TRANSACTION_MS})
+
+    def publish(self, topic: str, records: Iterable[Keyed], progress: Callable[[int], None] = lambda _: None) -> int:
+        partitions, count = partition_count(self._connection, topic), 0
+        if topic in UNPARTITIONED:
+            partitions = 1
+        partition_of: Memo[bytes, int] = Memo(lambda key: self._connection.partition_of(key, partitions), 300_000)
+        records = iter(records)
+        try:
+            with self._publisher.transaction():
+                while chunk := list(islice(records, _CHUNK)):
+                    keys: list[list[bytes]] = [[] for _ in range(partitions)]
+                    values: list[list[bytes]] = [[] for _ in range(partitions)]
+                    for key, value in chunk:
+                        index = partition_of[key]
+                        keys[index].append(key)
+                        values[index].append(value)
+                    for index in range(partitions):
+                        self._publisher.send(topic, index, keys[index], values[index])
+                    count += len(chunk)
+                    progress(count)
+        except Unavailable as fault:
+            raise ExdateError(f"{fault}. All of the file went in, or none; it is safe to publish it again") from None
+        return count
+
+    def close(self) -> None:
+        self._publisher.close()

@@ -1,0 +1,88 @@
+"""Writes records in transactions: all of them, or none."""
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from itertools import repeat
+from operator import length_hint
+from time import monotonic
+
+from confluent_kafka import KafkaException, Producer, TopicPartition
+
+from ..schemas.errors import Unavailable
+from .connection import Connection
+
+CALL_SECONDS = 15
+QUEUE_SECONDS = 60
+_COMMIT_TRIES = 3
+
+
+class Publisher:
+    """After any fault the producer is replaced. That raises its epoch, so no delayed request of the old one counts."""
+
+    def __init__(self, connection: Connection, name: str, **defaults: object) -> None:
+        self._connection, self._id, self._defaults = connection, connection.prefix + name, defaults
+        self._producer: Producer | None = None
+
+    def open(self) -> Producer:
+        """Also settles whatever transaction this id left open."""
+        if self._producer is None:
+            producer = self._connection.producer(self._id, **self._defaults)
+            with self._connection.explaining(f"start transactions as {self._id}"):
+                producer.init_transactions(CALL_SECONDS)
+            self._producer = producer
+        return self._producer
+
+    def close(self) -> None:
+        if self._producer is not None:
+            self._producer.purge(blocking=False)
+            self._producer = None
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        """If this raises `Unavailable`, the transaction may or may not have committed."""
+        producer = self.open()
+        try:
+            with self._connection.explaining("commit a transaction"):
+                producer.begin_transaction()
+                yield
+                self._commit(producer)
+        except BaseException:
+            with suppress(KafkaException):
+                producer.abort_transaction(5)
+            self.close()
+            raise
+
+    def send(self, topic: str, partition: int, keys: Sequence[bytes | None], values: Sequence[bytes | None]) -> None:
+        """Blocks while the queue is full, which is how a slow broker slows the reader."""
+        producer, name, sent = self.open(), self._connection.topic(topic), 0
+        deadline = monotonic() + QUEUE_SECONDS
+        while sent < len(values):
+            waiting = iter(values[sent:])
+            try:
+                # The loop runs in C: this line carries every record that exdate writes.
+                deque(map(producer.produce, repeat(name), waiting, keys[sent:], repeat(partition)), maxlen=0)
+                return
+            except BufferError:
+                accepted = len(values) - length_hint(waiting) - 1
+            if accepted > sent:
+                sent, deadline = accepted, monotonic() + QUEUE_SECONDS
+            elif monotonic() > deadline:
+                raise Unavailable(f"the broker took no record for {name} in {QUEUE_SECONDS} s")
+            producer.flush(0.02)
+
+    def send_offsets(self, offsets: list[TopicPartition], group_metadata: object) -> None:
+        self.open().send_offsets_to_transaction(offsets, group_metadata, CALL_SECONDS)
+
+    def _commit(self, producer: Producer) -> None:
+        for attempt in range(1, _COMMIT_TRIES + 1):
+            try:
+                producer.commit_transaction(CALL_SECONDS)
+            except KafkaException as exception:
+                error = exception.args[0]
+                if error.txn_requires_abort() or not error.retriable() or attempt == _COMMIT_TRIES:
+                    raise
+            else:
+                if attempt > 1:
+                    self.close()
+                return

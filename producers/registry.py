@@ -1,0 +1,88 @@
+"""A Confluent-compatible schema registry, through confluent-kafka's own client."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from urllib.parse import urlsplit
+
+from confluent_kafka.schema_registry import Schema, SchemaRegistryClient
+from confluent_kafka.schema_registry.error import SchemaRegistryError
+from fastavro import parse_schema
+
+from ..schemas import avro_schemas
+from ..schemas.errors import ExdateError, Unavailable, UnknownSchema
+from ..schemas.memo import Memo
+from .connection import Connection
+
+_SCHEMA_NOT_FOUND, _SUBJECT_NOT_FOUND = 40403, 40401
+_SECONDS = 5
+
+
+class SchemaRegistry:
+    """Subjects are named after their topics, as `<topic>-value`. Answers are cached; nothing registers by itself."""
+
+    def __init__(self, connection: Connection, url: str, credentials: str | None, ca_file: str | None) -> None:
+        if "@" in urlsplit(url).netloc:
+            raise ExdateError("put the registry's user and password in EXDATE_SCHEMA_REGISTRY_AUTH, not in its URL")
+        settings = {"url": url, "timeout": _SECONDS, "max.retries": 0}
+        settings |= {"basic.auth.user.info": credentials} if credentials else {}
+        settings |= {"ssl.ca.location": ca_file} if ca_file else {}
+        try:
+            self._client = SchemaRegistryClient(settings)
+        except (ValueError, TypeError, OSError) as error:
+            raise ExdateError(connection.redacted(f"the schema registry settings are not valid: {error}")) from None
+        self._connection, self._url = connection, url
+        self._ids = Memo(self._look_up, 100)
+        self._schemas = Memo(self._fetch, 1000)
+
+    def register(self, topic: str) -> int:
+        with self._explaining(f"register {self._subject(topic)}"):
+            return int(self._client.register_schema(self._subject(topic), self._ours(topic)))
+
+    def id_of(self, topic: str) -> int:
+        return self._ids[topic]
+
+    def schema(self, schema_id: int) -> avro_schemas.Schema:
+        return self._schemas[schema_id]
+
+    def _look_up(self, topic: str) -> int:
+        subject = self._subject(topic)
+        with self._explaining(f"look up {subject}"):
+            try:
+                return int(self._client.lookup_schema(subject, self._ours(topic)).schema_id or 0)
+            except SchemaRegistryError as error:
+                if error.error_code not in (_SCHEMA_NOT_FOUND, _SUBJECT_NOT_FOUND):
+                    raise
+        raise ExdateError(f"our schema for {subject} is not registered; run `exdate schemas register`")
+
+    def _fetch(self, schema_id: int) -> avro_schemas.Schema:
+        with self._explaining(f"fetch schema {schema_id}"):
+            try:
+                found = self._client.get_schema(schema_id)
+            except SchemaRegistryError as error:
+                # A bare 404 can come from a proxy during an outage. Only the registry's own code is a verdict.
+                if error.error_code != _SCHEMA_NOT_FOUND:
+                    raise
+                raise UnknownSchema(f"the registry has no schema {schema_id}") from None
+        try:
+            return parse_schema(json.loads(found.schema_str or ""))
+        except Exception:
+            raise UnknownSchema(f"schema {schema_id} is not a self-contained Avro schema") from None
+
+    def _subject(self, topic: str) -> str:
+        return f"{self._connection.topic(topic)}-value"
+
+    @staticmethod
+    def _ours(topic: str) -> Schema:
+        return Schema(avro_schemas.schema_text(topic), "AVRO")
+
+    @contextmanager
+    def _explaining(self, doing: str) -> Iterator[None]:
+        try:
+            yield
+        except ExdateError:
+            raise
+        except Exception as error:  # The client passes on its HTTP library's errors as they are.
+            message = self._connection.redacted(f"could not {doing} at {self._url}: {str(error)[:200]}")
+            refused = isinstance(error, SchemaRegistryError) and error.http_status_code in (401, 403, 409, 422)
+            raise (ExdateError if refused else Unavailable)(message) from None
