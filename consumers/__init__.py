@@ -1,0 +1,1 @@
+"""The group member, its planner and appliers, and everything that reads the topics. Internal."""

@@ -1,0 +1,191 @@
+"""Applies the adjustments to one partition of positions or orders.
+
+The note says which step everything before the offset was handled under. The engine is pure, so what was published
+for those records can be computed again, and a correction is the difference between the old result and the new.
+"""
+
+from collections.abc import Generator, Iterator
+from datetime import date
+
+import structlog
+
+from ..engine.census import Census
+from ..schemas.adjustment import Finding
+from .book import Book, count_rows
+from .cursor import Context, Cursor
+from .decoding import Decoder, Refusal
+from .exceptions import BEYOND_RETENTION
+from .log import AgedOut, Batch, Outbox, Partition, scan
+from .note import Rescan
+from .parts import PartsCache
+from .sifter import Row, Sifter
+from .stamper import Changes, Stamper
+
+SPARE_ROWS, SPARE_DAYS = 10_000, 32
+"""How much a partition remembers of days other than those in hand."""
+logger = structlog.get_logger()
+
+
+class Applier:
+    """Its generators yield between bounded pieces of work, and never with a transaction open."""
+
+    def __init__(
+        self, context: Context, partition: Partition, sifter: Sifter, parts: PartsCache, batch_size: int
+    ) -> None:
+        self._context, self._partition, self._sifter, self._parts = context, partition, sifter, parts
+        self._batch_size = batch_size
+        self._cursor = Cursor(context, partition)
+        self._books: dict[date, Book] = {}
+        self._censuses: dict[date, tuple[int, Census]] = {}
+
+    def work(self, ends: dict[Partition, int]) -> Iterator[None]:
+        cursor, history = self._cursor, self._context.history
+        yield from history.reach(cursor.note.rescan.step if cursor.note.rescan else cursor.note.step)
+        if cursor.note.rescan:
+            yield from self._correct(cursor.note.rescan)
+        if history.step > cursor.note.step:
+            yield from self._correct(Rescan(step=history.step, day=date.min, offset=0))
+        # The turn is bounded, so that one busy partition cannot keep the planner or the others waiting.
+        end = min(ends[self._partition], cursor.offset + 20 * self._batch_size)
+        for batch in scan(self._context.log, self._partition, cursor.offset, end):
+            if batch.next_offset > cursor.offset:
+                yield from self._take(batch)
+            yield
+
+    def _take(self, batch: Batch) -> Iterator[None]:
+        note, metrics = self._cursor.note, self._context.metrics
+        decoder = self._decoder()
+        while True:
+            sifted = self._sifter.sift(self._partition, batch, decoder)
+            generation, books = self._sifter.generation, {}
+            for watch in sifted.rows:
+                if watch.products:
+                    books[watch.day] = yield from self._book(watch.day)
+            # Rebuilding a book can show that another product must be watched, in this batch too.
+            if self._sifter.generation == generation:
+                break
+        if sifted.refusals:
+            # A record on the wrong partition may be the first sign that partitions were added.
+            self._context.layout.check_topics(self._context.log)
+        stamper = Stamper(self._context.wire, self._partition, note.step)
+        stamper.exceptions.refuse(sifted.refusals)
+        for watch, rows in sifted.rows.items():
+            if rows and (book := books[watch.day]):
+                self._enter(watch.day, book, rows, stamper)
+            elif rows:
+                stamper.exceptions.refuse(_too_late(rows, batch, watch.day), BEYOND_RETENTION)
+        note = note.having_seen(sifted.firsts, batch.next_offset).having_refused(decoder.unknown)
+        self._cursor.commit(stamper.outbox, batch.next_offset, note)
+        metrics.records_in.labels(self._partition.topic).inc(len(batch.values))
+        metrics.invalid_records.inc(len(sifted.refusals))
+        self._forget_all_but(set(sifted.firsts))
+
+    def _enter(self, day: date, book: Book, rows: list[Row], stamper: Stamper) -> None:
+        step = self._cursor.note.step
+        parts, census = self._parts.on(day, step), self._census(day, book, step)
+        before, added, removed = census.findings(), list[Row](), list[Row]()
+        for fresh, restated in book.enter(rows):
+            if fresh:
+                stamper.publish(fresh, parts)
+                added += fresh
+            if restated:
+                stamper.change(restated[0], parts, restated[1], parts)
+                removed.append(restated[0])
+                added.append(restated[1])
+        count_rows(count_rows(census, added, parts), removed, parts, -1)
+        stamper.exceptions.update(f"{self._partition}/{day}", before, census.findings(), rows[-1][3])
+
+    def _correct(self, resume: Rescan) -> Iterator[None]:
+        """Brings everything before the offset from the note's step to a later one."""
+        cursor, target = self._cursor, resume.step
+        for day in self._context.history.days_changed(cursor.note.step, target):
+            if day >= resume.day and cursor.note.extent(day):
+                yield from self._correct_day(day, target, resume.offset if day == resume.day else 0)
+                self._forget_all_but({day})
+        cursor.commit(Outbox(), cursor.offset, cursor.note.but(step=target, rescan=None))
+        yield
+
+    def _correct_day(self, day: date, target: int, first: int) -> Iterator[None]:
+        cursor, wire = self._cursor, self._context.wire
+        if first > cursor.offset:
+            return
+        stamper = Stamper(wire, self._partition, target)
+        book = yield from self._book(day)
+        if book is None:
+            self._give_up(day, target, stamper)
+        else:
+            old, new = self._parts.on(day, cursor.note.step), self._parts.on(day, target)
+            changes = Changes(old, new)
+            rows = [row for row in book.in_log_order() if row[3] >= first]
+            for start in range(0, len(rows), self._batch_size):
+                changes.write(rows[start : start + self._batch_size], stamper)
+                if start + self._batch_size < len(rows) and any(stamper.outbox.values.values()):
+                    self._commit_correction(
+                        stamper, Rescan(step=target, day=day, offset=rows[start + self._batch_size][3])
+                    )
+                    stamper = Stamper(wire, self._partition, target)
+                yield
+            before = self._census(day, book, cursor.note.step).findings()
+            stamper.exceptions.update(f"{self._partition}/{day}", before, self._census(day, book, target).findings())
+        if any(stamper.outbox.values.values()):
+            self._commit_correction(stamper, Rescan(step=target, day=day, offset=cursor.offset + 1))
+            yield
+
+    def _commit_correction(self, stamper: Stamper, progress: Rescan) -> None:
+        self._cursor.commit(stamper.outbox, self._cursor.offset, self._cursor.note.but(rescan=progress))
+        if stamper.orders_uncancelled:
+            logger.warning("cancellations retracted; the orders may already be gone", orders=stamper.orders_uncancelled)
+
+    def _give_up(self, day: date, target: int, stamper: Stamper) -> None:
+        history = self._context.history
+        old, new = ({a.key: a for a in history.on(day, step)} for step in (self._cursor.note.step, target))
+        for venue, event_id in sorted(key for key in old.keys() | new.keys() if old.get(key) != new.get(key)):
+            message = (
+                f"{event_id} changed, but the records of {day} in {self._partition} have aged out, so its results "
+                "there stand uncorrected; run `exdate adjust` on that day's files and book the difference"
+            )
+            finding = Finding(severity="held", code=BEYOND_RETENTION, venue=venue, event_id=event_id, message=message)
+            stamper.exceptions.write(f"{self._partition}/{day}/{venue}:{event_id}", finding)
+
+    def _book(self, day: date) -> Generator[None, None, Book | None]:
+        """The day's rows before the committed offset; None if some of them have aged out."""
+        while True:
+            watch, book = self._sifter.watch(day), self._books.pop(day, None)
+            if book and book.is_complete_for(watch):
+                self._books[day] = book
+                return book
+            self._censuses.pop(day, None)
+            book, decoder = Book(watch), self._decoder()
+            try:
+                for batch in scan(self._context.log, self._partition, *(self._cursor.note.extent(day) or (0, 0))):
+                    book.load(self._sifter.sift(self._partition, batch, decoder).rows.get(watch, ()))
+                    self._context.metrics.records_reread.inc(len(batch.values))
+                    yield
+            except AgedOut:
+                return None
+            self._cursor.note.check_nothing_is_newly(decoder.unknown)
+            self._books[day] = book
+
+    def _census(self, day: date, book: Book, step: int) -> Census:
+        change = self._context.history.last_change(day, step)
+        if day not in self._censuses or self._censuses[day][0] != change:
+            self._censuses[day] = change, count_rows(Census(), book.rows(), self._parts.on(day, step))
+        return self._censuses[day][1]
+
+    def _decoder(self) -> Decoder:
+        return Decoder(self._context.wire, self._partition.topic, self._cursor.note.unknown)
+
+    def _forget_all_but(self, days: set[date]) -> None:
+        spare = [day for day in self._books if day not in days]
+        while days and (len(spare) > SPARE_DAYS or sum(self._books[day].size for day in spare) > SPARE_ROWS):
+            self._censuses.pop(spare[0], None)
+            del self._books[spare.pop(0)]
+        self._sifter.trim(days)
+
+
+def _too_late(rows: list[Row], batch: Batch, day: date) -> Iterator[Refusal]:
+    cause = f"earlier records of {day} have aged out, so it may already have been paid; adjust it by hand"
+    offsets = {row[3] for row in rows}
+    for offset, key, value in zip(batch.offsets, batch.keys, batch.values, strict=True):
+        if offset in offsets:
+            yield Refusal(offset, key, value, cause)

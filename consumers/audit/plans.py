@@ -1,0 +1,159 @@
+"""Checks the adjustments: each follows from the inputs that it holds, and the last ones hold the latest inputs."""
+
+from datetime import date
+
+from ...engine.planning import RecordedRules, completed, drafted, subjects_of, with_facts
+from ...engine.revisions import Facts, Links, Texts, restate, with_text
+from ...engine.rulebook import Rulebook
+from ...schemas.adjustment import Adjustment
+from ...schemas.errors import InvalidRecord
+from ...schemas.event import Event, EventKey
+from ...schemas.market import MarketData
+from ...schemas.rules import Rules
+from ...schemas.topics import ADJUSTMENTS, EVENTS, EXCEPTIONS, PRICES
+from ...schemas.wire import Wire
+from ..decoding import Decoder, Refusal
+from ..entries import Entry, EntryReader
+from ..exceptions import ExceptionWriter
+from ..history import History, Version
+from ..log import Log, Outbox, Partition, scan_all
+from ..planner import EVENT_LOG, PRICE_LOG, decoded, findings_of, held_facts
+from ..progress import Progress
+from .ledger import Ledger
+from .report import AuditReport, Difference, Kind
+
+_WORDING = {"formula", "waits_for", "findings", "instructions"}
+
+
+class _NoRules:
+    def rules(self, venue: str, effective_date: date) -> Rules | None:
+        return None
+
+
+def _figures(adjustment: Adjustment) -> dict[str, object]:
+    values = {name: value for name, value in adjustment if name not in _WORDING}
+    instructions = [(each.product, each.instruction) for each in adjustment.instructions]
+    return values | {"findings": sorted(findings_of(adjustment)), "instructions": instructions}
+
+
+class PlanAudit:
+    def __init__(self, log: Log, wire: Wire, history: History, progress: Progress, report: AuditReport) -> None:
+        self._log, self._wire, self._history, self._progress, self._report = log, wire, history, progress, report
+        self._step = progress.step
+        self._versions = {
+            key: past
+            for key, versions in history.versions.items()
+            if (past := [v for v in versions if v.step <= self._step])
+        }
+        self._refusals: dict[Partition, list[Refusal]] = {EVENT_LOG: [], PRICE_LOG: []}
+
+    def run(self, later: Progress) -> None:
+        for key, versions in self._history.versions.items():
+            if versions[-1].step > later.step and later.step == self._step:
+                self._note("extra", key, versions[-1], "is from a step that the planner never committed")
+        if EVENT_LOG in self._progress.notes:
+            self._check_events()
+            self._check_prices()
+            self._check_arithmetic()
+            self._check_exceptions()
+
+    def _each_version(self) -> list[tuple[EventKey, Version]]:
+        return [(key, version) for key, versions in self._versions.items() for version in versions]
+
+    def _check_events(self) -> None:
+        history, decoder = self._history, self._decoder(EVENTS)
+        complete = not self._log.starts([EVENT_LOG])[EVENT_LOG]
+        held = {key: history.adjustment(versions[-1]).texts for key, versions in self._versions.items()}
+        latest: dict[EventKey, Texts] = {} if complete else dict(held)
+        seen = set()
+        for batch in scan_all(self._log, EVENT_LOG, self._progress.offsets[EVENT_LOG]):
+            self._report.inputs_read += len(batch.values)
+            for event in decoded(decoder, Event, batch, self._refusals[EVENT_LOG]):
+                latest[event.key] = with_text(latest.get(event.key, ()), event)
+                seen.add(hash(event.model_dump_json()))
+        for key, texts in latest.items():
+            if key not in held:
+                difference = Difference("missing", ADJUSTMENTS, 0, None, key[1], "", "the event has no adjustment")
+                self._report.add(difference, texts[0].effective_date)
+            elif held[key] != texts:
+                self._note("wrong", key, self._versions[key][-1], f"does not hold revision {texts[0].revision} as sent")
+        for key, version in self._each_version() if complete else ():
+            if any(hash(text.model_dump_json()) not in seen for text in history.adjustment(version).texts):
+                self._note("extra", key, version, "holds a text that is not in the events topic")
+
+    def _check_prices(self) -> None:
+        history, decoder = self._history, self._decoder(PRICES)
+        complete = not self._log.starts([PRICE_LOG])[PRICE_LOG]
+        wanted = {
+            subject for _, version in self._each_version() for subject in subjects_of(history.adjustment(version))
+        }
+        facts: Facts = {} if complete else held_facts(history.standing(self._step))
+        seen = set()
+        for batch in scan_all(self._log, PRICE_LOG, self._progress.offsets[PRICE_LOG]):
+            self._report.inputs_read += len(batch.values)
+            for record in decoded(decoder, MarketData, batch, self._refusals[PRICE_LOG]):
+                if record.fact.subject in wanted:
+                    restate(facts, record.fact)
+                    seen.add(record.fact)
+        for key, version in self._each_version():
+            adjustment = history.adjustment(version)
+            if complete and not seen.issuperset(adjustment.facts):
+                self._note("extra", key, version, "holds market data that is not in the prices topic")
+            elif version is self._versions[key][-1] and with_facts(adjustment, facts) != adjustment:
+                self._note("wrong", key, version, "does not hold the latest closes and open interest")
+
+    def _check_arithmetic(self) -> None:
+        history = self._history
+        ever = {
+            key: tuple(t for v in versions for t in history.adjustment(v).texts)
+            for key, versions in self._versions.items()
+        }
+        links = Links(ever)
+        for key, version in self._each_version():
+            related, published = links.entangled_with([ever[key]]), history.adjustment(version)
+            # The last version must also be right now, or a change to a related event was missed.
+            for step in {version.step, self._step} if version is self._versions[key][-1] else {version.step}:
+                peers = [found for other in related if other != key and (found := history.at(other, step))]
+                group = [*peers, published]
+                unknown_venue = published.effective_date and not published.rules
+                rules = _NoRules() if unknown_venue else RecordedRules(group, Rulebook.standard())
+                again = completed(drafted({each.key: each.texts for each in group}, rules), held_facts(group))
+                right, ours = _figures(next(each for each in again if each.key == key)), _figures(published)
+                if field := next((name for name in right if right[name] != ours[name]), None):
+                    detail = f"has {field} {str(ours[field])[:80]}, but its inputs give {str(right[field])[:80]}"
+                    self._note("wrong", key, version, detail)
+                    break
+
+    def _check_exceptions(self) -> None:
+        outbox, partition, reader = Outbox(), Partition(EXCEPTIONS, 0), EntryReader(EXCEPTIONS, self._wire)
+        for adjustment in self._history.standing(self._step):
+            writer = ExceptionWriter(outbox, Wire(), EVENT_LOG, self._step)
+            writer.update(":".join(adjustment.key), {}, findings_of(adjustment))
+        for source, refusals in self._refusals.items():
+            ExceptionWriter(outbox, Wire(), source, self._step).refuse(refusals)
+        ledger, starts = Ledger(partition, self._report), self._log.starts([partition, *self._refusals])
+        for batch in scan_all(self._log, partition):
+            for offset, value in zip(batch.offsets, batch.values, strict=True):
+                try:
+                    entry = reader.read(value)
+                except InvalidRecord:
+                    continue  # The audit of positions reports it.
+                if self._is_settled(entry, starts):
+                    ledger.post(offset, entry, None)
+        expected = map(reader.read, outbox.values[EXCEPTIONS])
+        # An event's own exceptions can be older than the exceptions topic's retention.
+        if not starts[partition]:
+            ledger.settle({entry.id: entry for entry in expected})
+
+    def _is_settled(self, entry: Entry, starts: dict[Partition, int]) -> bool:
+        source = Partition(entry.label.decode(), 0)
+        if source not in self._refusals or entry.step > self._step:
+            return False
+        return entry.source_offset < 0 or starts[source] <= entry.source_offset < self._progress.offsets[source]
+
+    def _decoder(self, topic: str) -> Decoder:
+        return Decoder(self._wire, topic, self._progress.notes[EVENT_LOG].unknown)
+
+    def _note(self, kind: Kind, key: EventKey, version: Version, fault: str) -> None:
+        difference = Difference(kind, ADJUSTMENTS, 0, version.offset, key[1], "", f"the adjustment {fault}")
+        self._report.add(difference, self._history.adjustment(version).effective_date)

@@ -1,0 +1,119 @@
+"""One owned partition's committed place, and the only way to move it."""
+
+from dataclasses import dataclass
+from time import monotonic
+
+import structlog
+
+from ..producers.connection import PARTITIONERS
+from ..producers.topics import RECOVERY
+from ..schemas.errors import ExdateError, Unavailable
+from ..schemas.topics import MODELS, RESULTS_OF, UNPARTITIONED
+from ..schemas.wire import Wire
+from .history import History
+from .log import AgedOut, Committed, Group, Log, Outbox, Partition
+from .metrics import Metrics
+from .note import Note
+
+logger = structlog.get_logger()
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Which partition each account belongs on. It is fixed for the life of the topics."""
+
+    partitions: int
+    partitioner: str
+
+    def partition_of(self, key: bytes) -> int:
+        return PARTITIONERS[self.partitioner](key, self.partitions)
+
+    def inputs(self) -> list[Partition]:
+        return [partition for topic in RESULTS_OF for partition in self.of(topic)]
+
+    def of(self, topic: str) -> list[Partition]:
+        return [Partition(topic, number) for number in range(1 if topic in UNPARTITIONED else self.partitions)]
+
+    def check_topics(self, log: Log) -> None:
+        for topic in MODELS:
+            count = log.partition_count(topic)
+            if topic not in UNPARTITIONED and count != self.partitions:
+                raise ExdateError(_moved(f"{topic} has {count} partitions, not {self.partitions}"))
+            if topic in UNPARTITIONED and any(log.ends(Partition(topic, n) for n in range(1, count)).values()):
+                raise ExdateError(f"{topic} has records outside partition 0, which would be missed. {RECOVERY}")
+
+    def check_note(self, note: Note) -> None:
+        if note.partitions != self.partitions:
+            raise ExdateError(_moved(f"the topics had {note.partitions} partitions and now have {self.partitions}"))
+        if note.partitioner != self.partitioner:
+            raise ExdateError(
+                f"these topics were handled with --partitioner {note.partitioner}, not {self.partitioner}"
+            )
+
+
+def _moved(cause: str) -> str:
+    return f"{cause}. Accounts would move between partitions and could be paid twice. {RECOVERY}"
+
+
+@dataclass(frozen=True)
+class Context:
+    """What the planner and the appliers of one member share."""
+
+    log: Log
+    group: Group
+    wire: Wire
+    layout: Layout
+    history: History
+    metrics: Metrics
+
+
+class Cursor:
+    """It is read from Kafka when made. If a commit fails, drop it and everything derived from it."""
+
+    def __init__(self, context: Context, partition: Partition) -> None:
+        self._context, self.partition = context, partition
+        committed = context.log.committed([partition]).get(partition)
+        if committed is None:
+            self._begin()
+            return
+        self.offset, self.note = committed.offset, Note.of(partition, committed)
+        context.layout.check_note(self.note)
+        if self.offset > (end := context.log.ends([partition])[partition]):
+            raise ExdateError(
+                f"{partition} ends at offset {end}, before the committed {self.offset}: it has lost records or was "
+                f"made again. {RECOVERY}"
+            )
+
+    def _begin(self) -> None:
+        """Commits a note before any output. So outputs with no note can only mean that the note was lost."""
+        log, layout, partition = self._context.log, self._context.layout, self.partition
+        results = [Partition(topic, partition.number) for topic in RESULTS_OF[partition.topic]]
+        has_results = any(log.ends(results).values())
+        notes = log.committed(layout.inputs())
+        if partition in notes:
+            raise Unavailable(f"another member has just taken {partition}")
+        for other, committed in notes.items():
+            layout.check_note(Note.of(other, committed))
+        if has_results:
+            raise ExdateError(
+                f"the group has no offset for {partition}, yet its results exist: the offsets have expired or were "
+                f"deleted. Starting again would pay twice. {RECOVERY}"
+            )
+        if first := log.starts([partition])[partition]:
+            raise AgedOut(partition, 0, first)
+        self.commit(Outbox(), 0, Note(format=1, partitions=layout.partitions, partitioner=layout.partitioner, step=0))
+
+    def commit(self, outbox: Outbox, offset: int, note: Note) -> None:
+        metrics, started = self._context.metrics, monotonic()
+        try:
+            self._context.group.commit(outbox, self.partition, Committed(offset, note.text()))
+        except Unavailable:
+            metrics.aborts.inc()
+            raise
+        self.offset, self.note = offset, note
+        metrics.transaction_seconds.observe(monotonic() - started)
+        written = {topic: len(values) for topic, values in outbox.values.items() if values}
+        for topic, count in written.items():
+            metrics.records_out.labels(topic).inc(count)
+        if written:
+            logger.info("committed", partition=str(self.partition), offset=offset, step=note.step, records=written)

@@ -1,0 +1,141 @@
+"""What the engine makes of one series, encoded once and ready to be put behind each account's head."""
+
+from collections.abc import Callable
+from datetime import date
+from functools import partial
+from typing import NamedTuple
+
+from ..engine.census import Landing, landings
+from ..engine.outcome import Outcome, digest, new_contracts, owed, record_id
+from ..engine.schedule import Schedule, cancellation_of, outcome_of
+from ..schemas.adjustment import Finding
+from ..schemas.fields import MAX_COUNT
+from ..schemas.heads import write_tail
+from ..schemas.memo import Memo
+from ..schemas.position import OrderBook, Series
+from ..schemas.topics import ADJUSTED_POSITIONS, CANCELLATIONS, PAYMENTS
+from .history import History
+from .sifter import Counts, Terms
+
+MAX_PARTS, MAX_DAYS = 150_000, 64
+Arithmetic = Callable[[int, int], tuple[int, int]]
+
+
+class Part(NamedTuple):
+    """One output record, less its account."""
+
+    id_end: bytes
+    tail: bytes
+    figures: Arithmetic | None = None
+    """The engine's function from long and short to the two numbers in the head; None if they pass through."""
+
+
+class Parts(NamedTuple):
+    positions: tuple[Part, ...] = ()
+    payments: tuple[Part, ...] = ()
+    cancellations: tuple[Part, ...] = ()
+    findings: tuple[tuple[str, Finding], ...] = ()
+    waits: tuple[Finding, ...] = ()
+    landings: tuple[Landing, ...] = ()
+    most_contracts: int = MAX_COUNT
+
+
+NOTHING = Parts()
+
+
+def _parts_of(outcome: Outcome, identity: str) -> Parts:
+    return Parts(
+        positions=tuple(
+            Part(
+                record_id("", leg.id_suffix).encode(),
+                write_tail(ADJUSTED_POSITIONS, leg.series),
+                None if leg.multiple == 1 else partial(new_contracts, leg.multiple),
+            )
+            for leg in outcome.legs
+        ),
+        payments=tuple(
+            Part(
+                record_id("", due.id_suffix).encode(),
+                write_tail(PAYMENTS, due.terms),
+                partial(owed, due.units, due.multiple),
+            )
+            for due in outcome.dues
+        ),
+        findings=tuple((digest(identity, finding.event_id, finding.code), finding) for finding in outcome.findings),
+        waits=outcome.waits,
+        landings=landings(outcome),
+        most_contracts=outcome.most_contracts,
+    )
+
+
+class DayParts(Memo[Terms, Parts]):
+    """The engine's results for one day's series under one set of adjustments."""
+
+    def __init__(self, schedule: Schedule) -> None:
+        super().__init__(self._compute_parts, MAX_PARTS)
+        self._schedule = schedule
+
+    def sized_for(self, terms: Terms, counts: Counts) -> Parts:
+        """The parts for one position, which may be empty or too large."""
+        parts = self[terms]
+        if counts.largest <= parts.most_contracts:
+            return parts if counts.largest else NOTHING
+        series = terms.model()
+        outcome = outcome_of(self._schedule, series) if isinstance(series, Series) else None
+        assert outcome is not None
+        return _parts_of(outcome.sized_for(counts.long, counts.short), terms.identity)
+
+    def _compute_parts(self, terms: Terms) -> Parts:
+        model = terms.model()
+        if isinstance(model, OrderBook):
+            cancellation = cancellation_of(self._schedule, model)
+            if cancellation is None:
+                return NOTHING
+            return Parts(cancellations=(Part(terms.identity.encode(), write_tail(CANCELLATIONS, cancellation)),))
+        outcome = outcome_of(self._schedule, model)
+        return _parts_of(outcome, terms.identity) if outcome else NOTHING
+
+
+class PartsCache:
+    def __init__(self, history: History) -> None:
+        self._history = history
+        self._days: dict[tuple[date, int], DayParts] = {}
+
+    def on(self, day: date, step: int) -> DayParts:
+        """The same object for all the steps in which a day's adjustments did not change."""
+        key = day, self._history.last_change(day, step)
+        found = self._days.pop(key, None)
+        if found is None:
+            found = DayParts(Schedule(self._history.on(day, step)))
+        while len(self._days) > MAX_DAYS or (len(self._days) > 1 and sum(map(len, self._days.values())) > 20_000):
+            del self._days[next(iter(self._days))]
+        self._days[key] = found
+        return found
+
+
+def difference(old: Parts, old_counts: Counts, new: Parts, new_counts: Counts) -> tuple[Parts, Parts]:
+    """What to retract and what to publish. A payment that changes is reversed; anything else is replaced."""
+
+    def shown(part: Part, counts: Counts) -> object:
+        return part.id_end, part.tail, part.figures(*counts[:2]) if part.figures else counts[:2]
+
+    def changed(these: tuple[Part, ...], counts: Counts, those: tuple[Part, ...], others: Counts) -> tuple[Part, ...]:
+        same = [shown(part, others) for part in those]
+        return tuple(part for part in these if shown(part, counts) not in same)
+
+    def gone(these: tuple[Part, ...], those: tuple[Part, ...]) -> tuple[Part, ...]:
+        return tuple(part for part in these if all(part.id_end != other.id_end for other in those))
+
+    retract = Parts(
+        gone(old.positions, new.positions),
+        changed(old.payments, old_counts, new.payments, new_counts),
+        gone(old.cancellations, new.cancellations),
+        tuple(pair for pair in old.findings if pair[0] not in dict(new.findings)),
+    )
+    publish = Parts(
+        changed(new.positions, new_counts, old.positions, old_counts),
+        changed(new.payments, new_counts, old.payments, old_counts),
+        changed(new.cancellations, new_counts, old.cancellations, old_counts),
+        tuple(pair for pair in new.findings if pair not in old.findings),
+    )
+    return retract, publish
