@@ -1,0 +1,88 @@
+"""`exdate demo`."""
+
+import logging
+from argparse import Namespace
+from contextlib import ExitStack, closing
+from importlib.resources import as_file, files
+from uuid import uuid4
+
+from confluent_kafka import Producer
+
+from ..consumers.export import export
+from ..consumers.kafka_log import KafkaLog
+from ..engine.rulebook import Rulebook
+from ..files.options import ReadOptions
+from ..files.summary import EventSummary, arrow, grouped, summarise
+from ..producers.topics import create_topics
+from ..schemas.fields import package_parts, plain
+from ..schemas.topics import MODELS
+from .kafka import connect, registry_of, wire_of
+from .publish import load, send
+from .run import joined, log_as_json
+from .terminal import note, print_table
+
+_FILES = ("positions.csv", "orders.csv", "open-interest.csv", "prices.csv", "events.json")
+
+
+def demo(options: Namespace) -> bool:
+    log_as_json(logging.WARNING)
+    on_real_kafka = bool(options.bootstrap_servers or options.kafka_config)
+    options.topic_prefix = options.topic_prefix or f"exdate-demo-{uuid4().hex[:8]}."
+    with ExitStack() as stack:
+        if not on_real_kafka:
+            options.bootstrap_servers = _in_process_cluster(options.topic_prefix, stack)
+        connection = connect(options)
+        if on_real_kafka:
+            create_topics(connection)
+        if registry := registry_of(options, connection):
+            for topic in MODELS:
+                registry.register(topic)
+        note(
+            f"sending five real events and a made-up book through {'Kafka' if on_real_kafka else 'an in-process Kafka'}"
+        )
+        wire = wire_of(options, connection)
+        paths = [stack.enter_context(as_file(files(__package__) / "demo_data" / name)) for name in _FILES]
+        send(connection, [load(path.stem, path, ReadOptions(), wire) for path in paths], lambda *_: None)
+        with joined(connection, wire, Rulebook.standard()) as member:
+            # The in-process cluster forgets transactional offsets, so there the only member speaks for the group.
+            member.run(until=member.group_is_idle if on_real_kafka else lambda: True)
+        results = export(stack.enter_context(closing(KafkaLog(connection))), wire)
+    headings = "Event", "Ratio or package", "Old → new terms", "Cash moved>", "Orders\ncancelled>"
+    print_table(headings, map(_row, summarise(results)), spaced=True)
+    positions, payments = (sum(len(group.rows) for group in groups) for groups in (results.positions, results.payments))
+    print(
+        f"\n{positions} positions adjusted, {payments} payments, "
+        f"{len(results.cancellations)} orders cancelled, {results.held} held."
+    )
+    if on_real_kafka:
+        print(f"The topics are still there; use --topic-prefix {connection.prefix} to look at them.")
+    return bool(results.held)
+
+
+def _in_process_cluster(prefix: str, stack: ExitStack) -> str:
+    """librdkafka's mock cluster lives as long as the client that started it, and makes topics when asked for them."""
+    host = Producer({"test.mock.num.brokers": 1, "log_level": 0})
+    stack.callback(host.flush, 0)
+    for topic in MODELS:
+        cluster = host.list_topics(prefix + topic, timeout=10)
+    return ",".join(f"{broker.host}:{broker.port}" for broker in cluster.brokers.values())
+
+
+def _row(summary: EventSummary) -> list[str]:
+    a = summary.adjustment
+    title = f"{a.event.company}\n{a.event.action.type.replace('_', ' ')}\n{a.effective_date}"
+    if a.package:
+        effect = "\n+ ".join(f"{plain(weight)} {isin}" for isin, weight in package_parts(a.package))
+        terms = "strike and lot stay;\nnow on the package"
+    else:
+        effect = f"R = {a.ratio and plain(a.ratio)}" + (f"\nnew {a.event.new_isin}" if a.event.new_isin else "")
+        one = min(
+            (s for s in summary.series if s.is_option and not s.lepo), key=lambda series: series.key, default=None
+        )
+        terms = (
+            f"strike {arrow(one.old_strike, one.strike)}\nlot {arrow(one.old_lot_size, one.lot_size)}" if one else ""
+        )
+        if one and one.version != one.old_version:
+            terms += f"\nversion {arrow(one.old_version, one.version)}"
+    cash = "\n".join(f"{grouped(units)} {currency}" for currency, units in summary.received.items())
+    return [title, effect, terms, cash or "–", str(len(summary.cancellations))]

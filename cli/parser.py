@@ -1,0 +1,249 @@
+"""Every command and option. This module imports nothing heavy, so that help comes at once."""
+
+from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
+from collections.abc import Callable, Sequence
+from importlib.metadata import version
+from pathlib import Path
+from textwrap import fill
+from typing import Any
+
+from . import settings
+from .settings import Command, between
+
+_EPILOG = """\
+Every option is also a variable: --topic-prefix is EXDATE_TOPIC_PREFIX.
+Exit codes: 0 done; 1 done, but something is held or differs; 2 could not run."""
+Add = Callable[..., Command]
+
+
+def parse(arguments: Sequence[str] | None) -> Namespace:
+    parser = ArgumentParser(
+        prog="exdate",
+        description="Adjusts listed options and futures for corporate actions. Try `exdate demo`.",
+        epilog=_EPILOG,
+        formatter_class=RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"exdate {version('exdate')}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    _file_commands(_adder(commands))
+    _setup_commands(commands)
+    _stream_commands(_adder(commands))
+    options = parser.parse_args(arguments)
+    command: Command = options.command
+    return command.complete(options)
+
+
+def _adder(commands: Any) -> Add:
+    def add(name: str, run: str, summary: str, more: str = "", example: str = "") -> Command:
+        parser = commands.add_parser(
+            name,
+            help=summary,
+            description=fill(f"{summary[0].upper()}{summary[1:]}. {more}", 79),
+            epilog=(f"Example:\n  exdate {example}\n\n" if example else "") + _EPILOG,
+            formatter_class=RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+        )
+        return Command(parser, run)
+
+    return add
+
+
+def _file_commands(add: Add) -> None:
+    demo = add("demo", "demo:demo", "run five real events through topics and the service", "It needs no broker.")
+    _kafka(demo, servers=None, prefix=None)
+
+    adjust = add(
+        "adjust",
+        "adjust:adjust",
+        "do the whole job on files, with no broker",
+        "Writes six CSV tables and report.html. Tables may be CSV, TSV or xlsx.",
+        "adjust --events notice.pdf --prices closes.csv --positions book.xlsx --out out",
+    )
+    _events(adjust, required=True)
+    adjust.option("--prices", "closing prices", type=Path, metavar="FILE")
+    adjust.option("--open-interest", "the market's open interest per product", type=Path, metavar="FILE")
+    adjust.option("--positions", "the snapshot after the last cum day", required=True, type=Path, metavar="FILE")
+    adjust.option("--orders", "open orders", type=Path, metavar="FILE")
+    _out(adjust)
+    adjust.switch("--full-book", "write the whole next-day book, not only the affected positions")
+    adjust.several(
+        "--assume-close", "preview with this close; the results are marked as an estimate", metavar="ISIN=PRICE"
+    )
+    _rulebook(adjust)
+    _reading(adjust)
+
+    notice = add(
+        "notice",
+        "notice:notice",
+        "print the event in an exchange notice as JSON",
+        "Reads Euronext and Eurex notices as PDF, text or Markdown. It refuses whatever it cannot read for certain.",
+        "notice notice.pdf --explain",
+    )
+    notice.parser.add_argument("file", type=Path, metavar="FILE", help="the notice")
+    notice.option("--revision", "the event's revision", default=1, type=between(0, 10**9), metavar="N")
+    notice.switch("--explain", "also show, on standard error, the line that each field came from")
+    _encoding(notice)
+
+    settle = add(
+        "settle",
+        "settle:settle",
+        "work out what adjusted contracts settle to",
+        "Writes variation-margin.csv, final-prices.csv, deliveries.csv and exceptions.csv.",
+        "settle --positions out/positions.csv --prices closes.csv --date 2022-03-18 --out settled",
+    )
+    settle.option("--positions", "adjusted positions", required=True, type=Path, metavar="FILE")
+    _events(settle, required=False)
+    settle.option("--prices", "closing prices, the events' cum prices included", type=Path, metavar="FILE")
+    settle.option("--dividends", "ordinary dividends, for dividend futures", type=Path, metavar="FILE")
+    settle.option("--settlement-prices", "futures' daily settlement prices, for margin", type=Path, metavar="FILE")
+    settle.option("--date", "settle what expires by this day (default: the latest in the inputs)", type=settings.day)
+    settle.switch("--exercise", "exercise every option on that day, expiring and in the money or not")
+    settle.several("--physical", "futures that deliver shares; the others settle in cash", metavar="PRODUCT")
+    _out(settle)
+    _rulebook(settle)
+    _reading(settle)
+
+    reconcile = add(
+        "reconcile",
+        "reconcile:reconcile",
+        "list the breaks between our results and the clearing house's",
+        "Compares the columns that both sides have. Without an account column, accounts are summed.",
+        "reconcile out clearing-house.xlsx",
+    )
+    reconcile.parser.add_argument("ours", type=Path, metavar="OURS", help="a results folder, or one table from it")
+    reconcile.parser.add_argument("theirs", type=Path, metavar="THEIRS", help="their table, or a folder like ours")
+    reconcile.option("--tolerance", "ignore cash differences up to this", default="0", type=settings.amount)
+    reconcile.option("--out", "also write breaks.csv into this folder", type=Path, metavar="DIR")
+    _reading(reconcile)
+
+
+def _setup_commands(commands: Any) -> None:
+    def group(name: str, summary: str) -> Add:
+        return _adder(commands.add_parser(name, help=summary).add_subparsers(metavar="ACTION", required=True))
+
+    create = group("topics", "create the topics")(
+        "create", "provision:topics_create", "create the topics with the right settings", "Safe to repeat."
+    )
+    create.option("--partitions", "for positions, orders and results (default: 4)", type=between(1, 1000), metavar="N")
+    create.option(
+        "--replicas", "of each partition (default: 3, or all brokers if fewer)", type=between(1, 99), metavar="N"
+    )
+    create.option("--retention-days", "how far back corrections reach", default=90, type=between(1, 36500), metavar="N")
+    _kafka(create)
+    register = group("schemas", "register the schemas")(
+        "register",
+        "provision:schemas_register",
+        "register each topic's schema with the schema registry",
+        "Safe to repeat.",
+    )
+    _kafka(register)
+
+
+def _stream_commands(add: Add) -> None:
+    publish = add(
+        "publish",
+        "publish:publish",
+        "validate files and write them to an input topic",
+        "Nothing is sent unless every file is valid. Each file goes in whole or not at all.",
+        "publish positions book.csv",
+    )
+    publish.parser.add_argument("what", choices=("events", "prices", "open-interest", "positions", "orders"))
+    publish.parser.add_argument("files", nargs="+", type=Path, metavar="FILE")
+    _kafka(publish)
+    _reading(publish)
+
+    run = add("run", "run:run", "be one member of the consumer group", "Logs are JSON lines. SIGTERM stops it cleanly.")
+    run.switch("--until-idle", "exit once the whole group has nothing left to do")
+    text = "unique among running members, and the same after a restart (default: a random name)"
+    run.option("--instance", text, type=settings.kafka_name, metavar="NAME")
+    run.option("--batch-size", "input records per transaction", default=50_000, type=between(1, 500_000), metavar="N")
+    run.option("--metrics-host", "where /metrics, /healthz and /readyz listen", default="127.0.0.1", metavar="HOST")
+    text = "their port; 0 for none (default: 9464 if it is free; none with --until-idle)"
+    run.option("--metrics-port", text, type=between(0, 65535), metavar="PORT")
+    _due_after(run)
+    _rulebook(run)
+    _kafka(run)
+
+    export = add("export", "readers:export", "write the net state of the output topics, as `adjust` would")
+    _out(export)
+    _kafka(export)
+
+    status = add("status", "status:status", "show what each event waits for, its totals, and the group's lag")
+    status.switch("--all", "include events that were applied more than 7 days before the latest one")
+    status.switch("--no-totals", "leave out counts and cash, which take a read of the output topics")
+    status.switch("--json", "print JSON")
+    _due_after(status)
+    _kafka(status)
+
+    audit = add(
+        "audit",
+        "readers:audit",
+        "replay the inputs and check every published record against them",
+        "It writes nothing to Kafka and is safe on a live system.",
+        "audit --from 2022-12-01 --to 2022-12-31",
+    )
+    audit.option("--event", "only this event", metavar="ID")
+    audit.option("--from", "only events effective from this day", type=settings.day, metavar="DATE")
+    audit.option("--to", "only events effective up to this day", type=settings.day, metavar="DATE")
+    audit.switch("--json", "print JSON")
+    _kafka(audit)
+
+    replay = add("replay", "run:replay", "copy the inputs under a new prefix and rebuild the outputs there")
+    replay.option("--to-prefix", "a prefix with no records yet", required=True, type=settings.kafka_name, metavar="P")
+    replay.option("--partitions", "of the new topics (default: as now)", type=between(1, 1000), metavar="N")
+    _rulebook(replay)
+    _kafka(replay)
+
+    explain = add("explain", "readers:explain", "tell one account's story under one event")
+    explain.option("--account", "the account", required=True)
+    explain.option("--event", "the event", required=True, metavar="ID")
+    _kafka(explain)
+
+
+def _kafka(command: Command, servers: str | None = "localhost:9092", prefix: str | None = "exdate.") -> None:
+    text = "Kafka brokers" + (f" (default: {servers})" if servers else "; without them, an in-process cluster")
+    command.option("--bootstrap-servers", text, metavar="HOST:PORT")
+    text = "starts the name of each topic, the group and the transactional ids" + (
+        "" if prefix else " (default: a new one)"
+    )
+    command.option("--topic-prefix", text, default=prefix, type=settings.kafka_name, metavar="PREFIX")
+    text = "librdkafka properties; a value may use ${env:NAME} or ${file:PATH}"
+    command.option("--kafka-config", text, type=Path, metavar="FILE")
+    text = "how producers place accounts: murmur2 is Java's default, crc32 is librdkafka's"
+    command.option("--partitioner", text, default="murmur2", choices=("murmur2", "crc32", "fnv1a"))
+    text = "write Confluent framing, and read it; credentials go in EXDATE_SCHEMA_REGISTRY_AUTH"
+    command.option("--schema-registry-url", text, metavar="URL")
+    command.option("--schema-registry-ca", "the authority that signed the registry's certificate", metavar="FILE")
+    command.several(
+        "--writer-schemas", "other .avsc files, or folders of them, that inputs use", type=Path, metavar="PATH"
+    )
+
+
+def _events(command: Command, *, required: bool) -> None:
+    command.several("--events", "events as JSON, or exchange notices", required=required, type=Path, metavar="FILE")
+
+
+def _out(command: Command) -> None:
+    command.option("--out", "the folder to write", required=True, type=Path, metavar="DIR")
+
+
+def _rulebook(command: Command) -> None:
+    command.several("--rulebook", "TOML files that add venues or override settings", type=Path, metavar="FILE")
+
+
+def _due_after(command: Command) -> None:
+    text = "an event is due from this time, in UTC, on its last cum day"
+    command.option("--due-after", text, default="22:00", type=settings.time_of_day, metavar="HH:MM")
+
+
+def _encoding(command: Command) -> None:
+    text = "of files with no byte-order mark (default: UTF-8, else Windows-1252)"
+    command.option("--encoding", text, type=settings.encoding, metavar="NAME")
+
+
+def _reading(command: Command) -> None:
+    command.several("--columns", "headings that are not recognised, as account=Depot", metavar="NAME=HEADING")
+    command.option("--decimal-mark", "settles numbers such as 1,234", choices=("point", "comma"))
+    command.option("--date-order", "settles dates such as 03/04/2024", choices=("dmy", "mdy", "ymd"))
+    command.option("--sheet", "the sheet to read, if several of a workbook's would do", metavar="NAME")
+    _encoding(command)

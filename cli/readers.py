@@ -1,0 +1,76 @@
+"""`exdate export`, `exdate audit` and `exdate explain`. None of them writes to Kafka."""
+
+import json
+from argparse import Namespace
+from dataclasses import asdict
+from datetime import date
+
+from ..consumers import explain as explaining
+from ..consumers import export as exporting
+from ..consumers.audit import run as auditing
+from ..consumers.audit.report import AuditReport, Scope
+from ..consumers.progress import Progress
+from ..files.outputs import output_tables
+from ..files.summary import summarise
+from ..files.writing import write_files
+from ..schemas.errors import ExdateError
+from .kafka import reading
+from .results import show_events, show_exceptions
+from .terminal import counted, harmless, note, progress
+
+
+def export(options: Namespace) -> bool:
+    with reading(options) as (log, wire), progress() as meter:
+        before = Progress.read(log)
+        results = exporting.export(log, wire, meter)
+        if not before.is_idle or Progress.read(log) != before:
+            note("the group has work in hand, so these files may hold part of it; export again when it is idle")
+    write_files(options.out, output_tables(results))
+    show_events(summarise(results))
+    show_exceptions(results, options.out)
+    print(f"\n{results.held:,} held. See {options.out}")
+    return bool(results.held)
+
+
+def audit(options: Namespace) -> bool:
+    scope = Scope(options.event, getattr(options, "from") or date.min, options.to or date.max)
+    if scope.first_day > scope.last_day:
+        raise ExdateError("--from is after --to")
+    with reading(options) as (log, wire), progress() as meter:
+        report = auditing.audit(log, wire, scope, meter)
+    (_print_json if options.json else _print_text)(report)
+    return bool(report.counts)
+
+
+def _print_json(report: AuditReport) -> None:
+    document = {
+        "clean": not report.counts,
+        "inputs_read": report.inputs_read,
+        "outputs_read": report.outputs_read,
+        "not_yet_handled": report.not_yet_handled,
+        "aged_out_days": sorted(map(str, report.aged_out_days)),
+        "counts": dict(report.counts),
+        "differences": [asdict(difference) for difference in report.differences],
+    }
+    print(json.dumps(document, indent=2))
+
+
+def _print_text(report: AuditReport) -> None:
+    for difference in report.differences:
+        print(harmless(str(difference)))
+    total = report.counts.total()
+    if total > len(report.differences):
+        print(f"… and {total - len(report.differences):,} more")
+    if report.aged_out_days:
+        print(f"Not checked, as their inputs have aged out: {', '.join(map(str, sorted(report.aged_out_days)))}")
+    if report.not_yet_handled:
+        print(f"Not checked, as the group has yet to handle them: {counted(report.not_yet_handled, 'offset')}")
+    kinds = ", ".join(f"{count:,} {kind}" for kind, count in sorted(report.counts.items()))
+    read = f"{counted(report.inputs_read, 'input')} and {counted(report.outputs_read, 'output')}"
+    print(f"{counted(total, 'difference')}{f' ({kinds})' if kinds else ''} in {read}.")
+
+
+def explain(options: Namespace) -> None:
+    with reading(options) as (log, wire):
+        for line in explaining.explain(log, wire, options.account, options.event):
+            print(harmless(line))

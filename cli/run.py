@@ -1,0 +1,118 @@
+"""`exdate run` and `exdate replay`. `joined` is the one place where a member is wired together."""
+
+import logging
+import signal
+import sys
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
+from uuid import uuid4
+
+import structlog
+
+from ..consumers.kafka_group import KafkaGroup
+from ..consumers.kafka_log import DEFAULT_BATCH, KafkaLog
+from ..consumers.member import Member
+from ..consumers.metrics import Metrics
+from ..consumers.monitor import Monitor
+from ..consumers.replay import Replay
+from ..consumers.status import Overview
+from ..engine.planning import RuleSource
+from ..producers.connection import Connection
+from ..producers.topics import check_topics
+from ..schemas.errors import ExdateError
+from ..schemas.wire import Wire
+from .kafka import connect, wire_of
+from .reading import read_rulebook
+from .terminal import note, progress
+
+DEFAULT_METRICS_PORT = 9464
+logger = structlog.get_logger()
+
+
+def log_as_json(level: int) -> None:
+    structlog.configure(
+        processors=[
+            structlog.contextvars.merge_contextvars,
+            structlog.processors.add_log_level,
+            structlog.processors.TimeStamper(fmt="iso", utc=True),
+            structlog.processors.JSONRenderer(),
+        ],
+        wrapper_class=structlog.make_filtering_bound_logger(level),
+        logger_factory=structlog.PrintLoggerFactory(sys.stderr),
+    )
+
+
+@contextmanager
+def joined(
+    connection: Connection,
+    wire: Wire,
+    rules: RuleSource,
+    instance: str | None = None,
+    batch_size: int = DEFAULT_BATCH,
+    metrics: Metrics | None = None,
+) -> Iterator[Member]:
+    with (
+        closing(KafkaLog(connection, batch_size)) as log,
+        closing(KafkaGroup(connection, instance or uuid4().hex)) as group,
+    ):
+        yield Member(
+            log, group, wire, rules, partitioner=connection.partitioner, batch_size=batch_size, metrics=metrics
+        )
+
+
+def run(options: Namespace) -> None:
+    log_as_json(logging.INFO)
+    instance = options.instance or uuid4().hex[:12]
+    structlog.contextvars.bind_contextvars(instance=instance)
+    # Until there is a member, there is nothing to finish.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    rulebook, connection, metrics = read_rulebook(options.rulebook), connect(options), Metrics()
+    for warning in check_topics(connection):
+        logger.warning("weak topic settings", cause=warning)
+    wire = wire_of(options, connection)
+    with ExitStack() as stack:
+        member = stack.enter_context(joined(connection, wire, rulebook, instance, options.batch_size, metrics))
+        for number in (signal.SIGTERM, signal.SIGINT):
+            signal.signal(number, lambda *_: member.stop())
+        _serve_metrics(options, connection, member, metrics, stack)
+        logger.info("started", group=connection.group_id)
+        try:
+            member.run(until=member.group_is_idle if options.until_idle else None)
+        except ExdateError as refusal:
+            logger.error("refused", cause=str(refusal))
+            raise
+    logger.info("stopped")
+
+
+def _serve_metrics(
+    options: Namespace, connection: Connection, member: Member, metrics: Metrics, stack: ExitStack
+) -> None:
+    asked = options.metrics_port is not None
+    port = options.metrics_port if asked else 0 if options.until_idle else DEFAULT_METRICS_PORT
+    if not port:
+        return
+    log = stack.enter_context(closing(KafkaLog(connection)))
+    overview = Overview(log, wire_of(options, connection), options.due_after)
+    try:
+        stack.enter_context(closing(Monitor(options.metrics_host, port, member, metrics, overview)))
+    except OSError as error:
+        cause = f"cannot listen on {options.metrics_host}:{port}: {error.strerror}; choose another --metrics-port"
+        if asked:
+            raise ExdateError(cause) from None
+        logger.warning("not serving metrics", cause=cause)
+
+
+def replay(options: Namespace) -> None:
+    log_as_json(logging.WARNING)
+    rulebook, source = read_rulebook(options.rulebook), connect(options)
+    target = replace(source, prefix=options.to_prefix)
+    if target.prefix == source.prefix:
+        raise ExdateError("--to-prefix must differ from --topic-prefix")
+    wire = wire_of(options, target)
+    with closing(KafkaLog(source)) as old, closing(KafkaLog(target)) as new, progress() as meter:
+        rules = Replay(old, wire, target, note, meter).copy_inputs(new, options.partitions, rulebook)
+    with joined(target, wire, rules) as member:
+        member.run(until=member.group_is_idle)
+    print(f"Rebuilt under {target.prefix}. Its payments repeat those under {source.prefix}: book only one set.")

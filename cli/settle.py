@@ -1,0 +1,58 @@
+"""`exdate settle`."""
+
+from argparse import Namespace
+
+from ..engine.planning import plan
+from ..files.inputs import Read, read_closes, read_table
+from ..files.layouts import DIVIDENDS, SETTLEMENT_PRICES
+from ..files.positions import read_positions
+from ..files.settle import Request, settle_book
+from ..files.table import BadRow
+from ..files.writing import write_files
+from ..schemas.errors import ExdateError
+from ..schemas.market import Dividend, SettlementPrice
+from .reading import read_events, read_options, read_rulebook, refuse_bad_rows
+from .results import show_exceptions
+from .terminal import counted, progress
+
+
+def settle(options: Namespace) -> bool:
+    rulebook, events = read_rulebook(options.rulebook), read_events(options.events, options.encoding)
+    with progress() as meter:
+        how = read_options(options, meter)
+        closes = read_closes(options.prices, how) if options.prices else Read()
+        dividends = read_table(options.dividends, DIVIDENDS, Dividend, how) if options.dividends else Read()
+        path = options.settlement_prices
+        prices = read_table(path, SETTLEMENT_PRICES, SettlementPrice, how) if path else Read()
+        book = read_positions(options.positions, how)
+    bad_rows = [*events.bad_rows, *closes.bad_rows, *dividends.bad_rows, *prices.bad_rows, *book.bad_rows]
+    bad_rows += [BadRow(duplicate.message) for duplicate in book.duplicates]
+    if len(set(dividends.records)) < len(dividends.records):
+        bad_rows.append(BadRow(f"{options.dividends}: a dividend is listed twice; add up two real ones in one row"))
+    refuse_bad_rows(bad_rows, "nothing was settled")
+    days = [*(close.date for close in closes.records), *(price.date for price in prices.records)]
+    day = options.date or max([*days, *(key.business_date for key in book.rows)], default=None)
+    if day is None:
+        raise ExdateError("there are no positions or prices to take the day from; pass --date")
+    request = Request(
+        day=day,
+        exercise=options.exercise,
+        physical=frozenset(options.physical),
+        closes=closes.records,
+        dividends=dividends.records if options.dividends else None,
+        settlement_prices=prices.records if path else None,
+        adjustments=plan(events.records, closes.records, rulebook),
+        rulebook=rulebook,
+    )
+    done = settle_book(book, request)
+    write_files(options.out, done.tables(), filter(None, (options.positions, options.prices, options.dividends, path)))
+    show_exceptions(done.results, options.out)
+    counts = (
+        (len(done.margins), "margin"),
+        (len(done.final_prices), "final price"),
+        (len(done.deliveries), "delivery line"),
+    )
+    print(
+        f"As of {day}: {', '.join(counted(*count) for count in counts)}, {done.results.held:,} held. See {options.out}"
+    )
+    return bool(done.results.held)
