@@ -20,7 +20,7 @@ Worth = Callable[[Money], Fraction]
 _CANNOT_EXPRESS = {
     "a choice for shareholders": r"\b(?:elect(?:ion|ive|s)?|opt (?:for|to)|choice|choose|optional dividend"
     r"|scrip div\w+|(?:cash or (?:in )?(?:new )?(?:shares|stock)|(?:shares|stock) or (?:in )?cash))\b",
-    "securities other than shares": r"\b(?:warrants?|bonds?|convertibles?|contingent value|CVRs?|loan notes?|in kind)\b",
+    "other securities": r"\b(?:warrants?|bonds?|convertibles?|contingent value|CVRs?|loan notes?|in kind)\b",
     "a tax or a net amount": r"\b(?:withholding|net of|net (?:amount|dividend))\b",
     "a percentage": rf"{DIGITS} ?(?:%|per ?cent)",
     "a currency conversion": r"\b(?:exchange rate|fx rate|converted (?:in)?to (?-i:[A-Z]{3})|ECB)\b",

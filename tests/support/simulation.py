@@ -1,0 +1,91 @@
+"""Drives real members over the in-memory log while everything that can go wrong does. A seed fixes the whole run."""
+
+from random import Random
+
+from exdate.consumers.audit.report import Scope
+from exdate.consumers.audit.run import audit
+from exdate.consumers.member import Member
+from exdate.consumers.progress import Progress
+from exdate.engine import Rulebook
+from exdate.schemas.errors import Unavailable
+
+from tests.support.memory_log import MemoryGroup, MemoryLog
+from tests.support.scenario import Scenario
+from tests.support.streams import WIRE, records_of
+
+
+class Crash(BaseException):
+    """The process is gone, with all that it had in memory."""
+
+
+class Simulation:
+    def __init__(self, seed):
+        self.random = random = Random(seed)
+        self.log = MemoryLog(random.randint(1, 3), lambda: random.choice([1, 2, 5, 50]))
+        self.sent = []
+        # One seed in four crashes at every single commit, before it or after it.
+        self._crash_rate = 1 if seed % 4 == 0 else random.choice([0, 0.05, 0.3])
+        self._running, self._seats = set(), {}
+        for slot in range(random.randint(1, 3)):
+            self._start(slot)
+        self._rebalance()
+
+    def run(self):
+        random = self.random
+        for inputs in Scenario(random).steps(random.randint(15, 50)):
+            aborted = random.random() < 0.05
+            self.sent += [] if aborted else inputs
+            for topic, pairs in records_of(inputs).items():
+                self.log.send(topic, pairs, aborted=aborted)
+            for _ in range(random.choice([0, 0, 2, 6, 25])):
+                self._advance(random.choice(list(self._seats)))
+            if random.random() < 0.05:
+                self._rebalance()
+            if random.random() < 0.03:
+                assert audit(self.log, WIRE, Scope()).differences == [], "an audit of the live system failed"
+        for _ in range(20_000):
+            if Progress.read(self.log).is_idle:
+                return self
+            self._advance(random.choice(list(self._seats)))
+        raise AssertionError("the group never became idle")
+
+    def _start(self, slot):
+        group = MemoryGroup(self.log)
+        group.before_commit, group.after_commit = self._before_commit, self._after_commit
+        if old := self._seats.get(slot):
+            group.take([partition for partition, seat in self.log.owners.items() if seat[0] is old[0]])
+        size = self.random.choice([1, 3, 100])
+        member = Member(self.log, group, WIRE, Rulebook.standard(), partitioner="murmur2", batch_size=size)
+        self._seats[slot] = group, member, member.round()
+
+    def _rebalance(self):
+        for partition in self.log.layout.inputs():
+            if partition not in self.log.owners or self.random.random() < 0.5:
+                self.random.choice(list(self._seats.values()))[0].take([partition])
+
+    def _advance(self, slot):
+        if slot in self._running:
+            return
+        group, member, work = self._seats[slot]
+        self._running.add(slot)
+        try:
+            next(work)
+        except (StopIteration, Unavailable):
+            self._seats[slot] = group, member, member.round()
+        except Crash:
+            self._start(slot)
+        finally:
+            self._running.remove(slot)
+
+    def _before_commit(self):
+        if self.random.random() < 0.03:
+            # Frozen with its transaction ready, while the others take over and move on.
+            self._rebalance()
+            for _ in range(10):
+                self._advance(self.random.choice(list(self._seats)))
+        if self.random.random() < self._crash_rate / 4:
+            raise self.random.choice([Crash(), Unavailable("aborted")])
+
+    def _after_commit(self):
+        if self.random.random() < self._crash_rate:
+            raise self.random.choice([Crash(), Crash(), Unavailable("committed, but the answer was lost")])

@@ -1,0 +1,92 @@
+"""Inputs as records, the answer that they must give, and a service over the in-memory log."""
+
+from collections import defaultdict
+
+from exdate.consumers.audit.report import Scope
+from exdate.consumers.audit.run import audit
+from exdate.consumers.export import export
+from exdate.consumers.member import Member
+from exdate.engine import Close, Event, OpenInterest, Order, Position, Rulebook, plan
+from exdate.files.job import adjust_book
+from exdate.files.outputs import output_tables
+from exdate.files.positions import Book
+from exdate.producers import feed
+from exdate.schemas.position import Series
+from exdate.schemas.topics import MODELS
+from exdate.schemas.wire import Wire
+
+from tests.support.memory_log import MemoryGroup, MemoryLog
+
+WIRE = Wire()
+
+
+def records_of(inputs, wire=WIRE):
+    """Each topic's keys and values, in the order given."""
+    records = defaultdict(list)
+    for record in inputs:
+        if isinstance(record, Event):
+            records["events"] += feed.event_records([record], wire)
+        elif isinstance(record, Close | OpenInterest):
+            records["prices"] += feed.price_records([record], wire)
+        else:
+            topic = "positions" if isinstance(record, Position) else "orders"
+            records[topic].append((record.account.encode(), wire.encode(topic, record)))
+    return records
+
+
+def expected_results(inputs, book=None):
+    """What `exdate adjust` makes of the latest of these inputs."""
+    book = book or Book()
+    for held in (record for record in inputs if isinstance(record, Position)):
+        standing = book.rows[held.key].get(held.account)
+        if standing is None or held.revision >= standing[1][2]:
+            counts = held.long, held.short, held.revision
+            book.rows[held.key][held.account] = held.account, counts, Series.model_construct(**held.terms()), 0
+    events = [record for record in inputs if isinstance(record, Event)]
+    facts = [record for record in inputs if isinstance(record, Close | OpenInterest)]
+    return adjust_book(plan(events, facts), book, [record for record in inputs if isinstance(record, Order)]).results
+
+
+def tables(results):
+    return {name: "".join(lines).splitlines() for name, lines in output_tables(results).items()}
+
+
+class MemoryService:
+    """The real member, alone in its group."""
+
+    def __init__(self, partitions=1, batch_size=1000, wire=WIRE, rulebook=None):
+        self.log, self.sent, self._seen = MemoryLog(partitions, lambda: batch_size), [], defaultdict(int)
+        self._batch_size = batch_size
+        self.restart(wire, rulebook)
+
+    def restart(self, wire=WIRE, rulebook=None, partitioner="murmur2"):
+        self.wire, self.group = wire, MemoryGroup(self.log).take(self.log.layout.inputs())
+        rules = rulebook or Rulebook.standard()
+        self.member = Member(self.log, self.group, wire, rules, partitioner=partitioner, batch_size=self._batch_size)
+        return self
+
+    def send(self, *inputs):
+        self.sent += inputs
+        for topic, pairs in records_of(inputs).items():
+            self.log.send(topic, pairs)
+        return self
+
+    def work(self, *inputs):
+        self.send(*inputs)
+        for _ in range(1000):
+            if not sum(1 for _ in self.member.round()) and self.member.group_is_idle():
+                return self
+        raise AssertionError("the member never became idle")
+
+    def new(self, topic):
+        """The records published since the last call. It needs a single partition."""
+        values = self.log.values(topic)[self._seen[topic] :]
+        self._seen[topic] += len(values)
+        return [WIRE.decode(topic, MODELS[topic], value) for value in values]
+
+    def audit(self, **scope):
+        return audit(self.log, self.wire, Scope(**scope))
+
+    def assert_right(self):
+        assert tables(export(self.log, self.wire)) == tables(expected_results(self.sent))
+        assert self.audit().differences == []
