@@ -169,7 +169,7 @@ def _stream_commands(add: Add) -> None:
     _kafka(export)
 
     status = add("status", "status:status", "show what each event waits for, its totals, and the group's lag")
-    status.switch("--all", "include events that were applied more than 7 days before the latest one")
+    status.switch("--all", "list every finished event, not only the latest 20")
     status.switch("--no-totals", "leave out counts and cash, which take a read of the output topics")
     status.switch("--json", "print JSON")
     _due_after(status)

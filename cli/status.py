@@ -3,7 +3,7 @@
 import json
 from argparse import Namespace
 from collections import Counter
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, datetime
 from typing import Any
 
 from ..consumers.export import TopicReader
@@ -16,22 +16,16 @@ from .kafka import reading
 from .results import effect
 from .terminal import print_table, progress
 
-_RECENT = timedelta(7)
+_LATEST_FINISHED = 20
 
 
 def status(options: Namespace) -> bool:
     with reading(options) as (log, wire), progress() as meter:
         found = Overview(log, wire, options.due_after).status(datetime.now(UTC))
         totals = None if options.no_totals else totals_by_event(TopicReader(log, wire, meter))
-    latest = max((event.adjustment.effective_date or date.min for event in found.events if event.is_due), default=None)
-    events = [
-        event
-        for event in found.events
-        if options.all
-        or event.waits_for
-        or not latest
-        or latest - (event.adjustment.effective_date or latest) <= _RECENT
-    ]
+    finished = [event.adjustment.key for event in found.events if not event.waits_for]
+    hidden = set() if options.all else set(finished[:-_LATEST_FINISHED])
+    events = [event for event in found.events if event.adjustment.key not in hidden]
     (_print_json if options.json else _print_text)(found, events, totals)
     return any(event.is_overdue for event in found.events)
 

@@ -25,6 +25,7 @@ class KafkaLog:
         self._reader = connection.consumer()
         self._at: tuple[Partition, int] | None = None
         self._assigned = False
+        self._leaders_known_until: dict[str, float] = {}
 
     def close(self) -> None:
         self._reader.close()
@@ -71,14 +72,21 @@ class KafkaLog:
         continuing, self._at = self._at == (partition, start), None
         with self._connection.explaining(f"read {self._connection.prefix}{partition}"):
             if not continuing:
-                self._reader.assign([self._named(partition, start)])
-                self._assigned = True
+                self._assign(partition, start)
             messages, reached = self._consume(partition, start, end)
         self._at = partition, reached
         if reached > end:
             del messages[bisect_left(messages, end, key=_offset) :]
         keys, values = list(map(Message.key, messages)), list(map(Message.value, messages))
         return Batch(_offsets_of(messages), keys, values, min(reached, end))
+
+    def _assign(self, partition: Partition, start: int) -> None:
+        self._reader.assign([self._named(partition, start)])
+        self._assigned = True
+        # Left to itself, librdkafka looks for a new topic's leaders only once a second.
+        if monotonic() > self._leaders_known_until.get(partition.topic, 0):
+            self._reader.list_topics(self._connection.topic(partition.topic), timeout=_CALL_SECONDS)
+            self._leaders_known_until[partition.topic] = monotonic() + 60
 
     def _consume(self, partition: Partition, reached: int, end: int) -> tuple[list[Message], int]:
         messages: list[Message] = []

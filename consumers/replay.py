@@ -9,7 +9,7 @@ from ..engine.rulebook import Rulebook
 from ..producers.connection import Connection
 from ..producers.feed import event_records, price_records
 from ..producers.publisher import Publisher
-from ..producers.topics import create_topics
+from ..producers.topics import create_topics, existing_topics
 from ..schemas.errors import ExdateError, Unavailable
 from ..schemas.topics import EVENTS, MODELS, ORDERS, POSITIONS, PRICES
 from ..schemas.wire import Wire
@@ -31,9 +31,10 @@ class Replay:
         layout = Layout(partitions or self._source.partition_count(POSITIONS), self._target.partitioner)
         for topic in MODELS:
             self._wire.header(topic)
-        create_topics(self._target, layout.partitions)
-        if any(target_log.ends(partition for topic in MODELS for partition in layout.of(topic)).values()):
+        existing = existing_topics(self._target, self._target.admin())
+        if any(target_log.ends(Partition(t, n) for t, found in existing.items() for n in found.partitions).values()):
             raise ExdateError(f"the topics under {self._target.prefix} already hold records; choose a new prefix")
+        create_topics(self._target, layout.partitions)
         try:
             adjustments = History(self._source, self._wire).load().standing()
         except Unavailable:

@@ -29,7 +29,7 @@ class Registry(Protocol):
 
 def write_avro(schema: Schema, values: dict[str, Any]) -> bytes:
     buffer = BytesIO()
-    schemaless_writer(buffer, schema, values)
+    schemaless_writer(buffer, schema, values, disable_tuple_notation=True)
     return buffer.getvalue()
 
 

@@ -64,6 +64,8 @@ class PartitionAudit:
             self.span = range(max(self._first, min(start for start, _ in extents)), max(end for _, end in extents))
 
     def run(self, spool: Spool) -> None:
+        for day in self._note.days if self._note else ():
+            self._is_verifiable(day)
         self._spool_inputs(spool)
         for topic in self._topics:
             self._spool_results(topic, spool)
@@ -125,7 +127,8 @@ class PartitionAudit:
 
     def _is_verifiable(self, day: date) -> bool:
         if self._note and (self._note.extent(day) or (0,))[0] < self._first:
-            self._e.report.aged_out_days.add(day)
+            if self._e.history.last_change(day, self._step) and (self._e.days is None or day in self._e.days):
+                self._e.report.aged_out_days.add(day)
             return False
         return self._e.days is None or day in self._e.days
 

@@ -15,6 +15,7 @@ from tests.support.scenario import Scenario
 from tests.support.streams import records_of
 
 pytestmark = pytest.mark.broker
+SEED = 4
 PAID = (build.event(), build.close())
 
 
@@ -23,7 +24,7 @@ def book(size, **fields):
 
 
 def test_every_kind_of_correction_across_restarts(kafka):
-    steps = Scenario(Random(11)).steps(90)
+    steps = Scenario(Random(SEED)).steps(90)
     for start in range(0, 90, 18):
         kafka.work(*(record for step in steps[start : start + 18] for record in step)).assert_right()
 
@@ -118,6 +119,7 @@ def test_added_partitions_stop_a_running_member_and_a_replay_recovers(kafka):
     member = kafka.send(*PAID, *book(30)).start()
     kafka.wait_until_idle()
     add_partitions(kafka, ["positions"], 5)
+    kafka.feed.close()
     kafka.send(*book(30, short=50))
 
     assert member.process.wait(90) == 2

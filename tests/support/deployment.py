@@ -11,6 +11,7 @@ from uuid import uuid4
 
 from confluent_kafka import TopicPartition
 
+from exdate.consumers.cursor import Layout
 from exdate.consumers.export import export
 from exdate.consumers.kafka_log import KafkaLog
 from exdate.consumers.log import scan_all
@@ -59,12 +60,16 @@ class Deployment:
         }
         if create:
             create_topics(self.connection, partitions)
-        self.log, self._feed = KafkaLog(self.connection), Feed(self.connection)
+        self.log, self.feed = KafkaLog(self.connection), Feed(self.connection)
+
+    @property
+    def layout(self):
+        return Layout(self.log.partition_count("positions"), "murmur2")
 
     def close(self):
         for member in self.members:
             member.stop(signal.SIGKILL)
-        self._feed.close()
+        self.feed.close()
         self.log.close()
 
     def exdate(self, *arguments, code=0, **environment):
@@ -85,7 +90,7 @@ class Deployment:
     def send(self, *inputs):
         self.sent += inputs
         for topic, records in records_of(inputs).items():
-            self._feed.publish(topic, records)
+            self.feed.publish(topic, records)
         return self
 
     def send_raw(self, topic, partition, key, value):
@@ -104,7 +109,7 @@ class Deployment:
         producer.abort_transaction(30)
 
     def age_out(self, topic):
-        ends = self.log.ends(self.progress().layout.of(topic))
+        ends = self.log.ends(self.layout.of(topic))
         wanted = [TopicPartition(self.connection.topic(topic), p.number, end) for p, end in ends.items()]
         admin = self.connection.admin()
         for future in admin.delete_records(wanted).values():
@@ -127,7 +132,7 @@ class Deployment:
         wait_for(idle, "the group to be idle", seconds)
 
     def raw(self, topic):
-        batches = ((p, b) for p in self.progress().layout.of(topic) for b in scan_all(self.log, p))
+        batches = ((p, b) for p in self.layout.of(topic) for b in scan_all(self.log, p))
         return [
             (p.number, key, value) for p, batch in batches for key, value in zip(batch.keys, batch.values, strict=True)
         ]

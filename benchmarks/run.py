@@ -1,0 +1,267 @@
+"""The benchmark: exdate beside its baselines, on one real broker, with every guarantee on."""
+
+import argparse
+import os
+import platform
+import subprocess
+import sys
+import tempfile
+import time
+from collections import defaultdict
+from contextlib import closing, contextmanager
+from datetime import timedelta
+from pathlib import Path
+from urllib.request import urlopen
+
+import psutil
+
+from benchmarks import measure
+from benchmarks.measure import BASELINES, Run, middle, spread
+from exdate.engine.calendars import next_trading_day
+from exdate.producers.feed import order_records, position_records
+from exdate.schemas.heads import long_bytes
+from tests.support import build
+from tests.support.brokers import NO_BROKER, LocalCluster, any_broker, stopped_by_sigterm
+from tests.support.deployment import EXDATE, Deployment
+from tests.support.java import ROOT, dependencies, free_port, has_java
+from tests.support.large_book import LargeBook
+from tests.support.streams import WIRE
+
+RATIO = "0.86040721"
+
+
+class Bench:
+    def __init__(self, servers, folder, repeats, divisor):
+        self.servers, self.folder, self.repeats = servers, Path(folder), range(repeats)
+        self.sized = lambda number: number // divisor
+        self.runs, self.records, self.verdicts = defaultdict(list), {}, []
+
+    @contextmanager
+    def topics(self, book=None):
+        with closing(Deployment(self.servers, self.folder)) as kafka:
+            if book:
+                kafka.send(*book.announcements(), *book.closes())
+                kafka.feed.publish("positions", position_records(book.rows, WIRE))
+            yield kafka
+
+    def note(self, name, run, records=0):
+        self.runs[name].append(run)
+        self.records[name] = records
+        print(f"  {name}: {run.seconds:.2f} s", file=sys.stderr, flush=True)
+
+    def ratio(self, name, other):
+        return middle(self.runs[name]) / middle(self.runs[other])
+
+    def judge(self, work, target, result, met):
+        self.verdicts.append((work, target, result, "yes" if met else "NO"))
+
+    def within(self, work, name, other, limit):
+        self.judge(work, f"{limit}× {other}", f"{self.ratio(name, other):.2f}×", self.ratio(name, other) <= limit)
+
+    def race(self, label, book, baselines):
+        """The baselines read the very topic that exdate has just read, and must publish the same figures."""
+        for repeat in self.repeats:
+            with self.topics(book) as kafka:
+                run = measure.first_output_to_last_commit(kafka.start(properties={}).process, kafka, kafka)
+                self.note(f"{label}: exdate", run, book.positions)
+                ours = measure.checksums(kafka)
+                assert {count for count, _ in ours.values()} == {book.positions}
+                for name in baselines:
+                    with self.topics() as target:
+                        process = subprocess.Popen(self.baseline(name, book, kafka, target))
+                        self.note(
+                            f"{label}: {name}",
+                            measure.first_output_to_last_commit(process, kafka, target),
+                            book.positions,
+                        )
+                        if not repeat:
+                            theirs = measure.checksums(target, decoded=name != "bare copy")
+                            assert theirs == (
+                                ours if name != "bare copy" else dict.fromkeys(ours, (book.positions, 0))
+                            ), name
+                if label == "million":
+                    self.note(
+                        "million: audit", measure.whole_command([*EXDATE, "audit"], kafka.environment), book.positions
+                    )
+
+    def baseline(self, name, book, source, target):
+        prefixes = source.connection.prefix, target.connection.prefix
+        if name != "Kafka Streams":
+            return [*BASELINES, {"bare copy": "copy", "plain loop": "plain"}[name], self.servers, *prefixes]
+        jars = f"{dependencies(ROOT / 'benchmarks/streams/pom.xml')}/*"
+        subprocess.run(["javac", "-cp", jars, "-d", self.folder, ROOT / "benchmarks/streams/Adjuster.java"], check=True)
+        java = ["java", "-Xms1g", "-Xmx1g", "-XX:+UseParallelGC", "-cp", f"{jars}{os.pathsep}{self.folder}", "Adjuster"]
+        event_id = book.announcements()[0].event_id
+        return [*java, self.servers, f"{prefixes[0]}positions", prefixes[1], ROOT / "schemas/avro", event_id, RATIO]
+
+    def million(self):
+        book = LargeBook(self.sized(1_000_000), self.sized(5000), 1)
+        self.race("million", book, ["bare copy", *["Kafka Streams"] * has_java(), "plain loop"])
+        if has_java():
+            rate = self.ratio("million: Kafka Streams", "million: exdate")
+            self.judge("A million", "Kafka Streams' rate", f"{rate:.2f}× its rate", rate >= 1)
+        rate = self.ratio("million: bare copy", "million: exdate")
+        self.judge("A million", "towards 0.5 of the bare copy's rate", f"{rate:.2f}", rate >= 0.5)
+        self.within("Audit of the million", "million: audit", "million: exdate", 3)
+        peak = middle(self.runs["million: exdate"], "megabytes")
+        self.judge("Memory for the million", "under 400 MB", f"{peak:.0f} MB", peak < 400)
+
+    def own_series(self):
+        size = self.sized(100_000)
+        self.race("own series", LargeBook(size, size, 1), ["plain loop"])
+        self.within("Every position in its own series", "own series: exdate", "own series: plain loop", 1)
+
+    def files(self):
+        book, path = LargeBook(self.sized(1_000_000), self.sized(5000), 1), self.folder / "book.csv"
+        book.write_csv(path)
+        events, prices = self.folder / "events.json", self.folder / "prices.csv"
+        events.write_text(book.announcements()[0].model_dump_json())
+        prices.write_text(f"date,isin,market,close,currency\n{build.CUM_DAY},{build.isin(0)},XETR,136.54,EUR\n")
+        adjust = ["adjust", "--events", events, "--prices", prices, "--positions", path, "--out", self.folder / "out"]
+        for _ in self.repeats:
+            self.note(
+                "csv copy", measure.whole_command([*BASELINES, "csv", path, self.folder / "copy.csv"]), book.positions
+            )
+            self.note("adjust", measure.whole_command([*EXDATE, *adjust]), book.positions)
+            assert (self.folder / "out/payments.csv").read_bytes().count(b"\n") == book.positions + 1
+            with self.topics() as kafka:
+                run = measure.whole_command([*EXDATE, "publish", "positions", path], kafka.environment)
+                self.note("publish", run, book.positions)
+        for command in ("adjust", "publish"):
+            self.within(f"`{command}` on the million", command, "csv copy", 5)
+
+    def tenfold(self):
+        books = {"small book": LargeBook(self.sized(100_000), self.sized(500), 20)}
+        books["tenfold book"] = LargeBook(self.sized(1_000_000), self.sized(5000), 200)
+        for _ in self.repeats:
+            for name, book in books.items():
+                with self.topics(book) as kafka:
+                    self.note(name, measure.until_idle(kafka), book.positions)
+        self.within("Ten times the positions and events", "tenfold book", "small book", 12)
+
+    def night(self):
+        night = Night(self)
+        for _ in self.repeats:
+            with self.topics() as kafka:
+                starts = night.publish(kafka, build.CUM_DAY)
+                self.note("night: bare read", measure.bare_read(kafka, starts), night.size)
+                self.note("night: exdate", measure.until_idle(kafka), night.size)
+                assert measure.checksums(kafka, decoded=False)["payments"][0] == night.book.positions // 100
+        self.within("A real night", "night: exdate", "night: bare read", 2)
+
+    def month(self):
+        """One member lives through 30 nights. Then the last night's close is corrected, before and after a restart."""
+        night, day, sizes = Night(self), build.CUM_DAY - timedelta(1), []
+        with self.topics() as kafka:
+            member = kafka.start(properties={})
+            for _ in range(30):
+                starts = night.publish(kafka, day := next_trading_day(day, "ECB"))
+                kafka.wait_until_idle(300)
+                sizes.append(psutil.Process(member.process.pid).memory_info().rss / 2**20)
+            early, late = max(sizes[5:15]), max(sizes[20:])
+            self.judge(
+                "Memory over 30 nights",
+                "flat",
+                f"{early:.0f} MB in nights 6–15, {late:.0f} MB in 21–30",
+                late < 1.1 * early,
+            )
+            starts = {partition: start for partition, start in starts.items() if partition.topic == "positions"}
+            for repeat in self.repeats:
+                self.note("day's bare read", measure.bare_read(kafka, starts), night.book.positions)
+                self.note("close corrected", night.correct(kafka, member, day, 2 * repeat + 1))
+                member.stop()
+                member = kafka.start("--metrics-port", port := free_port(), properties={})
+                member.wait_for("assigned")
+                time.sleep(3)
+                before = measure.usage(member.process)[0]
+                time.sleep(10)
+                self.note(
+                    "idle for 10 s",
+                    Run(10, measure.usage(member.process)[0] - before, measure.usage(member.process)[1]),
+                )
+                with urlopen(f"http://127.0.0.1:{port}/metrics", timeout=5) as answer:
+                    reread = float(answer.read().split(b"\nexdate_records_reread_total ")[1].split()[0])
+                self.note("close corrected after a restart", night.correct(kafka, member, day, 2 * repeat + 2))
+        for name in ("close corrected", "close corrected after a restart"):
+            self.within(f"{name.capitalize()}, 29 earlier days in the topic", name, "day's bare read", 3)
+        self.judge("Restart with nothing to do", "no re-read", f"{reread:.0f} records re-read", not reread)
+        idle = middle(self.runs["idle for 10 s"], "cpu") * 10
+        self.judge("An idle member", "next to no CPU", f"{idle:.1f}% of a core", idle < 3)
+
+    def print(self):
+        print(
+            f"\n{os.cpu_count()} cores, Python {platform.python_version()}; median (range) of {len(self.repeats)} runs\n"
+        )
+        print("| Run | Seconds | Records/s | CPU seconds | Peak MB |\n|---|--:|--:|--:|--:|")
+        for name, runs in self.runs.items():
+            rate = spread((self.records[name] / run.seconds for run in runs), ",.0f") if self.records[name] else ""
+            used = [spread((run.cpu for run in runs), ".1f"), spread((run.megabytes for run in runs), ".0f")]
+            print(
+                "|",
+                " | ".join(
+                    [
+                        name,
+                        spread((run.seconds for run in runs), ".2f"),
+                        rate,
+                        *(used if runs[0].megabytes else ["", ""]),
+                    ]
+                ),
+                "|",
+            )
+        print("\n| Work | Target | Result | Met |\n|---|---|---|---|")
+        for verdict in self.verdicts:
+            print("|", " | ".join(verdict), "|")
+
+
+class Night:
+    """2,000,000 positions in 100,000 series, 1% of them affected by 20 events, and 100,000 orders."""
+
+    def __init__(self, bench):
+        self.book = LargeBook(bench.sized(2_000_000), bench.sized(100_000), 20, shares=2000)
+        orders = self.book.orders(bench.sized(100_000))
+        self._records = {
+            "positions": list(position_records(self.book.rows, WIRE)),
+            "orders": list(order_records(orders, WIRE)),
+        }
+        self.size = sum(map(len, self._records.values()))
+
+    def publish(self, kafka, day):
+        """The same book under another date. Returns where it starts."""
+        starts = kafka.log.ends(partition for topic in self._records for partition in kafka.layout.of(topic))
+        kafka.send(*self.book.announcements(next_trading_day(day, "ECB")), *self.book.closes(date=day))
+        old, new = (long_bytes(each.toordinal() - 719163) + b"\x08XEUE" for each in (build.CUM_DAY, day))
+        for topic, records in self._records.items():
+            kafka.feed.publish(topic, ((key, value.replace(old, new)) for key, value in records))
+        return starts
+
+    def correct(self, kafka, member, day, revision):
+        """From sending the closes until the member logs its last payment."""
+        seen, started, before = len(member.events()), time.time(), measure.usage(member.process)[0]
+        kafka.send(*self.book.closes(f"{140 + revision}.54", date=day, revision=revision))
+        kafka.wait_until_idle(300)
+        paying = [line for line in member.events()[seen:] if "payments" in line.get("records", ())]
+        assert sum(line["records"]["payments"] for line in paying) > 0.02 * self.book.positions * 0.9
+        cpu, peak = measure.usage(member.process)
+        return Run(measure.time_of(paying[-1]) - started, cpu - before, peak)
+
+
+PARTS = ("million", "own_series", "files", "tenfold", "night", "month")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--divide", type=int, default=1, help="make every book this many times smaller")
+    options = parser.parse_args()
+    broker = LocalCluster(jvm=["-Xmx1g", "-XX:+UseParallelGC"]) if has_java() else any_broker() or sys.exit(NO_BROKER)
+    with broker, tempfile.TemporaryDirectory() as folder:
+        bench = Bench(broker.servers, folder, options.repeats, options.divide)
+        for part in options.only:
+            getattr(bench, part)()
+        bench.print()
+
+
+if __name__ == "__main__":
+    with stopped_by_sigterm():
+        main()

@@ -1,0 +1,279 @@
+"""Runs a group through a storm of faults and corrections, then counts what a downstream reader has lost,
+got twice or got wrong. It is bounded in time, and all of it is on loopback."""
+
+import argparse
+import json
+import signal
+import sys
+import tempfile
+import time
+from collections import Counter
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from datetime import date
+from random import Random
+
+import psutil
+from confluent_kafka import KafkaException
+
+from exdate.files.positions import Book
+from exdate.producers.feed import position_records
+from exdate.schemas.errors import ExdateError
+from exdate.schemas.fields import from_units
+from exdate.schemas.heads import write_tail
+from exdate.schemas.outputs import CancellationTerms
+from tests.chaos.reader import HEADS, Reader
+from tests.support import build
+from tests.support.brokers import LocalCluster, stopped_by_sigterm
+from tests.support.deployment import IMPATIENT, Deployment
+from tests.support.java import wait_for
+from tests.support.large_book import LargeBook
+from tests.support.streams import WIRE, expected_results
+
+PARTITIONS, MEMBERS, EVENTS = 6, 3, 20
+MOST_SECONDS = 1500
+
+
+@dataclass
+class Verdict:
+    faults: Counter
+    counts: Counter
+    records: int
+    audit: dict
+    peak_megabytes: int
+
+    @property
+    def passed(self):
+        return not self.counts.total() and self.audit["clean"] and not self.audit["not_yet_handled"]
+
+
+class Storm:
+    def __init__(self, cluster, kafka, seed, positions):
+        self.cluster, self.kafka, self.random = cluster, kafka, Random(seed)
+        self.book = LargeBook(positions, positions // 100, EVENTS, seed=seed)
+        self.members, self.faults, self.peak = {}, Counter(), 0
+        self._unsent, self._sent_rows, self._revision = list(self.book.rows), [], 1
+
+    def run(self, count):
+        kinds = [self.kill, self.kill_in_rescan, self.freeze, self.leave_and_join, self.abort_upstream]
+        kinds += [self.fill_producer_queue, self.restart_broker, self.stall_broker]
+        plan = kinds + self.random.choices(kinds, [4, 4, 3, 3, 2, 2, 1, 1], k=max(0, count - len(kinds)))
+        self.random.shuffle(plan)
+        self._send(*self.book.announcements(), *self.book.closes()[::2], *self.book.orders(len(self._unsent) // 100))
+        for slot in range(MEMBERS):
+            self._start(slot)
+        deadline, portion = time.monotonic() + MOST_SECONDS, len(self._unsent) * 2 // len(plan) + 1
+        for fault in plan:
+            assert time.monotonic() < deadline, "the storm ran out of time"
+            self._send_rows([self._unsent.pop() for _ in range(min(portion, len(self._unsent)))])
+            self._correct_something()
+            time.sleep(self.random.random())
+            self._check_members()
+            self.faults[fault(self.random.randrange(MEMBERS)) or fault.__name__] += 1
+        # Every event ends final, so that every position is affected.
+        self._send(*self.book.announcements(revision=10**6), *self.book.closes(revision=10**6))
+        self.kafka.wait_until_idle(600)
+        self._check_members()
+
+    def kill(self, slot):
+        self.members[slot].stop(signal.SIGKILL)
+        self._start(slot)
+
+    def kill_in_rescan(self, slot):
+        """All the members die, so the one in the rescan does. It counts as such only if its note shows one."""
+
+        def in_rescan():
+            with suppress(ExdateError):
+                return any(note.rescan for note in self.kafka.progress().notes.values())
+
+        self._send(*self.book.closes(self._price(), revision=self._next_revision())[: EVENTS // 4])
+        try:
+            wait_for(in_rescan, "a rescan", 20)
+        except TimeoutError:
+            return self.kill(slot) or "kill"
+        for each in range(MEMBERS):
+            self.kill(each)
+        return None
+
+    def freeze(self, slot):
+        self.members[slot].send_signal(signal.SIGSTOP)
+        self._correct_something()
+        time.sleep(IMPATIENT["session.timeout.ms"] / 1000 + self.random.choice([1.5, 3, 7]))
+        self.members[slot].send_signal(signal.SIGCONT)
+
+    def leave_and_join(self, slot):
+        self.members[slot].wait_for("started")
+        assert self.members[slot].stop() == 0, self.members[slot].log_file.read_text()[-2000:]
+        time.sleep(1)
+        self._start(slot)
+
+    def abort_upstream(self, _):
+        rows = self.random.sample(self._sent_rows, 50)
+        poison = [
+            build.position(**series.terms(), account=account, long=999, revision=10**7)
+            for account, _, series, _ in rows
+        ]
+        self._patiently(self.kafka.send_and_abort, *poison, *self.book.closes("20", revision=10**7))
+
+    def fill_producer_queue(self, slot):
+        self.members[slot].stop(signal.SIGKILL)
+        self._start(slot, {"queue.buffering.max.messages": 500})
+
+    def restart_broker(self, _):
+        node = self.random.choice(list(self.cluster.processes))
+        self.cluster.kill(node)
+        time.sleep(self.random.choice([0, 5]))
+        self.cluster.start(node)
+        self.cluster.wait_until_up()
+
+    def stall_broker(self, _):
+        process = self.random.choice(list(self.cluster.processes.values()))
+        process.send_signal(signal.SIGSTOP)
+        time.sleep(3)
+        process.send_signal(signal.SIGCONT)
+
+    def latest_inputs(self):
+        book = Book()
+        for row in self._sent_rows:
+            accounts = book.rows[row[2].key]
+            if row[0] not in accounts or row[1][2] >= accounts[row[0]][1][2]:
+                accounts[row[0]] = row
+        return self.kafka.sent, book
+
+    def _correct_something(self):
+        random, share, revision = self.random, self.random.randrange(EVENTS), self._next_revision()
+        match random.choice(["close", "revise", "withdraw", "move", "stale", "restate", "resend"]):
+            case "close":
+                self._send(self.book.closes(self._price(), revision=revision)[share])
+            case "revise":
+                self._send(self.book.announcements(amount=str(random.randrange(2, 30)), revision=revision)[share])
+            case "withdraw":
+                self._send(self.book.announcements(withdrawn=True, revision=revision)[share])
+            case "move":
+                event = self.book.announcements(revision=revision)[share]
+                self._send(event.model_copy(update={"effective_date": date(2024, 6, 19)}))
+            case "stale":
+                self._send(self.book.announcements(amount="5", revision=0)[share])
+            case "restate":
+                rows = random.sample(self._sent_rows, 200)
+                self._send_rows([(a, (random.choice([0, 7, 90]), 0, revision), series, 0) for a, _, series, _ in rows])
+            case "resend":
+                self._send_rows(self._sent_rows[-20_000:])
+
+    def _price(self):
+        return f"{self.random.randrange(90, 200)}.25"
+
+    def _next_revision(self):
+        self._revision += 1
+        return self._revision
+
+    def _send(self, *inputs):
+        self._patiently(self.kafka.send, *inputs)
+
+    def _send_rows(self, rows):
+        self._sent_rows += rows
+        self._patiently(lambda: self.kafka.feed.publish("positions", position_records(rows, WIRE)))
+
+    @staticmethod
+    def _patiently(send, *inputs):
+        """An upstream system sends again until it gets an answer."""
+        for _ in range(10):
+            with suppress(ExdateError, KafkaException):
+                return send(*inputs)
+            time.sleep(2)
+        return send(*inputs)
+
+    def _start(self, slot, more=None):
+        size = max(50, self.book.positions // 100)
+        options = "--instance", f"member-{slot}", "--batch-size", size
+        self.members[slot] = self.kafka.start(*options, properties=IMPATIENT | (more or {}))
+
+    def _check_members(self):
+        for slot, member in self.members.items():
+            if member.process.poll() is not None:
+                log = member.log_file.read_text()
+                # A member that starts while its broker is away exits, and whatever runs it starts it again.
+                assert '"started"' not in log and "Traceback" not in log, log[-3000:]
+                self._start(slot)
+            with suppress(psutil.Error):
+                self.peak = max(self.peak, psutil.Process(member.process.pid).memory_info().rss)
+
+
+def expected_records(results):
+    payments = {
+        f"{account}/{suffix}": (from_units(units), tail)
+        for terms, suffix, rows in results.payments
+        for tail in [write_tail("payments", terms)]
+        for account, _, units in rows
+    }
+    positions = Counter(
+        (account, (long, short), tail)
+        for series, rows in results.positions
+        for tail in [write_tail("adjusted-positions", series)]
+        for account, long, short in rows
+    )
+    cancellations = {
+        each.cancellation_id: (None, write_tail("order-cancellations", CancellationTerms.model_construct(**dict(each))))
+        for each in results.cancellations
+    }
+    return positions, {"payments": payments, "order-cancellations": cancellations}
+
+
+def compare(reader, results):
+    counts = Counter(reader.faults)
+    positions, by_id = expected_records(results)
+    found = Counter((name.split("/")[0], *record) for name, record in reader.standing["adjusted-positions"].items())
+    counts["lost"] += (positions - found).total()
+    counts["wrong"] += (found - positions).total()
+    for topic, expected in by_id.items():
+        counts["lost"] += len(expected.keys() - reader.standing[topic].keys())
+        counts["wrong"] += sum(expected.get(name) != record for name, record in reader.standing[topic].items())
+    assert positions and all(by_id.values()), "the storm left nothing to compare"
+    return counts
+
+
+def chaos(seed, *, brokers, positions, faults):
+    with (
+        LocalCluster(brokers) as cluster,
+        tempfile.TemporaryDirectory() as folder,
+        closing(Deployment(cluster.servers, folder, partitions=PARTITIONS)) as kafka,
+    ):
+        storm, reader = Storm(cluster, kafka, seed, positions), Reader(kafka.connection, PARTITIONS)
+        reader.start()
+        with closing(reader):
+            storm.run(faults)
+            ends = kafka.log.ends(partition for topic in HEADS for partition in kafka.layout.of(topic))
+            wait_for(lambda: all(reader.reached.get(p, 0) >= end for p, end in ends.items()), "the reader", 300)
+        counts = compare(reader, expected_results(*storm.latest_inputs()))
+        audit = json.loads(kafka.exdate("audit", "--json", code=None).stdout)
+        return Verdict(storm.faults, counts, reader.records, audit, storm.peak >> 20)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3])
+    for name, default in (("brokers", 3), ("positions", 200_000), ("faults", 50)):
+        parser.add_argument(f"--{name}", type=int, default=default)
+    options, passed = vars(parser.parse_args()), True
+    for seed in options.pop("seeds"):
+        started = time.monotonic()
+        verdict = chaos(seed, **options)
+        counts, passed = verdict.counts, passed and verdict.passed
+        audit = "clean" if verdict.audit["clean"] else verdict.audit["differences"][:5]
+        print(
+            f"seed {seed}: {counts['lost']} lost, {counts['duplicated']} duplicated, {counts['wrong']} wrong; audit {audit}"
+        )
+        print(
+            f"  {verdict.faults.total()} faults: {', '.join(f'{n} {kind}' for kind, n in sorted(verdict.faults.items()))}"
+        )
+        seconds = time.monotonic() - started
+        print(
+            f"  {verdict.records:,} records read; largest member {verdict.peak_megabytes} MB; {seconds:.0f} s",
+            flush=True,
+        )
+    return not passed
+
+
+if __name__ == "__main__":
+    with stopped_by_sigterm():
+        sys.exit(main())
