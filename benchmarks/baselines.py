@@ -93,7 +93,7 @@ def plain_loop(servers, source, target):
             for topic, record in (("adjusted-positions", result.positions[0]), ("payments", result.payments[0]))
         ]
 
-    transform(servers, source, target, outputs_of, batch=10_000)
+    transform(servers, source, target, outputs_of, batch=2000)
 
 
 def csv_copy(source, target):

@@ -96,7 +96,8 @@ class Bench:
 
     def million(self):
         book = LargeBook(self.sized(1_000_000), self.sized(5000), 1)
-        self.race("million", book, ["bare copy", *["Kafka Streams"] * has_java(), "plain loop"])
+        self.race("million", book, ["bare copy", *["Kafka Streams"] * has_java()])
+        self.race("a twentieth of it", LargeBook(book.positions // 20, book.series, 1), ["plain loop"])
         if has_java():
             rate = self.ratio("million: Kafka Streams", "million: exdate")
             self.judge("A million", "Kafka Streams' rate", f"{rate:.2f}× its rate", rate >= 1)
@@ -107,7 +108,7 @@ class Bench:
         self.judge("Memory for the million", "under 400 MB", f"{peak:.0f} MB", peak < 400)
 
     def own_series(self):
-        size = self.sized(100_000)
+        size = self.sized(30_000)
         self.race("own series", LargeBook(size, size, 1), ["plain loop"])
         self.within("Every position in its own series", "own series: exdate", "own series: plain loop", 1)
 

@@ -11,18 +11,19 @@ import structlog
 
 from ..engine.census import Census
 from ..schemas.adjustment import Finding
-from .book import Book, count_rows
+from .book import Book, by_series, count_rows
 from .cursor import Context, Cursor
 from .decoding import Decoder, Refusal
 from .exceptions import BEYOND_RETENTION
 from .log import AgedOut, Batch, Outbox, Partition, scan
 from .note import Rescan
 from .parts import PartsCache
-from .sifter import Row, Sifter
+from .sifter import Row, Sifted, Sifter
 from .stamper import Changes, Stamper
 
 SPARE_ROWS, SPARE_DAYS = 10_000, 32
 """How much a partition remembers of days other than those in hand."""
+_ROWS_PER_SEND = 4000
 logger = structlog.get_logger()
 
 
@@ -57,7 +58,7 @@ class Applier:
         decoder = self._decoder()
         while True:
             sifted = self._sifter.sift(self._partition, batch, decoder)
-            generation, books = self._sifter.generation, {}
+            generation, books = self._sifter.generation, dict[date, Book | None]()
             for watch in sifted.rows:
                 if watch.products:
                     books[watch.day] = yield from self._book(watch.day)
@@ -67,33 +68,40 @@ class Applier:
         if sifted.refusals:
             # A record on the wrong partition may be the first sign that partitions were added.
             self._context.layout.check_topics(self._context.log)
-        stamper = Stamper(self._context.wire, self._partition, note.step)
-        stamper.exceptions.refuse(sifted.refusals)
-        for watch, rows in sifted.rows.items():
-            if rows and (book := books[watch.day]):
-                self._enter(watch.day, book, rows, stamper)
-            elif rows:
-                stamper.exceptions.refuse(_too_late(rows, batch, watch.day), BEYOND_RETENTION)
         note = note.having_seen(sifted.firsts, batch.next_offset).having_refused(decoder.unknown)
-        self._cursor.commit(stamper.outbox, batch.next_offset, note)
+        self._cursor.commit(self._results(batch, sifted, books), batch.next_offset, note)
         metrics.records_in.labels(self._partition.topic).inc(len(batch.values))
         metrics.invalid_records.inc(len(sifted.refusals))
         self._forget_all_but(set(sifted.firsts))
 
-    def _enter(self, day: date, book: Book, rows: list[Row], stamper: Stamper) -> None:
+    def _results(self, batch: Batch, sifted: Sifted, books: dict[date, Book | None]) -> Iterator[Outbox]:
+        stamper = Stamper(self._context.wire, self._partition, self._cursor.note.step)
+        stamper.exceptions.refuse(sifted.refusals)
+        for watch, rows in sifted.rows.items():
+            if rows and (book := books[watch.day]):
+                yield from self._enter(watch.day, book, rows, stamper)
+            elif rows:
+                stamper.exceptions.refuse(_too_late(rows, batch, watch.day), BEYOND_RETENTION)
+        yield stamper.outbox
+
+    def _enter(self, day: date, book: Book, rows: list[Row], stamper: Stamper) -> Iterator[Outbox]:
         step = self._cursor.note.step
         parts, census = self._parts.on(day, step), self._census(day, book, step)
         before, added, removed = census.findings(), list[Row](), list[Row]()
-        for fresh, restated in book.enter(rows):
-            if fresh:
-                stamper.publish(fresh, parts)
-                added += fresh
-            if restated:
-                stamper.change(restated[0], parts, restated[1], parts)
-                removed.append(restated[0])
-                added.append(restated[1])
+        last_offset, rows = rows[-1][3], by_series(rows)
+        for start in range(0, len(rows), _ROWS_PER_SEND):
+            for fresh, restated in book.enter(rows[start : start + _ROWS_PER_SEND]):
+                if fresh:
+                    stamper.publish(fresh, parts)
+                    added += fresh
+                if restated:
+                    stamper.change(restated[0], parts, restated[1], parts)
+                    removed.append(restated[0])
+                    added.append(restated[1])
+            yield stamper.outbox
+            stamper.outbox.clear()
         count_rows(count_rows(census, added, parts), removed, parts, -1)
-        stamper.exceptions.update(f"{self._partition}/{day}", before, census.findings(), rows[-1][3])
+        stamper.exceptions.update(f"{self._partition}/{day}", before, census.findings(), last_offset)
 
     def _correct(self, resume: Rescan) -> Iterator[None]:
         """Brings everything before the offset from the note's step to a later one."""
@@ -102,7 +110,7 @@ class Applier:
             if day >= resume.day and cursor.note.extent(day):
                 yield from self._correct_day(day, target, resume.offset if day == resume.day else 0)
                 self._forget_all_but({day})
-        cursor.commit(Outbox(), cursor.offset, cursor.note.but(step=target, rescan=None))
+        cursor.commit([], cursor.offset, cursor.note.but(step=target, rescan=None))
         yield
 
     def _correct_day(self, day: date, target: int, first: int) -> Iterator[None]:
@@ -132,7 +140,7 @@ class Applier:
             yield
 
     def _commit_correction(self, stamper: Stamper, progress: Rescan) -> None:
-        self._cursor.commit(stamper.outbox, self._cursor.offset, self._cursor.note.but(rescan=progress))
+        self._cursor.commit([stamper.outbox], self._cursor.offset, self._cursor.note.but(rescan=progress))
         if stamper.orders_uncancelled:
             logger.warning("cancellations retracted; the orders may already be gone", orders=stamper.orders_uncancelled)
 

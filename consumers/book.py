@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
+from itertools import chain
 from operator import itemgetter
 
 from ..engine.census import Census
@@ -20,7 +21,7 @@ class Book:
         return watch is self._watch and watch.generation == self._generation
 
     def enter(self, rows: Iterable[Row]) -> Iterator[tuple[list[Row], tuple[Row, Row] | None]]:
-        """Takes rows in log order. Gives each run of new ones, then the restatement that ended it, as old and new."""
+        """Takes each position's rows in log order. Gives each run of new ones, then the restatement that ended it, as old and new."""
         by_identity, fresh = self._rows, list[Row]()
         for row in rows:
             holders = by_identity[row[2].identity]
@@ -45,6 +46,14 @@ class Book:
 
     def in_log_order(self) -> list[Row]:
         return sorted(self.rows(), key=itemgetter(3))
+
+
+def by_series(rows: list[Row]) -> list[Row]:
+    """Each series' rows together, still in log order. They then find their series in the processor's cache."""
+    groups: dict[str, list[Row]] = defaultdict(list)
+    for row in rows:
+        groups[row[2].identity].append(row)
+    return list(chain.from_iterable(groups.values()))
 
 
 def count_rows(census: Census, rows: Iterable[Row], day: DayParts, sign: int = 1) -> Census:

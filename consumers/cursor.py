@@ -1,5 +1,7 @@
 """One owned partition's committed place, and the only way to move it."""
 
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from time import monotonic
 
@@ -101,18 +103,24 @@ class Cursor:
             )
         if first := log.starts([partition])[partition]:
             raise AgedOut(partition, 0, first)
-        self.commit(Outbox(), 0, Note(format=1, partitions=layout.partitions, partitioner=layout.partitioner, step=0))
+        self.commit([], 0, Note(format=1, partitions=layout.partitions, partitioner=layout.partitioner, step=0))
 
-    def commit(self, outbox: Outbox, offset: int, note: Note) -> None:
+    def commit(self, outboxes: Iterable[Outbox], offset: int, note: Note) -> None:
         metrics, started = self._context.metrics, monotonic()
+        written: Counter[str] = Counter()
+
+        def counted() -> Iterator[Outbox]:
+            for outbox in outboxes:
+                written.update({topic: len(values) for topic, values in outbox.values.items() if values})
+                yield outbox
+
         try:
-            self._context.group.commit(outbox, self.partition, Committed(offset, note.text()))
+            self._context.group.commit(counted(), self.partition, Committed(offset, note.text()))
         except Unavailable:
             metrics.aborts.inc()
             raise
         self.offset, self.note = offset, note
         metrics.transaction_seconds.observe(monotonic() - started)
-        written = {topic: len(values) for topic, values in outbox.values.items() if values}
         for topic, count in written.items():
             metrics.records_out.labels(topic).inc(count)
         if written:

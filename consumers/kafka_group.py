@@ -1,5 +1,7 @@
 """Membership of the consumer group, and the one place where a transaction is put together."""
 
+from collections.abc import Iterable
+
 from confluent_kafka import OFFSET_END, Consumer, KafkaError, KafkaException, TopicPartition
 
 from ..producers.connection import Connection
@@ -41,13 +43,14 @@ class KafkaGroup:
         self._publisher.open()
         return self._owned
 
-    def commit(self, outbox: Outbox, partition: Partition, committed: Committed) -> None:
+    def commit(self, outboxes: Iterable[Outbox], partition: Partition, committed: Committed) -> None:
         if self._membership is None or partition not in (self._owned or {}):
             raise Unavailable(f"this member no longer owns {partition}")
         offset = TopicPartition(self._connection.topic(partition.topic), partition.number, *committed)
         with self._publisher.transaction():
-            for topic, values in outbox.values.items():
-                self._publisher.send(topic, partition.number, outbox.keys[topic], values)
+            for outbox in outboxes:
+                for topic, values in outbox.values.items():
+                    self._publisher.send(topic, partition.number, outbox.keys[topic], values)
             self._publisher.send_offsets([offset], self._membership)
 
     def _assigned(self, consumer: Consumer, partitions: list[TopicPartition]) -> None:

@@ -67,7 +67,7 @@ class Log(Protocol):
 
 
 class Outbox:
-    """The records of one transaction. All of them go to one partition number."""
+    """Records to be written. All of them go to one partition number."""
 
     def __init__(self) -> None:
         self.keys: dict[str, list[bytes | None]] = defaultdict(list)
@@ -77,6 +77,10 @@ class Outbox:
         self.keys[topic].append(key)
         self.values[topic].append(value)
 
+    def clear(self) -> None:
+        self.keys.clear()
+        self.values.clear()
+
 
 class Group(Protocol):
     """One member's seat in the consumer group."""
@@ -84,8 +88,11 @@ class Group(Protocol):
     def poll(self, seconds: float) -> dict[Partition, object] | None:
         """The partitions owned, each with a token that changes if ownership was interrupted; None before joining."""
 
-    def commit(self, outbox: Outbox, partition: Partition, committed: Committed) -> None:
-        """Writes the records and the offset together. After `Unavailable`, only `Log.committed` says if it did."""
+    def commit(self, outboxes: Iterable[Outbox], partition: Partition, committed: Committed) -> None:
+        """Writes the records and the offset together. After `Unavailable`, only `Log.committed` says if it did.
+
+        Each outbox is sent before the next is asked for, so the broker can work while that one is being filled.
+        """
 
 
 def scan(log: Log, partition: Partition, start: int, end: int) -> Iterator[Batch]:

@@ -1,9 +1,9 @@
 """What the engine makes of one series, encoded once and ready to be put behind each account's head."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from datetime import date
 from functools import partial
-from typing import NamedTuple
 
 from ..engine.census import Landing, landings
 from ..engine.outcome import Outcome, digest, new_contracts, owed, record_id
@@ -15,22 +15,18 @@ from ..schemas.memo import Memo
 from ..schemas.position import OrderBook, Series
 from ..schemas.topics import ADJUSTED_POSITIONS, CANCELLATIONS, PAYMENTS
 from .history import History
-from .sifter import Counts, Terms
+from .sifter import Terms
+from .splitting import Counts
 
 MAX_PARTS, MAX_DAYS = 150_000, 64
 Arithmetic = Callable[[int, int], tuple[int, int]]
+Part = tuple[bytes, bytes, Arithmetic | None]
+"""One output record, less its account: the end of its id, its terms, and the engine's function from long and short
+to the two numbers in its head, or None if they pass through. A plain tuple unpacks faster than a named one."""
 
 
-class Part(NamedTuple):
-    """One output record, less its account."""
-
-    id_end: bytes
-    tail: bytes
-    figures: Arithmetic | None = None
-    """The engine's function from long and short to the two numbers in the head; None if they pass through."""
-
-
-class Parts(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Parts:
     positions: tuple[Part, ...] = ()
     payments: tuple[Part, ...] = ()
     cancellations: tuple[Part, ...] = ()
@@ -46,7 +42,7 @@ NOTHING = Parts()
 def _parts_of(outcome: Outcome, identity: str) -> Parts:
     return Parts(
         positions=tuple(
-            Part(
+            (
                 record_id("", leg.id_suffix).encode(),
                 write_tail(ADJUSTED_POSITIONS, leg.series),
                 None if leg.multiple == 1 else partial(new_contracts, leg.multiple),
@@ -54,7 +50,7 @@ def _parts_of(outcome: Outcome, identity: str) -> Parts:
             for leg in outcome.legs
         ),
         payments=tuple(
-            Part(
+            (
                 record_id("", due.id_suffix).encode(),
                 write_tail(PAYMENTS, due.terms),
                 partial(owed, due.units, due.multiple),
@@ -91,7 +87,7 @@ class DayParts(Memo[Terms, Parts]):
             cancellation = cancellation_of(self._schedule, model)
             if cancellation is None:
                 return NOTHING
-            return Parts(cancellations=(Part(terms.identity.encode(), write_tail(CANCELLATIONS, cancellation)),))
+            return Parts(cancellations=((terms.identity.encode(), write_tail(CANCELLATIONS, cancellation), None),))
         outcome = outcome_of(self._schedule, model)
         return _parts_of(outcome, terms.identity) if outcome else NOTHING
 
@@ -117,14 +113,15 @@ def difference(old: Parts, old_counts: Counts, new: Parts, new_counts: Counts) -
     """What to retract and what to publish. A payment that changes is reversed; anything else is replaced."""
 
     def shown(part: Part, counts: Counts) -> object:
-        return part.id_end, part.tail, part.figures(*counts[:2]) if part.figures else counts[:2]
+        id_end, tail, figures = part
+        return id_end, tail, figures(*counts[:2]) if figures else counts[:2]
 
     def changed(these: tuple[Part, ...], counts: Counts, those: tuple[Part, ...], others: Counts) -> tuple[Part, ...]:
         same = [shown(part, others) for part in those]
         return tuple(part for part in these if shown(part, counts) not in same)
 
     def gone(these: tuple[Part, ...], those: tuple[Part, ...]) -> tuple[Part, ...]:
-        return tuple(part for part in these if all(part.id_end != other.id_end for other in those))
+        return tuple(part for part in these if all(part[0] != other[0] for other in those))
 
     retract = Parts(
         gone(old.positions, new.positions),

@@ -171,7 +171,7 @@ class _Step:
         for partition, refusals in self._refusals.items():
             ExceptionWriter(outbox, wire, partition, step).refuse(refusals)
         note = self._cursor.note.but(step=step, prices=self._reached[PRICE_LOG], unknown=self._unknown())
-        self._cursor.commit(outbox, self._reached[EVENT_LOG], note)
+        self._cursor.commit([outbox], self._reached[EVENT_LOG], note)
         for partition, count in self._counts.items():
             metrics.records_in.labels(partition.topic).inc(count)
             metrics.invalid_records.inc(len(self._refusals[partition]))

@@ -7,15 +7,17 @@ expected takes the general path through fastavro and pydantic, which alone decid
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import date
-from typing import NamedTuple
+from itertools import compress, repeat
+from operator import attrgetter, getitem, is_not, itemgetter
+from typing import Any
 
 from pydantic import TypeAdapter
 
 from ..engine.outcome import series_id
 from ..engine.schedule import order_book_id
 from ..schemas.errors import InvalidRecord, quoted
-from ..schemas.fields import MAX_COUNT, Name
-from ..schemas.heads import long_bytes, read_long, read_tail, sized, write_tail
+from ..schemas.fields import Name
+from ..schemas.heads import read_tail, sized, write_tail
 from ..schemas.memo import Memo
 from ..schemas.position import Order, OrderBook, Position, Series
 from ..schemas.topics import POSITIONS
@@ -24,28 +26,13 @@ from .cursor import Layout
 from .decoding import Decoder, Refusal
 from .history import History
 from .log import Batch, Partition
+from .splitting import COUNTS_WINDOW, ONE_CONTRACT, Counts, counts_in, counts_of, order_pieces, series_pieces
 from .watch import Watch
 
 MAX_SERIES, MAX_ACCOUNTS, MAX_COUNTS, MAX_LISTINGS = 150_000, 100_000, 50_000, 50_000
-_WINDOW = 8
-"""Long, short and revision nearly always fit in this many bytes, and those after them seldom vary."""
+_CHUNK = 2000
+_KEY, _HEAD = itemgetter(0), itemgetter(1)
 _NAME = TypeAdapter[str](Name)
-
-
-class Counts(NamedTuple):
-    long: int
-    short: int
-    revision: int
-    largest: int
-    encoded: bytes
-    """Long and short, in Avro."""
-
-
-def counts_of(long: int, short: int, revision: int) -> Counts:
-    return Counts(long, short, revision, max(long, short), long_bytes(long) + long_bytes(short))
-
-
-ONE_CONTRACT = counts_of(1, 0, 0)
 
 
 class Terms:
@@ -93,9 +80,10 @@ class Sifter:
         self._topic, self._wire, self._layout, self._history = topic, wire, layout, history
         self._watches: dict[date, Watch] = {}
         self._terms = Memo(self._judge, MAX_SERIES)
-        self._counts = Memo(_counts_in, MAX_COUNTS)
-        self._accounts: Memo[bytes | None, tuple[bytes, bytes, int]] = Memo(self._account, MAX_ACCOUNTS)
+        self._counts = Memo(counts_in, MAX_COUNTS)
+        self._accounts: Memo[bytes | None, tuple[bytes, bytes]] = Memo(self._account, MAX_ACCOUNTS)
         self._framing = (-1, b"")
+        self._forget_pieces()
         self.generation = 0
         """Rises whenever any day's does."""
 
@@ -111,14 +99,16 @@ class Sifter:
         if sum(len(watch.passed) + 100 for watch in self._watches.values()) > MAX_LISTINGS:
             self._watches = {day: self._watches[day] for day in keep if day in self._watches}
             self._terms.clear()
+            self._forget_pieces()
 
     def sift(self, partition: Partition, batch: Batch, decoder: Decoder) -> Sifted:
         for day in list(self._watches):
             self.watch(day)
         while True:
             before, sifted = self.generation, Sifted()
-            if self._topic == POSITIONS and self._is_plain(partition, batch, decoder):
-                self._sift_positions(partition, batch, decoder, sifted)
+            if self._is_plain(partition, batch, decoder):
+                for start in range(0, len(batch.values), _CHUNK):
+                    self._sift_many(partition, batch, slice(start, start + _CHUNK), decoder, sifted)
             else:
                 for offset, key, value in zip(batch.offsets, batch.keys, batch.values, strict=True):
                     self._sift_one(partition, offset, key, value, decoder, sifted)
@@ -136,26 +126,43 @@ class Sifter:
             self._accounts.clear()
         return True
 
-    def _sift_positions(self, partition: Partition, batch: Batch, decoder: Decoder, sifted: Sifted) -> None:
-        accounts, counts_at, terms_of = self._accounts, self._counts, self._terms
-        watch: Watch | None = None
-        rows: list[Row] = []
-        for offset, key, value in zip(batch.offsets, batch.keys, batch.values, strict=True):
-            try:
-                account, head, start = accounts[key]
-                if value[:start] != head:  # type: ignore[index]
-                    raise ValueError
-                counts, size = counts_at[value[start : start + _WINDOW]]  # type: ignore[index]
-                terms = terms_of[value[start + size :]]  # type: ignore[index]
-            except (InvalidRecord, ValueError, TypeError, IndexError):
-                self._sift_one(partition, offset, key, value, decoder, sifted)
-                continue
-            if terms is not watch:
-                if terms.watch is not watch:
-                    watch = terms.watch
-                    rows = sifted.rows_of(watch, offset)
-                if terms is not watch:
-                    rows.append((account, counts, terms, offset))  # type: ignore[arg-type]
+    def _sift_many(self, partition: Partition, batch: Batch, part: slice, decoder: Decoder, sifted: Sifted) -> None:
+        """Works on whole columns, so that the loops run in C. An unusual record is found by halving."""
+        offsets, keys, values = batch.offsets[part], batch.keys[part], batch.values[part]
+        try:
+            holders, counts, terms = self._columns(keys, values)
+        except (InvalidRecord, ValueError, TypeError, IndexError):
+            if len(offsets) == 1:
+                self._sift_one(partition, offsets[0], keys[0], values[0], decoder, sifted)
+                return
+            middle = part.start + len(offsets) // 2
+            for half in (slice(part.start, middle), slice(middle, part.start + len(offsets))):
+                self._sift_many(partition, batch, half, decoder, sifted)
+            return
+        distinct = set(terms)
+        watches = {each.watch for each in distinct}
+        rows: Iterable[Any] = zip(holders, counts, terms, offsets, strict=True)
+        if len(watches) > 1:
+            for row in rows:
+                sifted.rows_of(row[2].watch, row[3]).extend([row] if isinstance(row[2], Terms) else [])
+            return
+        (watch,) = watches
+        watched = compress(rows, map(is_not, terms, repeat(watch))) if watch in distinct else rows
+        sifted.rows_of(watch, offsets[0]).extend(watched)
+
+    def _columns(self, keys: Any, values: Any) -> tuple[Iterable[Holder], list[Counts], list[Terms | Watch]]:
+        accounts = list(map(self._accounts.__getitem__, keys))
+        heads = list(map(_HEAD, accounts))
+        rests = list(map(bytes.removeprefix, values, heads))
+        if sum(map(len, values)) - sum(map(len, rests)) != sum(map(len, heads)):
+            raise ValueError
+        if self._topic == POSITIONS:
+            counts = list(map(self._counts.__getitem__, map(itemgetter(COUNTS_WINDOW), rests)))
+            tails = map(getitem, rests, map(attrgetter("after"), counts))
+            return map(_KEY, accounts), counts, list(map(self._terms.__getitem__, tails))
+        ids, books = zip(*map(order_pieces, rests), strict=True)
+        holders = zip(map(_KEY, accounts), ids, strict=True)
+        return holders, [ONE_CONTRACT] * len(ids), list(map(self._terms.__getitem__, books))
 
     def _sift_one(
         self,
@@ -192,35 +199,46 @@ class Sifter:
                 f"{quoted(account)} belongs on partition {home}; use the {self._layout.partitioner} partitioner"
             )
 
-    def _account(self, key: bytes | None) -> tuple[bytes, bytes, int]:
+    def _account(self, key: bytes | None) -> tuple[bytes, bytes]:
         """One shared copy of a key, and the bytes that each of its records must start with."""
         number, header = self._framing
         if key is None:
             raise ValueError
         self._check_key(Partition(self._topic, number), key, _NAME.validate_python(key.decode()))
-        head = header + sized(key)
-        return key, head, len(head)
+        return key, header + sized(key)
 
     def _judge(self, tail: bytes) -> Terms | Watch:
+        pieces = None
+        if self._topic == POSITIONS:
+            try:
+                listing, contract, rest = pieces = series_pieces(tail)
+                if contract in self._valid_contracts and rest in self._valid_rests and listing in self._passed_listings:
+                    return self._passed_listings[listing]
+            except (ValueError, IndexError):
+                pass
         model = _read_terms(self._topic, tail)
         watch = self._watches.get(model.business_date) or self.watch(model.business_date)
         before = watch.generation
         wanted = watch.wants(model.venue, model.product, getattr(model, "underlying", None))
         self._notice(watch, before)
-        return Terms(self._topic, tail, model, watch) if wanted else watch
+        if wanted:
+            return Terms(self._topic, tail, model, watch)
+        if pieces:
+            if max(len(self._passed_listings), len(self._valid_contracts), len(self._valid_rests)) >= MAX_LISTINGS:
+                self._forget_pieces()
+            self._passed_listings[pieces[0]] = watch
+            self._valid_contracts.add(pieces[1])
+            self._valid_rests.add(pieces[2])
+        return watch
+
+    def _forget_pieces(self) -> None:
+        self._passed_listings: dict[bytes, Watch] = {}
+        self._valid_contracts: set[bytes] = set()
+        self._valid_rests: set[bytes] = set()
 
     def _notice(self, watch: Watch, generation: int) -> None:
         if watch.generation != generation:
             self.generation += 1
+            self._forget_pieces()
             for tail in [tail for tail, terms in self._terms.items() if terms is watch]:
                 del self._terms[tail]
-
-
-def _counts_in(window: bytes) -> tuple[Counts, int]:
-    """Raises `IndexError` or `ValueError` for anything unusual, which sends the record down the general path."""
-    long, at = read_long(window, 0)
-    short, at = read_long(window, at)
-    revision, at = read_long(window, at)
-    if min(long, short, revision) < 0 or max(long, short, revision) > MAX_COUNT:
-        raise ValueError
-    return counts_of(long, short, revision), at

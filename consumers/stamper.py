@@ -3,15 +3,18 @@
 from collections.abc import Iterable, Mapping
 
 from ..engine.outcome import record_id
-from ..schemas.heads import decimal_bytes, long_bytes, offset_bytes, sized, small_longs
+from ..schemas.heads import long_bytes, offset_bytes, sized, small_longs
 from ..schemas.memo import Memo
 from ..schemas.topics import ADJUSTED_POSITIONS, CANCELLATIONS, PAYMENTS
 from ..schemas.wire import Wire
 from .exceptions import ExceptionWriter
 from .log import Outbox, Partition
 from .parts import MAX_PARTS, NOTHING, DayParts, Parts, difference
-from .sifter import ONE_CONTRACT, Row, Terms
+from .sifter import Row, Terms
+from .splitting import ONE_CONTRACT
 
+_LENGTHS = [long_bytes(length) for length in range(400)]
+"""An account takes at most 256 bytes."""
 ALREADY_GONE = "the event no longer cancels this order, but the order may already be gone; check with the exchange"
 
 
@@ -51,35 +54,37 @@ class Stamper:
         trace, entry_id, sign = self._traces[retracted], self._entry_ids[retracted], -1 if retracted else 1
         position_keys, positions = self.outbox.keys[ADJUSTED_POSITIONS], self.outbox.values[ADJUSTED_POSITIONS]
         payment_keys, payments = self.outbox.keys[PAYMENTS], self.outbox.values[PAYMENTS]
-        join, small = b"".join, small_longs
+        join, lengths, small, parts_for = b"".join, _LENGTHS, small_longs.__getitem__, parts_of.__getitem__
         account: bytes
         for account, counts, terms, offset in rows:  # type: ignore[assignment]  # An order's pair is handled apart.
-            long, short, _, largest, both = counts
-            parts = parts_of[terms]
-            if not 0 < largest <= parts.most_contracts:
+            parts = parts_for(terms)
+            if not 0 < counts.largest <= parts.most_contracts:
                 if oversized is None:
                     continue
                 parts = oversized.sized_for(terms, counts)
-            if not parts.positions and not parts.payments:
-                if parts.cancellations or parts.findings:
-                    self._write_rarer((account, counts, terms, offset), parts, retracted)
-                continue
-            size = len(account)
-            cited, name = offset_bytes(offset) + trace, small[size] + account
+            if parts.cancellations or parts.findings:
+                self._write_rarer((account, counts, terms, offset), parts, retracted)
+            cited, size = offset_bytes(offset), len(account)
             for id_end, tail, figures in parts.positions:
-                numbers = both if figures is None else join(map(long_bytes, figures(long, short)))
+                both = counts.encoded if figures is None else join(map(long_bytes, figures(counts.long, counts.short)))
+                id_size = lengths[size + len(id_end)]
                 position_keys.append(account)
                 positions.append(
-                    join((position_header, cited, name, small[size + len(id_end)], account, id_end, numbers, tail))
+                    join((position_header, cited, trace, lengths[size], account, id_size, account, id_end, both, tail))
                 )
-            for id_end, tail, figures in parts.payments if long != short else ():
-                net, units = figures(long, short)  # type: ignore[misc]
-                entry = entry_id % (offset, id_end[-8:])
-                payment_keys.append(account)
-                head = join((payment_header, cited, small[len(entry)], entry, name, small[size + len(id_end)], account))
-                payments.append(join((head, id_end, small[sign * net], decimal_bytes(sign * units), tail)))
-            if parts.findings:
-                self._write_rarer((account, counts, terms, offset), parts, retracted)
+            for id_end, tail, figures in parts.payments:
+                net, units = figures(counts.long, counts.short)  # type: ignore[misc]
+                if net:
+                    entry = entry_id % (offset, id_end[-8:])
+                    amount = (sign * units).to_bytes(units.bit_length() // 8 + 1, signed=True)
+                    # fmt: off
+                    payments.append(join((
+                        payment_header, cited, trace, lengths[len(entry)], entry, lengths[size], account,
+                        lengths[size + len(id_end)], account, id_end, small(sign * net), lengths[len(amount)], amount,
+                        tail,
+                    )))
+                    # fmt: on
+                    payment_keys.append(account)
 
     def _write_rarer(self, row: Row, parts: Parts, retracted: bool) -> None:
         holder, _, _, offset = row

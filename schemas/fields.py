@@ -50,9 +50,9 @@ def trimmed(number: Decimal) -> Decimal:
     """One spelling per value, so that 1.20 from a file and 1.2000000000 from Avro give the same output."""
     if not number:
         return Decimal(0)
-    if number == number.to_integral_value(context=_WIDE):
-        return number.quantize(_ONE, context=_WIDE)
-    return number.normalize(_WIDE)
+    if number == _WIDE.to_integral_value(number):
+        return _WIDE.quantize(number, _ONE)
+    return _WIDE.normalize(number)
 
 
 def _exact(value: object, digits: int) -> Decimal:
@@ -69,7 +69,7 @@ def _exact(value: object, digits: int) -> Decimal:
     if number and number.adjusted() >= digits:
         raise ValueError(f"{quoted(value)} has more than {digits} digits before the decimal point")
     scaled = number.scaleb(SCALE, _WIDE)
-    if scaled != scaled.to_integral_value(context=_WIDE) or (number and not scaled):
+    if scaled != _WIDE.to_integral_value(scaled) or (number and not scaled):
         raise ValueError(f"{quoted(value)} has more than {SCALE} decimals")
     return trimmed(number)
 

@@ -47,12 +47,6 @@ def sized(data: bytes) -> bytes:
     return small_longs[len(data)] + data
 
 
-def decimal_bytes(units: int) -> bytes:
-    """An Avro decimal, from its unscaled value."""
-    size = units.bit_length() // 8 + 1
-    return small_longs[size] + units.to_bytes(size, "big", signed=True)
-
-
 def read_long(data: bytes, at: int) -> tuple[int, int]:
     """The Avro long at `at`, and where the next field starts."""
     byte = data[at]

@@ -62,7 +62,8 @@ class Storm:
         self._send(*self.book.announcements(), *self.book.closes()[::2], *self.book.orders(len(self._unsent) // 100))
         for slot in range(MEMBERS):
             self._start(slot)
-        deadline, portion = time.monotonic() + MOST_SECONDS, len(self._unsent) * 2 // len(plan) + 1
+        deadline, portion = time.monotonic() + MOST_SECONDS, len(self._unsent) // len(plan) + 1
+        self._send_rows([self._unsent.pop() for _ in range(len(self._unsent) // 2)])
         for fault in plan:
             assert time.monotonic() < deadline, "the storm ran out of time"
             self._send_rows([self._unsent.pop() for _ in range(min(portion, len(self._unsent)))])
@@ -86,7 +87,9 @@ class Storm:
             with suppress(ExdateError):
                 return any(note.rescan for note in self.kafka.progress().notes.values())
 
-        self._send(*self.book.closes(self._price(), revision=self._next_revision())[: EVENTS // 4])
+        revision = self._next_revision()
+        events, closes = self.book.announcements(revision=revision), self.book.closes(self._price(), revision=revision)
+        self._send(*events[: EVENTS // 4], *closes[: EVENTS // 4])
         try:
             wait_for(in_rescan, "a rescan", 20)
         except TimeoutError:
@@ -184,7 +187,7 @@ class Storm:
         return send(*inputs)
 
     def _start(self, slot, more=None):
-        size = max(50, self.book.positions // 100)
+        size = self.book.positions // 100
         options = "--instance", f"member-{slot}", "--batch-size", size
         self.members[slot] = self.kafka.start(*options, properties=IMPATIENT | (more or {}))
 

@@ -78,7 +78,7 @@ def outbox(*keys):
     box = Outbox()
     for key in keys:
         box.add("adjustments", key, b"value")
-    return box
+    return [box]
 
 
 def test_aborted_records_are_never_read_and_markers_leave_gaps(world):
@@ -119,7 +119,7 @@ def test_records_offset_and_note_commit_together(world):
 def test_the_note_can_change_while_the_offset_stays(world):
     group = world.join()
     for note in ("first", "x" * 4000):
-        group.commit(Outbox(), EVENTS, Committed(0, note))
+        group.commit([], EVENTS, Committed(0, note))
         assert world.log.committed([EVENTS])[EVENTS].metadata == note
 
 

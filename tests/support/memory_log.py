@@ -86,12 +86,15 @@ class MemoryGroup:
         self._owned = {partition: seat[1] for partition, seat in self._log.owners.items() if seat[0] is self}
         return self._owned
 
-    def commit(self, outbox, partition, committed):
+    def commit(self, outboxes, partition, committed):
+        records = defaultdict(list)
+        for outbox in outboxes:
+            for topic, values in outbox.values.items():
+                records[topic] += zip(outbox.keys[topic], values, strict=True)
         self.before_commit()
         fenced = self._log.owners.get(partition) != (self, self._owned.get(partition))
-        for topic, values in outbox.values.items():
-            if values:
-                pairs = zip(outbox.keys[topic], values, strict=True)
+        for topic, pairs in records.items():
+            if pairs:
                 self._log.append(Partition(topic, partition.number), pairs, aborted=fenced)
         if fenced:
             raise Unavailable("fenced")

@@ -1,0 +1,45 @@
+PYTHON ?= python3
+PORT ?= 9092
+BIN := .venv/bin
+PACKAGES := cli consumers engine files notices producers schemas
+
+.PHONY: demo test test-containers kafka chaos bench lint
+
+demo: .venv/.runtime
+	@$(BIN)/exdate demo
+
+test: .venv/.dev
+	$(BIN)/pytest -q $(ARGS)
+
+test-containers: .venv/.dev
+	EXDATE_TEST_KAFKA=container $(BIN)/pytest -q -m "broker or image" tests/integration $(ARGS)
+
+kafka: .venv/.dev
+	@$(BIN)/python -m tests.support.brokers $(PORT)
+
+chaos: .venv/.dev
+	$(BIN)/python -m tests.chaos.run $(ARGS)
+
+bench: .venv/.dev
+	$(BIN)/python -m benchmarks.run $(ARGS)
+
+# mypy and import-linter need the folders under their installed name.
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	@mkdir -p build/typing/exdate && touch build/typing/exdate/__init__.py
+	@for package in $(PACKAGES); do ln -sfn ../../../$$package build/typing/exdate/$$package; done
+	$(BIN)/mypy
+	PYTHONPATH=build/typing $(BIN)/lint-imports
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit("exdate needs Python 3.11 or later; try make PYTHON=python3.12" if sys.version_info < (3, 11) else 0)'
+	$(PYTHON) -m venv .venv
+
+.venv/.runtime: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/pip install -q -c constraints.txt -e .
+	@touch $@
+
+.venv/.dev: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/pip install -q -c constraints.txt -e '.[dev]'
+	@touch $@ .venv/.runtime
