@@ -7,8 +7,9 @@ from datetime import date
 from pydantic import ValidationError
 
 from ..engine.planning import plan
+from ..files.full_book import fill_book
 from ..files.inputs import Read, read_closes, read_open_interest, read_table
-from ..files.job import adjust_book, fill_book
+from ..files.job import adjust_book
 from ..files.layouts import ORDERS
 from ..files.outputs import output_tables
 from ..files.positions import Book, read_positions
@@ -41,9 +42,9 @@ def adjust(options: Namespace) -> bool:
         adjustments = plan(events.records, [*facts, *assumed], rulebook)
     bad_rows = [*events.bad_rows, *closes.bad_rows, *interest.bad_rows, *orders.bad_rows]
     job = adjust_book(adjustments, book, orders.records, bad_rows)
-    summaries = summarise(job.results)
     if options.full_book:
         fill_book(job, rulebook)
+    summaries = summarise(job.results)
     guesses = sorted({f"{close.isin} at {plain(close.close)} {close.currency} on {close.date}" for close in assumed})
     for guess in guesses:
         message = f"these results are an ESTIMATE that assumes a close of {guess}; do not book them"

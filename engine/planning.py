@@ -20,6 +20,8 @@ from .revisions import Facts, Texts, is_circular, restate, standing_texts, succe
 from .rulebook import Rulebook
 from .terms import effect_of, method_of
 
+_CARRIED = ("event_id", "revision", "venue", "isin", "effective_date", "package_name", "index_isin", "fee_waiver")
+
 
 class RuleSource(Protocol):
     def rules(self, venue: str, effective_date: date) -> Rules | None: ...
@@ -87,7 +89,7 @@ def completed(drafts: list[Adjustment], facts: Facts) -> list[Adjustment]:
 def _draft(texts: Texts, later: Mapping[EventKey, set[EventKey]], source: RuleSource) -> Adjustment:
     event = texts[0]
     draft = Adjustment(
-        **{name: getattr(event, name) for name in Adjustment.model_fields if name in Event.model_fields},
+        **{name: getattr(event, name) for name in _CARRIED},
         status="awaiting_terms",
         event=event,
         rival_texts=texts[1:],

@@ -1,14 +1,10 @@
 """The whole adjustment, on a book in memory."""
 
-from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from datetime import date
 
-from ..engine import calendars
 from ..engine.census import shared_findings
 from ..engine.outcome import Outcome, new_contracts, owed
-from ..engine.rulebook import Rulebook
 from ..engine.schedule import Schedule, outcome_of
 from ..schemas.adjustment import Adjustment, Finding
 from ..schemas.position import Order, Series
@@ -47,7 +43,7 @@ def adjust_book(
     for duplicate in book.duplicates:
         account, _, series, _ = duplicate.row
         outcome = outcome_of(schedule, series)
-        results.exceptions.append((_duplicate(outcome.event_id if outcome else "", duplicate.message), account))
+        results.exceptions.append((duplicate_finding(outcome.event_id if outcome else "", duplicate.message), account))
     return job
 
 
@@ -74,66 +70,5 @@ def _apply(job: Job, holdings: Holdings, outcome: Outcome) -> None:
         job.changes.append((holdings.series, outcome, rows))
 
 
-def _duplicate(event_id: str, message: str) -> Finding:
+def duplicate_finding(event_id: str, message: str) -> Finding:
     return Finding(severity="held", code="duplicate_position", event_id=event_id, message=message)
-
-
-def fill_book(job: Job, rulebook: Rulebook) -> None:
-    """Turns the affected positions into the whole of the next day's book."""
-    results = job.results
-    overridden = {
-        (adjustment.key[0], adjustment.last_cum_date): adjustment.effective_date
-        for adjustment in results.adjustments
-        if adjustment.status == "final" and adjustment.event.last_cum_date
-    }
-    for series, rows in job.untouched:
-        next_day = overridden.get((series.key.venue, series.business_date)) or _next_day(series, rulebook)
-        if next_day is None:
-            message = f"{series.key}: no calendar gives {series.venue}'s next trading day; add it with --rulebook"
-            finding = Finding(severity="held", code="unknown_venue", message=message)
-            results.exceptions += [(finding, account) for account, _, _ in rows]
-        elif series.expiry >= next_day:
-            results.positions.append(Holdings(series.model_copy(update={"business_date": next_day}), rows))
-    by_key: dict[object, list[Holdings]] = defaultdict(list)
-    for series, rows in results.positions:
-        by_key[series.key].append(Holdings(series, [row for row in rows if row[1] or row[2]]))
-    results.positions = [merged for groups in by_key.values() for merged in _merged(groups, results)]
-
-
-def _next_day(series: Series, rulebook: Rulebook) -> date | None:
-    rules = rulebook.rules(series.venue, series.business_date)
-    return calendars.next_trading_day(series.business_date, rules.calendar, rules.also_closed) if rules else None
-
-
-def _merged(groups: list[Holdings], results: Results) -> list[Holdings]:
-    """Leaves each account one row in a series."""
-    if len(groups) == 1:
-        return groups
-    by_account: dict[str, list[tuple[Series, int, int]]] = defaultdict(list)
-    for series, rows in groups:
-        for account, long, short in rows:
-            by_account[account].append((series, long, short))
-    merged = [Holdings(series, [row for row in rows if len(by_account[row[0]]) == 1]) for series, rows in groups]
-    for account, parts in by_account.items():
-        if len(parts) == 1:
-            continue
-        first = parts[0][0]
-        if len({(series.lot_size, series.underlying, series.currency) for series, _, _ in parts}) > 1:
-            event_id = max(getattr(series, "event_id", "") for series, _, _ in parts)
-            message = f"{first.key}: series with different lot sizes land on it; book them under separate codes"
-            results.exceptions.append((_duplicate(event_id, message), account))
-        else:
-            holding = account, sum(part[1] for part in parts), sum(part[2] for part in parts)
-            merged.append(Holdings(_common_terms([series for series, _, _ in parts]), [holding]))
-    return merged
-
-
-def _common_terms(parts: list[Series]) -> Series:
-    """What the merged series disagree on, such as an old strike or a price, is left blank rather than guessed."""
-    base = max(parts, key=lambda series: len(series.__dict__))
-    values = base.__dict__
-    blank = {
-        name: None for name in values if any(part.__dict__.get(name, values[name]) != values[name] for part in parts)
-    }
-    blank.pop("venue", None)
-    return base.model_copy(update=blank)

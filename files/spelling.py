@@ -84,7 +84,8 @@ def name(cell: str) -> str:
 
 
 def code(cell: str) -> str:
-    return "".join(tidy(cell).upper().split())
+    """A comma can only be the decimal mark of a package's weight."""
+    return re.sub(r"(:[0-9]+),", r"\1.", "".join(tidy(cell).upper().split()))
 
 
 def currency(cell: str) -> str:

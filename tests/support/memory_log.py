@@ -35,6 +35,9 @@ class MemoryLog:
         for number, some in by_number.items():
             self.append(Partition(topic, number), some, **how)
 
+    def restore(self, partition, records):
+        self.records[partition], self._ends[partition] = records, records[-1][0] + 2
+
     def age_out(self, partition, before=None):
         self._starts[partition] = start = self._ends[partition] if before is None else before
         self.records[partition] = [record for record in self.records[partition] if record[0] >= start]

@@ -8,7 +8,6 @@ from exdate.consumers.member import Member
 from exdate.consumers.progress import Progress
 from exdate.engine import Rulebook
 from exdate.schemas.errors import Unavailable
-
 from tests.support.memory_log import MemoryGroup, MemoryLog
 from tests.support.scenario import Scenario
 from tests.support.streams import WIRE, records_of

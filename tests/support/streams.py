@@ -14,7 +14,6 @@ from exdate.producers import feed
 from exdate.schemas.position import Series
 from exdate.schemas.topics import MODELS
 from exdate.schemas.wire import Wire
-
 from tests.support.memory_log import MemoryGroup, MemoryLog
 
 WIRE = Wire()

@@ -1,0 +1,34 @@
+# Prometheus rules. docs/operations.md has a runbook entry for each alert.
+groups:
+  - name: exdate
+    rules:
+      - alert: ExdateEventNotApplied
+        expr: max by (venue, event_id) (exdate_event_due_unapplied) > 0
+        for: 5m
+        labels: {severity: page}
+        annotations:
+          summary: "{{ $labels.event_id }} on {{ $labels.venue }} is due and not applied; run exdate status"
+      - alert: ExdateBlind
+        expr: absent(exdate_status_timestamp_seconds) or time() - max(exdate_status_timestamp_seconds) > 120
+        for: 3m
+        labels: {severity: page}
+        annotations:
+          summary: No member can say which events are due; the group is down or cannot reach Kafka
+      - alert: ExdateInvalidRecords
+        expr: |
+          max(exdate_open_exceptions{code="invalid_record"})
+            > (max(exdate_open_exceptions{code="invalid_record"} offset 1h) or vector(0))
+        labels: {severity: page}
+        annotations:
+          summary: Input records were refused; one of them may be an event or a position
+      - alert: ExdateLagging
+        expr: sum(exdate_lag_records) > 0
+        for: 15m
+        labels: {severity: ticket}
+        annotations:
+          summary: The group has had input waiting for 15 minutes
+      - alert: ExdateTransactionsFailing
+        expr: sum(increase(exdate_transaction_aborts_total[10m])) > 10
+        labels: {severity: ticket}
+        annotations:
+          summary: More than 10 transactions failed in 10 minutes

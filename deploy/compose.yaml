@@ -1,0 +1,51 @@
+# One broker and two members, for trying exdate. Kafka is at 127.0.0.1:9092, and metrics at ports 9464 and 9465.
+version: "3.8"
+
+x-exdate: &exdate
+  image: ${EXDATE_IMAGE:-exdate}
+  build:
+    context: ..
+    dockerfile: deploy/Dockerfile
+  environment:
+    EXDATE_BOOTSTRAP_SERVERS: kafka:19092
+    EXDATE_METRICS_HOST: 0.0.0.0
+  read_only: true
+  tmpfs: [/tmp]
+  cap_drop: [ALL]
+  # Until Kafka and the topics are there, a command exits with the cause and is started again.
+  restart: on-failure
+  stop_grace_period: 90s
+  depends_on: [kafka]
+
+services:
+  kafka:
+    image: ${KAFKA_IMAGE:-apache/kafka:4.1.0}
+    ports: ["127.0.0.1:${KAFKA_PORT:-9092}:9092"]
+    environment:
+      KAFKA_NODE_ID: 1
+      KAFKA_PROCESS_ROLES: broker,controller
+      KAFKA_LISTENERS: PLAINTEXT://:9092,INTERNAL://:19092,CONTROLLER://:9093
+      KAFKA_ADVERTISED_LISTENERS: PLAINTEXT://127.0.0.1:${KAFKA_PORT:-9092},INTERNAL://kafka:19092
+      KAFKA_LISTENER_SECURITY_PROTOCOL_MAP: PLAINTEXT:PLAINTEXT,INTERNAL:PLAINTEXT,CONTROLLER:PLAINTEXT
+      KAFKA_INTER_BROKER_LISTENER_NAME: INTERNAL
+      KAFKA_CONTROLLER_LISTENER_NAMES: CONTROLLER
+      KAFKA_CONTROLLER_QUORUM_VOTERS: 1@localhost:9093
+      KAFKA_OFFSETS_TOPIC_REPLICATION_FACTOR: 1
+      KAFKA_TRANSACTION_STATE_LOG_REPLICATION_FACTOR: 1
+      KAFKA_TRANSACTION_STATE_LOG_MIN_ISR: 1
+      KAFKA_GROUP_INITIAL_REBALANCE_DELAY_MS: 0
+      KAFKA_AUTO_CREATE_TOPICS_ENABLE: "false"
+
+  topics:
+    <<: *exdate
+    command: [topics, create]
+
+  member-0:
+    <<: *exdate
+    command: [run, --instance, member-0]
+    ports: ["127.0.0.1:${METRICS_PORT:-9464}:9464"]
+
+  member-1:
+    <<: *exdate
+    command: [run, --instance, member-1]
+    ports: ["127.0.0.1:${SECOND_METRICS_PORT:-9465}:9464"]

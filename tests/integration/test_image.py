@@ -1,0 +1,71 @@
+"""The service image and the Compose file, really run."""
+
+import json
+import os
+import shutil
+import subprocess
+from contextlib import closing
+from urllib.request import urlopen
+from uuid import uuid4
+
+import pytest
+
+from tests.support.brokers import IMAGE, brokers_up
+from tests.support.deployment import Deployment
+from tests.support.five_events import DEMO, INPUTS, adjust_arguments, written
+from tests.support.java import ROOT, free_port, wait_for
+
+pytestmark = [
+    pytest.mark.image,
+    pytest.mark.timeout(600),
+    pytest.mark.skipif(os.environ.get("EXDATE_TEST_KAFKA") != "container", reason="run by make test-containers"),
+]
+
+
+def run(*command, **how):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, cwd=ROOT, **how)
+    assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]
+    return done.stdout
+
+
+def answers(url):
+    try:
+        with urlopen(url, timeout=2) as answer:
+            return answer.status == 200
+    except OSError:
+        return False
+
+
+def test_the_image_adjusts_the_five_events_under_compose(tmp_path):
+    name, base = f"exdate-test-{uuid4().hex[:8]}", os.environ.get("EXDATE_TEST_BASE_IMAGE")
+    offline = ["--build-arg", f"BASE_IMAGE={base}", "--build-arg", "PIP_NO_INDEX=1"] if base else []
+    run("docker", "build", "-q", "-f", "deploy/Dockerfile", "-t", name, *offline, ".")
+    ports = {variable: str(free_port()) for variable in ("KAFKA_PORT", "METRICS_PORT", "SECOND_METRICS_PORT")}
+    environment, servers = (
+        os.environ | ports | {"EXDATE_IMAGE": name, "KAFKA_IMAGE": IMAGE},
+        f"127.0.0.1:{ports['KAFKA_PORT']}",
+    )
+
+    def compose(*arguments):
+        program = ["docker-compose"] if shutil.which("docker-compose") else ["docker", "compose"]
+        return run(*program, "-p", name, "-f", "deploy/compose.yaml", *arguments, env=environment)
+
+    try:
+        compose("up", "-d")
+        wait_for(lambda: brokers_up(servers), "Kafka", 120)
+        for variable in ("METRICS_PORT", "SECOND_METRICS_PORT"):
+            wait_for(lambda port=ports[variable]: answers(f"http://127.0.0.1:{port}/readyz"), "a member", 180)
+        with closing(Deployment(servers, tmp_path, create=False, prefix="exdate.")) as kafka:
+            for path in (DEMO / name for name in INPUTS):
+                kafka.exdate("publish", path.stem, path)
+            kafka.wait_until_idle()
+            kafka.exdate("export", "--out", tmp_path / "exported")
+            kafka.exdate(*adjust_arguments(DEMO, tmp_path / "adjusted"))
+        assert written(tmp_path / "exported") == written(tmp_path / "adjusted")
+        assert "0 differences" in compose("exec", "-T", "member-0", "exdate", "audit")
+        compose("stop", "member-0")
+        (member,) = json.loads(run("docker", "inspect", compose("ps", "-a", "-q", "member-0").strip()))
+        assert (member["State"]["ExitCode"], member["Config"]["User"]) == (0, "10001:10001")
+    finally:
+        compose("down", "-t", "1")
+        run("docker", "rmi", name)

@@ -1,0 +1,109 @@
+"""TLS, SASL/SCRAM and the ACLs of deploy/acls.csv, on a real broker."""
+
+import csv
+import subprocess
+from contextlib import closing
+
+import pytest
+from confluent_kafka.admin import AclBinding, AdminClient
+
+from tests.support.brokers import LocalCluster
+from tests.support.deployment import Deployment
+from tests.support.five_events import DEMO, INPUTS
+from tests.support.java import ROOT, free_port
+
+pytestmark = pytest.mark.local_broker
+PASSWORD = "correct-horse-staple"
+ACLS = list(csv.DictReader((ROOT / "deploy/acls.csv").read_text().splitlines()))
+LACKING = {"no-group": "group", "no-transactions": "transactional_id", "no-writes": "topic"}
+"""Users with the service's ACLs, less the literal or only ones on one kind of resource."""
+
+
+def bindings(user, rows):
+    return [
+        AclBinding(
+            *(row["resource"].upper(), row["name"], row["pattern"].upper(), f"User:exdate-{user}", "*"),
+            *(operation.replace("Configs", "_configs").upper(), "ALLOW"),
+        )
+        for row in rows
+        for operation in row["operations"].split()
+    ]
+
+
+@pytest.fixture(scope="module")
+def secured(java, tmp_path_factory):
+    folder, port = tmp_path_factory.mktemp("secured"), free_port()
+    for name in ("ca", "stranger"):
+        options = "-x509 -newkey rsa:2048 -nodes -days 2 -subj /CN=test -addext subjectAltName=IP:127.0.0.1".split()
+        subprocess.run(
+            ["openssl", "req", *options, "-keyout", f"{name}.key", "-out", f"{name}.pem"],
+            cwd=folder,
+            check=True,
+            capture_output=True,
+        )
+    (folder / "broker.pem").write_text((folder / "ca.key").read_text() + (folder / "ca.pem").read_text())
+    users = {role: [row for row in ACLS if row["role"] == role] for role in {row["role"] for row in ACLS}}
+    for user, resource in LACKING.items():
+        users[user] = [row for row in users["service"] if row["resource"] != resource or row["name"] == "exdate."]
+    settings = {
+        "more.listeners": f",SASL_SSL://127.0.0.1:{port}",
+        "sasl.enabled.mechanisms": "SCRAM-SHA-512",
+        "listener.name.sasl_ssl.scram-sha-512.sasl.jaas.config": "org.apache.kafka.common.security.scram.ScramLoginModule required;",
+        "ssl.keystore.type": "PEM",
+        "ssl.keystore.location": folder / "broker.pem",
+        "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
+        "super.users": "User:ANONYMOUS",
+    }
+    accounts = [f"--add-scram=SCRAM-SHA-512=[name=exdate-{user},password={PASSWORD}]" for user in (*users, "nobody")]
+    with LocalCluster(extra=settings, format_options=accounts) as cluster:
+        admin = AdminClient({"bootstrap.servers": cluster.servers})
+        for future in admin.create_acls(
+            [each for user, rows in users.items() for each in bindings(user, rows)]
+        ).values():
+            future.result()
+        with closing(Deployment(cluster.servers, folder, create=False, prefix="exdate.")) as kafka:
+
+            def exdate(user, *arguments, password=PASSWORD, authority="ca.pem", code=0):
+                text = (ROOT / "deploy/kafka.properties").read_text().replace("/etc/exdate", str(folder))
+                (folder / "client").write_text(
+                    text.replace("exdate-service", f"exdate-{user}").replace("ca.pem", authority)
+                )
+                (folder / "password").write_text(f"{password}\n")
+                where = "--bootstrap-servers", f"127.0.0.1:{port}", "--kafka-config", folder / "client"
+                done = kafka.exdate(*arguments, *where, code=code)
+                assert password not in done.stdout + done.stderr
+                return done
+
+            exdate("installer", "topics", "create", "--partitions", 2)
+            for path in (DEMO / name for name in INPUTS):
+                exdate("publisher", "publish", path.stem, path)
+            yield exdate
+
+
+@pytest.mark.parametrize("user", [*LACKING, "nobody"])
+def test_a_missing_acl_is_named(secured, user):
+    last_line = secured(user, "run", "--until-idle", code=2).stderr.splitlines()[-1]
+    assert "an ACL is missing for" in last_line
+
+
+def test_the_documented_acls_are_enough_for_each_role(secured, tmp_path):
+    secured("service", "run", "--until-idle")
+
+    assert "0 differences in 49 inputs" in secured("auditor", "audit").stdout
+    assert "Due and not applied: none" in secured("auditor", "status").stdout
+    assert "net cash" in secured("auditor", "explain", "--account", "MARKET-MAKER", "--event", "CA221021DE").stdout
+    secured("auditor", "export", "--out", tmp_path)
+    assert "ACL is missing" in secured("auditor", "publish", "events", DEMO / "events.json", code=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("wrong", "cause"),
+    [
+        ({"password": "wrong-battery"}, "invalid credentials"),
+        ({"authority": "stranger.pem"}, "certificate verify failed"),
+    ],
+    ids=["password", "authority"],
+)
+def test_wrong_credentials_give_one_line(secured, wrong, cause):
+    (line,) = secured("service", "run", code=2, **wrong).stderr.splitlines()
+    assert cause in line

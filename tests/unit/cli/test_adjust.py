@@ -1,0 +1,135 @@
+import json
+import os
+import subprocess
+import sys
+from decimal import Decimal
+
+import pytest
+
+from exdate.files.writing import write_files
+from tests.support import build
+from tests.support.deployment import EXDATE
+from tests.support.five_events import DEMO, REFERENCE, adjust_arguments, needs_reference, written
+
+COLUMNS = [name for name in build.position().model_dump()]
+
+
+@pytest.fixture
+def adjust(exdate, tmp_path):
+    def run(events, positions, *options):
+        (tmp_path / "events.json").write_text("\n".join(event.model_dump_json() for event in events))
+        lines = [
+            ",".join("" if value is None else str(value) for value in held.model_dump().values()) for held in positions
+        ]
+        (tmp_path / "positions.csv").write_text("\n".join([",".join(COLUMNS), *lines]))
+        return exdate(*adjust_arguments(tmp_path, tmp_path / "out"), *options)
+
+    return run
+
+
+@needs_reference
+def test_every_reference_case_passes():
+    environment = os.environ | {"EXDATE": " ".join(EXDATE)}
+    done = subprocess.run([sys.executable, REFERENCE / "check"], capture_output=True, text=True, env=environment)
+    assert done.returncode == 0, done.stdout
+
+
+def test_the_five_events_give_their_figures(exdate, rows_of, tmp_path):
+    assert exdate(*adjust_arguments(DEMO, tmp_path)).code == 0
+
+    assert [row["ratio"] for row in rows_of(tmp_path / "adjustments.csv")] == ["", "0.71368032", "", "0.86040721", "10"]
+    payments = {(row["account"], row["strike"]): row["amount"] for row in rows_of(tmp_path / "payments.csv")}
+    assert (payments["CLIENT-17", "130"], payments["MARKET-MAKER", "130"]) == ("252.80", "-252.80")
+    assert {row["instruction"] for row in rows_of(tmp_path / "instructions.csv")} == {
+        *("delete_orders", "delist", "no_new_maturities"),
+        *("list_standard_series", "list_standard_contract", "change_product_isin"),
+    }
+
+
+def test_two_different_rows_for_one_position_are_held_unless_a_revision_settles_it(adjust, rows_of, tmp_path):
+    rows = [build.position(), build.position(long=5), build.position(account="B")]
+    assert adjust([build.event(build.split())], rows).code == 1
+    assert [(row["code"], row["event_id"]) for row in rows_of(tmp_path / "out/exceptions.csv")] == [
+        ("duplicate_position", "E1")
+    ]
+    assert [row["account"] for row in rows_of(tmp_path / "out/positions.csv")] == ["B"]
+    assert adjust([build.event(build.split())], [*rows, build.position(revision=1)]).code == 0
+
+
+def test_series_that_collide_warn_and_are_merged_in_the_full_book(adjust, rows_of, tmp_path):
+    event = build.event({"type": "other"}, ratio="0.37598204")
+    other = build.position(product="BMW", underlying=build.OTHER_SHARE)
+    expiring = build.position(expiry=build.CUM_DAY)
+    rows = [build.position(strike="0.04"), build.position(strike="0.05", long=3, short=1), other, expiring]
+
+    assert adjust([event], rows).code == 0
+    assert [row["code"] for row in rows_of(tmp_path / "out/exceptions.csv")] == ["series_collision"]
+    assert len(rows_of(tmp_path / "out/positions.csv")) == 2
+    assert adjust([event], rows, "--full-book").code == 0
+    book = [
+        [row[name] for name in ("business_date", "strike", "long", "short")]
+        for row in rows_of(tmp_path / "out/positions.csv")
+    ]
+    assert book == [["2024-06-12", "30", "10", "0"], ["2024-06-12", "0.02", "13", "1"]]
+
+
+def test_collided_series_with_different_lots_are_held_in_the_full_book(adjust, rows_of, tmp_path):
+    rows = [build.position(strike="0.04"), build.position(strike="0.05", lot_size=130)]
+    assert adjust([build.event({"type": "other"}, ratio="0.37598204")], rows, "--full-book").code == 1
+    assert "duplicate_position" in {row["code"] for row in rows_of(tmp_path / "out/exceptions.csv")}
+    assert rows_of(tmp_path / "out/positions.csv") == rows_of(tmp_path / "out/payments.csv") == []
+
+
+def test_days_chain_and_an_account_that_looks_like_a_formula_stays_text(adjust, exdate, rows_of, tmp_path):
+    events = [build.event(build.split()), build.event(build.split(1, 3), event_id="E2", effective_date="2024-06-13")]
+    adjust(events, [build.position(account="=1+1")], "--full-book")
+    second = adjust_arguments(tmp_path, tmp_path / "next", positions=tmp_path / "out/positions.csv")
+
+    assert exdate(*second, "--full-book").code == 0
+    (row,) = rows_of(tmp_path / "next/positions.csv")
+    assert (row["account"], row["business_date"], row["lot_size"], row["strike"]) == ("'=1+1", "2024-06-13", "600", "5")
+
+
+def test_an_assumed_close_marks_everything_as_an_estimate(adjust, rows_of, tmp_path):
+    assert adjust([build.event()], [build.position()]).code == 1
+    done = adjust([build.event()], [build.position()], "--assume-close", f"{build.SHARE}=30")
+
+    assert (done.code, "ESTIMATE" in done.out) == (0, True)
+    assert Decimal(rows_of(tmp_path / "out/payments.csv")[0]["amount"]) == Decimal("10.8")
+    assert [row["code"] for row in rows_of(tmp_path / "out/exceptions.csv")] == ["estimate"]
+    assert "ESTIMATE. Do not book" in (tmp_path / "out/report.html").read_text()
+    assert adjust([build.event()], [build.position()], "--assume-close", f"{build.OTHER_SHARE}=30").code == 2
+
+
+@pytest.mark.parametrize(
+    ("text", "code", "cause"),
+    [
+        ('{"event_id": "E1",', 2, "line 1 column 19: not valid JSON"),
+        ("[" * 100_000, 2, "nested"),
+        ('{"ratio": 1, "ratio": 2}', 2, '"ratio" is given twice'),
+        (json.dumps(build.event().model_dump(mode="json") | {"isin": "DE0007664038"}), 1, "wrong ISIN check digit"),
+        (json.dumps(build.event().model_dump(mode="json") | {"action": {"type": "merge"}}), 1, '"merge" is not one of'),
+    ],
+    ids=range(5),
+)
+def test_bad_events_are_named(exdate, tmp_path, text, code, cause):
+    (tmp_path / "events.json").write_text(text)
+    done = exdate(*adjust_arguments(DEMO, tmp_path / "out", events=tmp_path / "events.json"))
+    assert (done.code, cause in done.err) == (code, True)
+
+
+def test_outputs_are_replaced_all_together_or_not_at_all(exdate, tmp_path):
+    def failing():
+        yield "half"
+        raise OSError("disk full")
+
+    exdate(*adjust_arguments(DEMO, tmp_path))
+    before = written(tmp_path), sorted(tmp_path.iterdir())
+    with pytest.raises(OSError, match="disk full"):
+        write_files(tmp_path, {"positions.csv": ["new"], "payments.csv": failing()})
+    assert (written(tmp_path), sorted(tmp_path.iterdir())) == before
+
+
+def test_an_input_is_never_overwritten(adjust, exdate, tmp_path):
+    adjust([build.event()], [build.position()])
+    assert "is an input" in exdate(*adjust_arguments(tmp_path, tmp_path)).err

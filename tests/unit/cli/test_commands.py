@@ -1,0 +1,82 @@
+import shlex
+import subprocess
+import sys
+
+import pytest
+
+from exdate.cli.parser import parse
+from exdate.producers.properties import read_properties
+from tests.support.deployment import EXDATE
+from tests.support.five_events import DEMO, adjust_arguments
+from tests.support.java import ROOT, free_port
+
+
+def test_help_loads_no_calendar_pdf_or_kafka_library():
+    done = subprocess.run([sys.executable, "-X", "importtime", *EXDATE[1:], "--help"], capture_output=True, text=True)
+    assert "adjust" in done.stdout
+    assert not [name for name in ("holidays", "pypdf", "confluent_kafka", "pydantic") if name in done.stderr]
+
+
+def test_the_demo_prints_what_the_readme_shows():
+    done = subprocess.run([*EXDATE, "demo"], capture_output=True, text=True, check=True)
+    assert done.stdout in (ROOT / "README.md").read_text()
+
+
+def test_every_command_in_the_docs_parses():
+    pages = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
+    text = "\n".join(page.read_text() for page in pages).replace("\\\n", " ")
+    commands = [
+        line for line in text.splitlines() if line.startswith("exdate ") and "--" in line and line[-1] not in ".,"
+    ]
+    assert len(commands) > 10
+    for command in commands:
+        assert parse(shlex.split(command.split(" > ")[0], comments=True)[1:]).run
+
+
+def test_a_flag_beats_its_variable_and_the_variable_beats_the_default(monkeypatch):
+    assert parse(["run"]).topic_prefix == "exdate."
+    monkeypatch.setenv("EXDATE_TOPIC_PREFIX", "a.")
+    monkeypatch.setenv("EXDATE_UNTIL_IDLE", "true")
+    monkeypatch.setenv("EXDATE_RULEBOOK", "x.toml y.toml")
+    options = parse(["run"])
+    assert (options.topic_prefix, options.until_idle, len(options.rulebook)) == ("a.", True, 2)
+    assert parse(["run", "--topic-prefix", "b."]).topic_prefix == "b."
+
+
+def test_a_bad_variable_is_named(exdate, monkeypatch):
+    monkeypatch.setenv("EXDATE_BATCH_SIZE", "lots")
+    assert "EXDATE_BATCH_SIZE: expected a whole number" in exdate("run").err
+
+
+def test_a_missing_file_is_one_line(exdate, tmp_path):
+    done = exdate(*adjust_arguments(DEMO, tmp_path, positions="nowhere.csv"))
+    assert (done.code, done.err) == (2, "exdate: nowhere.csv: No such file or directory\n")
+
+
+def test_no_broker_is_one_line(exdate):
+    done = exdate("status", "--bootstrap-servers", f"127.0.0.1:{free_port()}")
+    assert (done.code, done.err.count("\n"), "Connection refused" in done.err) == (2, 1, True)
+
+
+def test_secrets_come_from_variables_and_files(monkeypatch, tmp_path):
+    monkeypatch.setenv("PASS", "from-variable")
+    (tmp_path / "key").write_text("from-file\n")
+    (tmp_path / "kafka").write_text(
+        f"# comment\nsasl.password=${{env:PASS}}\nssl.key.password = ${{file:{tmp_path}/key}}"
+    )
+    assert read_properties(tmp_path / "kafka")[1] == {"from-variable", "from-file"}
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("isolation.level=read_uncommitted", "exdate sets isolation.level itself"),
+        ("sasl.password hunter2", "line 1: expected name=value"),
+        ("sasl.password=hunter2\nsecurity.protocol=hunter2", "[hidden]"),
+        ("sasl.password=${env:NOT_SET_ANYWHERE}", "NOT_SET_ANYWHERE is not set"),
+    ],
+)
+def test_bad_kafka_settings_are_refused_without_showing_secrets(exdate, tmp_path, line, cause):
+    (tmp_path / "kafka").write_text(line)
+    done = exdate("status", "--kafka-config", tmp_path / "kafka", "--bootstrap-servers", f"127.0.0.1:{free_port()}")
+    assert (done.code, cause in done.err, "hunter2" in done.err) == (2, True, False)

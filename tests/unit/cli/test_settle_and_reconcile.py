@@ -1,0 +1,82 @@
+import pytest
+
+from tests.support.five_events import DEMO, adjust_arguments
+from tests.support.java import ROOT
+
+EXAMPLES = ROOT / "docs" / "examples"
+
+
+@pytest.fixture
+def ours(exdate, tmp_path):
+    exdate(*adjust_arguments(DEMO, tmp_path / "ours"))
+    return tmp_path / "ours"
+
+
+def only(ours, product):
+    lines = (ours / "positions.csv").read_text().splitlines()
+    (ours / "some.csv").write_text("\n".join([lines[0], *(line for line in lines if f",{product}" in line)]))
+    return ours / "some.csv"
+
+
+def settle(exdate, ours, product, *options):
+    inputs = "--events", DEMO / "events.json", "--prices", EXAMPLES / "closes.csv"
+    return exdate("settle", "--positions", only(ours, product), *inputs, "--out", ours / "settled", *options)
+
+
+def test_a_package_future_gets_its_margin_and_its_final_price(exdate, ours, rows_of):
+    done = settle(
+        exdate, ours, "DM6", "--date", "2022-01-21", "--settlement-prices", EXAMPLES / "settlement-prices.csv"
+    )
+    assert done.code == 0
+    assert [row["amount"] for row in rows_of(ours / "settled/variation-margin.csv")] == ["2416.00", "-2416.00"]
+    assert rows_of(ours / "settled/final-prices.csv")[0]["final_settlement_price"] == "89.14"
+    assert rows_of(ours / "settled/deliveries.csv") == []
+
+
+def test_an_exercised_package_option_delivers_both_shares(exdate, ours, rows_of):
+    assert settle(exdate, ours, "SIQ", "--exercise", "--date", "2020-10-01").code == 0
+    house = [
+        (row["shares"] or row["amount"])
+        for row in rows_of(ours / "settled/deliveries.csv")
+        if row["account"] == "HOUSE"
+    ]
+    assert house == ["-4000", "-2000", "400000.00"]
+
+
+def test_a_dividend_future_counts_dividends_and_is_held_without_them(exdate, ours, rows_of):
+    assert "missing_dividends" in settle(exdate, ours, "VW8", "--date", "2023-12-15").err
+    assert settle(exdate, ours, "VW8", "--date", "2023-12-15", "--dividends", EXAMPLES / "dividends.csv").code == 0
+    assert rows_of(ours / "settled/final-prices.csv")[0]["final_settlement_price"] == "8.76"
+
+
+def test_a_position_that_a_later_event_changes_is_not_settled(exdate, ours):
+    done = exdate(
+        "settle", "--positions", DEMO / "positions.csv", "--events", DEMO / "events.json", "--out", ours / "s"
+    )
+    assert (done.code, "stale_position" in done.err) == (1, True)
+
+
+def test_results_reconcile_with_themselves(exdate, ours):
+    done = exdate("reconcile", ours, ours)
+    assert (done.code, done.out.count("0 breaks")) == (0, 2)
+
+
+def test_breaks_name_the_series_the_field_and_the_difference(exdate, ours, rows_of, tmp_path):
+    text = (
+        (ours / "positions.csv").read_text().replace("111.85,0,116,", "111.85,0,117,", 1).replace(",6.42,", ",6.43,", 1)
+    )
+    (tmp_path / "theirs.csv").write_text("\n".join(text.splitlines()[:-1]).replace(",", ";").replace(".", ","))
+
+    assert exdate("reconcile", ours, tmp_path / "theirs.csv", "--out", tmp_path).code == 1
+    assert [(row["series"], row["field"], row["difference"]) for row in rows_of(tmp_path / "breaks.csv")] == [
+        ("XEUE LUQ call 2022-03-18 6.42 v0", "strike", "-0.01"),
+        ("XEUE VWQ call 2023-06-16 111.85 v0", "lot_size", "-1"),
+        ("XEUR AMSF future 2025-03-21 v0", "row", ""),
+    ]
+
+
+def test_a_table_of_payments_by_series_needs_no_accounts(exdate, ours):
+    done = exdate("reconcile", ours, EXAMPLES / "clearing-house.csv")
+    assert done.code == 1
+    assert "payments: 1 break in 4 rows" in done.out
+    assert "per_contract" in done.out

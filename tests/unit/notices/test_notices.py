@@ -1,0 +1,217 @@
+import json
+import re
+import sys
+from subprocess import run
+
+import pytest
+
+from exdate.engine import Event, ExdateError
+from exdate.notices.reader import read_notice
+from tests.support import build
+from tests.support.build import OTHER_SHARE, SHARE
+from tests.support.five_events import REFERENCE, needs_reference
+from tests.support.notices import ISIN_TABLE, eurex, euronext, pdf_of
+
+P = "Cum Event Price"
+TWO = f"Acme 3D SA: {SHARE} Beta NV: {OTHER_SHARE}"
+DIVIDEND = euronext(
+    "Special Dividend",
+    "Acme 3D SA pays a special dividend of EUR 2.50.",
+    f"{P}: the closing price on Euronext Paris.\nRatio = ({P} - EUR 2.50)\n({P})",
+)
+RIGHTS = euronext(
+    "Rights issue",
+    "Holders may buy two new shares for every seven held, at a subscription price of € 3,58.",
+    rf"$$\text{{Value of right}} = \frac{{(\text{{{P}}} - \text{{€ 3,58}})}}{{(7/2 + 1)}}$$"
+    f"\nRatio = ({P} - Value of right) / {P}",
+)
+RIGHTS_TERMS = {"type": "rights_issue", "new": 2, "held": 7, "subscription_price": "3.58", "currency": "EUR"}
+SPIN_OFF = euronext(
+    "Demerger",
+    "Holders receive one share of Beta NV for every four shares of Acme 3D SA.",
+    "The contracts move to a package of (1 Acme 3D SA share + 0.25 Beta NV share).\n"
+    "Delivery of 1 lot = 100 Acme 3D SA shares + 25 Beta NV shares.",
+    isin=TWO,
+    method="Package",
+)
+SPLIT = eurex("Stock Split", "Acme AG has announced a 3-for-1 split.", "This gives an R-Factor of 0.33333333.")
+FOOTER = "\n\nThe Euronext Markets comprise seven markets, as relevant.\nPage 1 of 2\nCORPORATE ACTION NOTICE\n"
+
+READABLE = {
+    "special dividend": (DIVIDEND, build.dividend("2.5")),
+    "footer mid-sentence": (DIVIDEND.replace("dividend of ", f"dividend of {FOOTER}"), build.dividend("2.5")),
+    "francs": (DIVIDEND.replace("EUR 2.50", "CHF 1'250.00"), build.dividend("1250", currency="CHF")),
+    "pence": (DIVIDEND.replace("EUR 2.50", "51.5p"), build.dividend("51.5", currency="GBX")),
+    "ordinary beside special": (
+        euronext(
+            "Special Dividend",
+            "An ordinary dividend of €1.20 and a special dividend of €2.50 go ex on the same day.",
+            f"Ratio = ({P} - €1.20 - €2.50)\n({P} - €1.20)",
+        ),
+        build.dividend("2.5", ordinary_dividend="1.2"),
+    ),
+    "special named first": (
+        eurex(
+            "Special Dividend",
+            "Acme AG pays a CHF 1.00 special dividend in addition to the regular dividend of CHF 2.50.",
+            "S1 = Closing auction price\nS2 = S1 minus regular dividend\nS3 = S2 minus special dividend\nR = S3 / S2",
+        ),
+        build.dividend("1", ordinary_dividend="2.5", currency="CHF"),
+    ),
+    "rights": (RIGHTS, RIGHTS_TERMS),
+    "rights, held first": (
+        RIGHTS.replace(
+            "Holders may buy two new shares for every seven held",
+            "For every 7 shares held, holders may buy 2 new shares",
+        ),
+        RIGHTS_TERMS,
+    ),
+    "bare ratio that the formula settles": (
+        RIGHTS.replace("two new shares for every seven held", "shares at 2:7"),
+        RIGHTS_TERMS,
+    ),
+    "split": (SPLIT, build.split(1, 3)),
+    "split in words": (
+        euronext("Stock split", "Each existing share will be split into twenty-five new shares.", "Ratio = 1/25"),
+        build.split(1, 25),
+    ),
+    "consolidation": (
+        eurex(
+            "Reverse Split",
+            "Every 100 existing shares will be consolidated into 21 new shares.",
+            "R-Factor: 4.76190476",
+        ),
+        build.split(100, 21),
+    ),
+    "bonus": (
+        euronext(
+            "Bonus issue", "Holders get 1 free share for every 10 shares held.", "Ratio = 10 / (10 + 1) = 0.90909091"
+        ),
+        {"type": "bonus_issue", "new": 1, "held": 10},
+    ),
+    "capital return": (
+        euronext(
+            "Capital repayment and share consolidation",
+            "A capital repayment of EUR 8.78 per new share. Every 9 shares become 8 new shares.",
+        ),
+        {"type": "capital_return", "amount": "8.78", "currency": "EUR", "old": 9, "new": 8, "per": "new_share"},
+    ),
+    "spin-off": (SPIN_OFF, {"type": "spin_off", "isin": OTHER_SHARE, "new": 1, "held": 4}),
+    "takeover": (
+        euronext("Takeover", "Holders get 1.7 Beta NV shares and EUR 0.57 in cash for each share.", isin=TWO),
+        {"type": "takeover", "bidder_isin": OTHER_SHARE, "new": "1.7", "held": 1, "cash": "0.57", "currency": "EUR"},
+    ),
+    "isin change": (
+        eurex("ISIN Change", "Acme AG changes its ISIN.", table=ISIN_TABLE).replace("R-Factor Method", ""),
+        {"type": "isin_change"},
+    ),
+}
+
+
+def with_sentence(sentence):
+    return DIVIDEND.replace("Adjustments:", f"{sentence}\nAdjustments:")
+
+
+REFUSED = {
+    "formula disagrees": (DIVIDEND.replace("- EUR 2.50", "- EUR 2.05"), "disagrees with the prose"),
+    "formula's currency": (DIVIDEND.replace("- EUR 2.50", "- USD 2.50"), "disagrees with the prose"),
+    "formula inverted": (RIGHTS.replace("7/2", "2/7"), "disagrees with the prose"),
+    "formula omits the ordinary": (
+        with_sentence("An ordinary dividend of EUR 1 goes ex that day."),
+        "disagrees with the prose",
+    ),
+    "factor disagrees": (SPLIT.replace("0.33333333", "3"), "disagrees with the prose"),
+    "package disagrees": (SPIN_OFF.replace("every four", "every five"), "disagree"),
+    "delivery disagrees": (SPIN_OFF.replace("+ 25 Beta", "+ 20 Beta"), "disagrees with the package"),
+    "dates disagree": (DIVIDEND.replace("on 11 June", "on 10 June"), "last cum day is 2024-06-11"),
+    "bare ratio": (eurex("Stock Split", "Acme AG has announced a 1:10 split."), "direction is ambiguous"),
+    "wrong way round": (SPLIT.replace("3-for-1", "1-for-3"), "direction is ambiguous"),
+    "ambiguous amount": (DIVIDEND.replace("2.50", "2,500"), "ambiguous"),
+    "election": (with_sentence("Holders may elect to take shares."), "cannot express"),
+    "warrants": (with_sentence("Holders also get a warrant."), "cannot express"),
+    "a second amount": (with_sentence("Holders also get a loyalty premium, worth EUR 0.10."), "EUR 0.10"),
+    "other rounding": (with_sentence("Strikes are rounded to three decimals."), "cannot express"),
+    "three-part package": (
+        SPIN_OFF.replace("Beta NV share)", "Beta NV share + 2 Gamma share)"),
+        "more than two shares",
+    ),
+    "total return future": (SPLIT.replace("Return Future | |", "Return Future | TACM |"), "cannot express"),
+    "unknown action": (DIVIDEND.replace("action: Special Dividend", "action: Tender offer"), "cannot be read"),
+    "unknown market": (DIVIDEND.replace("Paris Market", "Oslo Market"), "markets are known"),
+    "check digit": (DIVIDEND.replace(SHARE, "DE0007664038"), "check digit"),
+    "cut short": (DIVIDEND[: DIVIDEND.index("Adjustments")], 'no "Adjustment" section'),
+    "two notices": (DIVIDEND + RIGHTS.replace("3 June", "4 June"), "more than one notice"),
+    "no notice": ("Minutes of the canteen committee, which met at noon.", "this is not a Euronext"),
+    "too long": (DIVIDEND * 300, "at most 100,000 characters"),
+}
+
+
+def event_in(data):
+    return read_notice(data if isinstance(data, bytes) else data.encode(), "notice").event
+
+
+@pytest.mark.parametrize("form", [str, pdf_of], ids=["text", "pdf"])
+@pytest.mark.parametrize("name", READABLE)
+def test_the_terms_are_read(name, form):
+    text, action = READABLE[name]
+    event = event_in(form(text))
+    assert (event.action, event.ratio) == (build.event(action).action, None)
+    assert (event.isin, event.effective_date) == (SHARE, build.EX_DAY)
+
+
+@pytest.mark.parametrize("name", REFUSED)
+def test_a_doubtful_notice_is_refused_with_its_cause(name):
+    text, cause = REFUSED[name]
+    with pytest.raises(ExdateError, match=re.escape(cause)):
+        event_in(text)
+
+
+@pytest.mark.parametrize(
+    ("data", "cause"), [(pdf_of(""), "probably scanned"), (pdf_of(DIVIDEND)[:300], "damaged")], ids=range(2)
+)
+def test_an_unreadable_pdf_says_why(data, cause):
+    with pytest.raises(ExdateError, match=cause):
+        event_in(data)
+
+
+def test_each_layouts_heading_is_read():
+    paris, frankfurt = event_in(DIVIDEND), event_in(SPLIT.replace("Stock Split", "Split, ISIN Change") + ISIN_TABLE)
+    assert (paris.event_id, paris.venue, paris.price_market) == ("CA240603FR", "XMON", "XPAR")
+    assert paris.products == {"AC1": "option", "2AC": "option", "AC6": "future"}
+    assert (frankfurt.event_id, frankfurt.new_isin) == ("ACM-2024-06-12", OTHER_SHARE)
+    assert frankfurt.products["A2CM"] == "dividend_future"
+
+
+def test_a_final_notices_ratio_is_checked_against_its_close_and_kept():
+    final = euronext("Special Dividend", "A special dividend of EUR 2.50.", f"{P}: EUR 50.00\nRatio: 0.95")
+    assert str(event_in(final).ratio) == "0.95"
+    with pytest.raises(ExdateError, match="disagrees"):
+        event_in(final.replace("0.95", "0.96"))
+
+
+def test_the_command_prints_json_and_explains_each_field(exdate, tmp_path):
+    (tmp_path / "notice.md").write_text(DIVIDEND)
+    done = exdate("notice", tmp_path / "notice.md", "--explain", "--revision", 3)
+    assert Event(**json.loads(done.out)) == event_in(DIVIDEND).model_copy(update={"revision": 3})
+    assert 'action.amount = "2.5" EUR\n    line 12: Details: Acme 3D SA pays' in done.err
+
+
+@needs_reference
+@pytest.mark.parametrize(
+    "form", [str.encode, pdf_of, lambda text: pdf_of(text, 60, 17)], ids=["text", "pdf", "narrow pdf"]
+)
+def test_the_five_originals_give_the_expected_terms_and_results(exdate, tmp_path, form):
+    case = REFERENCE / "cases" / "five-notices"
+    known = json.loads((case / "events.json").read_text())
+    (tmp_path / "daimler-2.json").write_text(json.dumps([event for event in known if event["revision"] == 2]))
+    for path in (REFERENCE / "notices").iterdir():
+        (tmp_path / path.stem).write_bytes(data := form(path.read_text()))
+        assert event_in(data) in [Event(**event) for event in known]
+    tables = [
+        part
+        for name in ("prices", "open-interest", "positions", "orders")
+        for part in (f"--{name}", case / f"{name}.csv")
+    ]
+
+    assert exdate("adjust", "--events", *tmp_path.iterdir(), *tables, "--out", tmp_path / "out").code == 0
+    assert run([sys.executable, REFERENCE / "check", "--out", tmp_path / "out", case]).returncode == 0

@@ -1,0 +1,102 @@
+"""The audit can fail: each way of tampering with a log is named."""
+
+from datetime import date
+from decimal import Decimal
+
+import pytest
+
+from exdate.consumers.log import Partition
+from exdate.engine import ExdateError
+from exdate.schemas.topics import MODELS
+from tests.support import build
+from tests.support.streams import WIRE, MemoryService
+
+
+@pytest.fixture
+def service():
+    """Payments: issue, reversal, reissue."""
+    held = build.position(product="WEEKLY", account="H")
+    return (
+        MemoryService()
+        .work(build.event(), build.close(), build.position(), held, build.order())
+        .work(build.close("40"))
+    )
+
+
+def found(service, **scope):
+    return {(each.kind, each.topic) for each in service.audit(**scope).differences}
+
+
+def changed(topic, value, **fields):
+    return WIRE.encode(topic, WIRE.decode(topic, MODELS[topic], value).model_copy(update=fields))
+
+
+def rewrite(service, topic, index, **fields):
+    records = service.log.records[Partition(topic, 0)]
+    records[index] = (*records[index][:2], changed(topic, records[index][2], **fields))
+
+
+@pytest.mark.parametrize("topic", ["adjusted-positions", "payments", "order-cancellations", "exceptions"])
+def test_a_missing_record_and_a_duplicate_are_named(service, topic):
+    records = service.log.records[Partition(topic, 0)]
+    service.log.append(Partition(topic, 0), [records[-1][1:]])
+    assert found(service) == {("duplicate", topic)}
+    records.clear()
+    assert found(service) == {("missing", topic)}
+
+
+@pytest.mark.parametrize(
+    ("topic", "index", "fields"),
+    [
+        ("payments", 2, {"amount": Decimal("-10.61")}),
+        ("payments", 2, {"currency": "USD"}),
+        ("payments", 1, {"amount": Decimal("-1")}),
+        ("adjusted-positions", 0, {"lot_size": Decimal(104)}),
+        ("adjusted-positions", 1, {"long": 11}),
+        ("order-cancellations", 0, {"cancel_after": date(2024, 6, 10)}),
+    ],
+    ids=str,
+)
+def test_a_wrong_figure_is_named_even_if_it_was_later_replaced(service, topic, index, fields):
+    rewrite(service, topic, index, **fields)
+    assert found(service) == {("wrong", topic)}
+
+
+def test_a_correction_that_never_went_out_is_named(service):
+    del service.log.records[Partition("payments", 0)][1:]
+    assert found(service) == {("wrong", "payments")}
+
+
+@pytest.mark.parametrize(
+    "fields", [{"source_offset": 999}, {"step": 99}, {"source_offset": 1}, {"source_offset": -5}], ids=str
+)
+def test_a_forged_payment_is_named_whatever_it_cites(service, fields):
+    forged = changed("payments", service.log.values("payments")[0], payment_id="A/forged", **fields)
+    service.log.append(Partition("payments", 0), [(b"A", forged)])
+    assert found(service) == found(service, event_id="E1") == {("extra", "payments")}
+    assert found(service, first_day=date(2024, 6, 13)) == set()
+
+
+def test_garbage_in_an_output_topic_is_named(service):
+    service.log.append(Partition("payments", 0), [(None, b"junk")])
+    assert found(service) == {("unreadable", "payments")}
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [{"ratio": Decimal("0.5")}, {"closes": (build.close("41"),)}, {"event": build.event(build.dividend("2"))}],
+    ids=lambda fields: next(iter(fields)),
+)
+def test_a_tampered_adjustment_is_named(service, fields):
+    rewrite(service, "adjustments", 1, adjustment=service.new("adjustments")[1].adjustment.model_copy(update=fields))
+    assert "adjustments" in {topic for _, topic in found(service)}
+
+
+def test_input_that_is_not_yet_handled_is_no_difference(service):
+    report = service.send(build.close("50"), build.position(account="B")).audit()
+    assert (report.differences, report.not_yet_handled > 0) == ([], True)
+
+
+def test_an_unknown_event_is_an_error_and_not_a_clean_audit(service):
+    with pytest.raises(ExdateError, match="no event"):
+        service.audit(event_id="TYPO")

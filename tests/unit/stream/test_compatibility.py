@@ -1,0 +1,67 @@
+"""tests/data/format-1 is what release 1.0 stored: its schemas, and a log stopped in the middle of a correction.
+
+Never regenerate it. A later format gets a folder beside it.
+"""
+
+import json
+from io import BytesIO
+
+import avro.io
+import avro.schema
+import pytest
+from fastavro import schemaless_reader
+
+from exdate import engine
+from exdate.consumers.export import export
+from exdate.consumers.log import Committed, Partition
+from exdate.schemas.topics import MODELS
+from tests.support import build
+from tests.support.java import ROOT
+from tests.support.streams import WIRE, MemoryService, tables
+
+FROZEN = ROOT / "tests/data/format-1"
+STORED = json.loads((FROZEN / "log.json").read_text())
+
+
+@pytest.fixture
+def service():
+    service = MemoryService()
+    for topic, records in STORED["records"].items():
+        stored = [(offset, key and key.encode(), bytes.fromhex(value)) for offset, key, value in records]
+        service.log.restore(Partition(topic, 0), stored)
+    service.log.offsets = {Partition(topic, 0): Committed(*found) for topic, found in STORED["offsets"].items()}
+    return service
+
+
+def test_a_stored_log_resumes_and_gives_the_stored_results(service):
+    assert '"rescan"' in STORED["offsets"]["positions"][1]
+    assert tables(export(service.work().log, WIRE)) == STORED["tables"]
+    assert service.audit().differences == []
+
+
+def test_what_was_paid_then_is_reversed_exactly_now(service):
+    standing = export(service.work().log, WIRE).adjustments
+    service.work(*(build.event(event_id=a.event_id, venue=a.venue, revision=99, withdrawn=True) for a in standing))
+
+    results = export(service.log, WIRE)
+    assert (results.payments, results.positions, results.cancellations) == ([], [], [])
+    assert service.audit().differences == []
+
+
+@pytest.mark.parametrize("topic", MODELS)
+def test_apache_avro_reads_todays_records_with_the_frozen_schemas(service, topic):
+    """The reference implementation checks the framing and the fingerprint as well as the body."""
+    today, frozen = ((folder / f"{topic}.avsc").read_text() for folder in (ROOT / "schemas/avro", FROZEN))
+    writer = avro.schema.parse(today)
+    values = [
+        value for value in service.work().log.values(topic) if value.startswith(b"\xc3\x01" + writer.fingerprint())
+    ]
+
+    assert values
+    for value in values:
+        theirs = avro.io.DatumReader(writer, avro.schema.parse(frozen)).read(avro.io.BinaryDecoder(BytesIO(value[10:])))
+        assert theirs == schemaless_reader(BytesIO(value[10:]), json.loads(today), json.loads(frozen))
+
+
+def test_the_public_api_keeps_its_names():
+    assert set(STORED["api"]) <= set(engine.__all__)
