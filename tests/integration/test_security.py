@@ -47,6 +47,7 @@ def secured(java, tmp_path_factory):
         users[user] = [row for row in users["service"] if row["resource"] != resource or row["name"] == "exdate."]
     settings = {
         "more.listeners": f",SASL_SSL://127.0.0.1:{port}",
+        "listener.security.protocol.map": "PLAINTEXT:PLAINTEXT,SASL_SSL:SASL_SSL,CONTROLLER:PLAINTEXT",
         "sasl.enabled.mechanisms": "SCRAM-SHA-512",
         "listener.name.sasl_ssl.scram-sha-512.sasl.jaas.config": "org.apache.kafka.common.security.scram.ScramLoginModule required;",
         "ssl.keystore.type": "PEM",

@@ -53,7 +53,13 @@ class LocalCluster:
         self.servers = ",".join(f"127.0.0.1:{port}" for port in self.ports)
         self.processes = {}
         self._extra, self._format_options = extra or {}, format_options
-        self._java = ["java", *jvm, "-cp", f"{dependencies(ROOT / 'deploy/kafka/pom.xml')}/*"]
+        self._java = [
+            "java",
+            *jvm,
+            "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn",
+            "-cp",
+            f"{dependencies(ROOT / 'deploy/kafka/pom.xml')}/*",
+        ]
 
     def __enter__(self):
         controllers = [free_port() for _ in self.ports]
@@ -74,7 +80,7 @@ class LocalCluster:
 
     def start(self, node):
         with (self.folder / f"{node}.log").open("a") as log:
-            command = [*self._java, "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn", "kafka.Kafka", self._config(node)]
+            command = [*self._java, "kafka.Kafka", self._config(node)]
             self.processes[node] = subprocess.Popen(command, stdout=log, stderr=log)
 
     def kill(self, node):
@@ -109,7 +115,8 @@ class LocalCluster:
         }
         self._config(node).write_text("".join(f"{name}={value}\n" for name, value in (values | extra).items()))
         command = ["kafka.tools.StorageTool", "format", "-t", CLUSTER_ID, "-c", self._config(node)]
-        subprocess.run([*self._java, *command, *self._format_options], check=True, capture_output=True)
+        done = subprocess.run([*self._java, *command, *self._format_options], capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr[-2000:]
 
 
 class ContainerBroker:

@@ -80,3 +80,9 @@ def test_bad_kafka_settings_are_refused_without_showing_secrets(exdate, tmp_path
     (tmp_path / "kafka").write_text(line)
     done = exdate("status", "--kafka-config", tmp_path / "kafka", "--bootstrap-servers", f"127.0.0.1:{free_port()}")
     assert (done.code, cause in done.err, "hunter2" in done.err) == (2, True, False)
+
+
+def test_the_python_example_prints_what_it_says(capsys):
+    example = (ROOT / "docs/api.md").read_text().split("```python")[1].split("```")[0]
+    exec(example, {})
+    assert example.rstrip().endswith("# " + capsys.readouterr().out.strip())
