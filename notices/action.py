@@ -18,7 +18,7 @@ _TITLES = {
     "reverse_split": r"reverse (?:stock |share )?split|(?:share |stock )?consolidation(?: of shares)?",
     "split": r"(?:stock |share )?(?:split|subdivision)(?![- ]?off)",
     "bonus_issue": r"(?:issue of )?bonus (?:share )?(?:issue|shares?)|(?:scrip|capitalisation) issue|free share \w+",
-    "rights_issue": r"rights? (?:issue|offering)|capital increase with (?:subscription |pre-emptive )?rights",
+    "rights_issue": r"rights? (?:issue|offering)|capital increase(?: with (?:subscription |pre-emptive )?rights)?",
     "special_dividend": r"(?:special|extra-?ordinary|exceptional|super) (?:cash )?dividend",
     "capital_return": r"capital (?:return|repayment|reduction)|(?:return|repayment) of capital",
     "spin_off": r"spin[- ]?off|de-?merger",
@@ -37,7 +37,7 @@ class ActionReader:
         self.kinds = self._kinds()
         self.amounts = Amounts(text, self._spans)
         self._package = self._package_weight() if "spin_off" in self.kinds else None
-        self.readings = share_ratios(text, self._spans)
+        self.readings = share_ratios(text, self._spans, is_split="split" in self.kinds)
 
     def candidates(self) -> list[Action]:
         """One action, or two where a bare ratio could be read either way."""
@@ -110,6 +110,11 @@ class ActionReader:
     def _special_dividend(self) -> Action:
         special = self.amounts.need("special", "action.amount", "special dividend")
         ordinary = self.amounts.take("ordinary", "action.ordinary_dividend")
+        total = self.amounts.take("total", "action, checked against")
+        if total and self._in(total, special.currency) != special.amount + (
+            self._in(ordinary, special.currency) if ordinary else 0
+        ):
+            self._text.refuse("the total disagrees with the dividends that make it up", total.span)
         own_day = self.amounts.goes_ex_on("ordinary")
         if ordinary and own_day not in (None, self._heading.fields["effective_date"]):
             if not self._printed.mentions("ordinary", ordinary.amount):
@@ -146,15 +151,17 @@ class ActionReader:
         text, stated = self._text, None
         part = r"(?: ?[x×*])? (?:(?!\+| \d+\.\d|\. (?-i:[A-Z][a-z])|[:=]).){1,90}?"
         start = r"(?:(?:package|basket) (?:of|consist\w+ of|comprising)|EDSP ?=|1 lot ?=) ?\(?"
-        for found in text.find_all(
-            rf"{start}({DIGITS}){part} ?(?:\+|\band\b|\bplus\b) ?({DIGITS})", self._heading.body
-        ):
+        pattern = re.compile(rf"{start}({DIGITS}){part} ?(?:\+|\band\b|\bplus\b) ?({DIGITS})", re.IGNORECASE)
+        company, *names = (name.lower() for name in self._heading.names)
+        for found in pattern.finditer(text.unnamed, *self._heading.body):
             first, second = number_in(text, found, 1), number_in(text, found, 2)
-            third = re.match(rf"{part} ?\+ ?\d", text.words[found.end() :][:95])
+            third = re.match(rf"{part} ?\+ ?\d", text.unnamed[found.end() :][:95])
             if third and ")" not in third[0]:
                 text.refuse("a package of more than two shares cannot be expressed in one event", found)
             is_lot = "lot" in found[0][:6].lower()
-            if not first or not second or (first != 1 and not is_lot):
+            first_share = text.words[found.end(1) : found.start(2)].lower()
+            is_other = any(name in first_share and name not in company for name in names)
+            if not first or not second or (first != 1 and not is_lot) or (is_other and company not in first_share):
                 text.refuse("the package must hold one old share", found)
             if stated is None and not is_lot:
                 stated = second, found.span()

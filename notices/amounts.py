@@ -9,11 +9,15 @@ from .phrases import DATE, MONEY, Money, date_in, money_in
 from .text import Match, Span, Text
 
 _ROLES = {
-    "ordinary": r"\b(?:ordinary|regular|final|interim|annual)(?: cash| gross)? dividend",
-    "special": r"\b(?:special|extra-?ordinary|exceptional|super|bonus)(?: cash| gross)? (?:dividend|distribution)",
+    "ordinary": r"\b(?:ordinary|regular|final|interim|annual|quarterly)(?: cash| gross)? dividend"
+    r"|\((?:ordinary|regular)\)",
+    "special": r"\b(?:special|extra-?ordinary|exceptional|super|bonus)(?: cash| gross)? (?:dividend|distribution)"
+    r"|\((?:special|extra-?ordinary)\)",
+    "total": r"\btotal(?: cash| gross)? (?:dividend|distribution)",
     "disadvantage": r"dividend disadvantage|not (?:be )?entitled to the (?:\w+ )?dividend",
     "subscription": r"(?:subscription|issue|offer) price|at a price",
-    "capital": r"capital (?:re\w+|distribution)|(?:re\w+) of (?:share )?capital|\bre(?:pay|turn)\b",
+    "capital": r"capital (?:re\w+|distribution)|(?:re\w+) of (?:share )?capital|\bre(?:pay|turn)\b"
+    r"|from (?:\w+ )?(?:share premium|capital (?:contribution )?reserve)",
     "value": r"valued? (?:at|of)|value per share",
     "cash": r"\bcash\b(?! dividend| distribution)",
     "close": r"cum[ -]event price|closing price",

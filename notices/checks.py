@@ -20,7 +20,8 @@ Worth = Callable[[Money], Fraction]
 _CANNOT_EXPRESS = {
     "a choice for shareholders": r"\b(?:elect(?:ion|ive|s)?|opt (?:for|to)|choice|choose|optional dividend"
     r"|scrip div\w+|(?:cash or (?:in )?(?:new )?(?:shares|stock)|(?:shares|stock) or (?:in )?cash))\b",
-    "other securities": r"\b(?:warrants?|bonds?|convertibles?|contingent value|CVRs?|loan notes?|in kind)\b",
+    "other securities": r"\b(?:warrants?|bonds?|convertibles?|contingent value|CVRs?|loan notes?|in kind"
+    r"|(?:payable|paid) in (?:new )?(?:shares|stock))\b",
     "a tax or a net amount": r"\b(?:withholding|net of|net (?:amount|dividend))\b",
     "a percentage": rf"{DIGITS} ?(?:%|per ?cent)",
     "a currency conversion": r"\b(?:exchange rate|fx rate|converted (?:in)?to (?-i:[A-Z]{3})|ECB)\b",
@@ -29,7 +30,8 @@ _CANNOT_EXPRESS = {
     "a new product code": r"\b(?:re-?named|new (?:trading|product|contract) code)\b",
     "a settlement at fair value": r"\bfair value|\bsettled early|\bearly (?:expiry|termination)",
     "a withdrawal or a postponement": r"\b(?:withdrawn|called off|postponed|will not (?:take place|go ahead|proceed)"
-    r"|(?:dividend|split|issue|offer|spin-off|demerger|action|event) (?:has been|is|was) cancelled)\b",
+    r"|(?:dividend|split|issue|offer|spin-off|demerger|action|event) (?:has been|is|was) cancelled"
+    r"|(?:has|have) (?:cancelled|abandoned|revoked))\b",
     "terms that are not yet fixed": rf"\b(?:up to|at least|at most|approximately|about|between|m(?:ax|in)imum of) "
     rf"(?:{MONEY}|{COUNT} new)",
     "another cum price than the close": r"\b(?:VWAP|volume[- ]weighted|opening price|average price)\b",
@@ -40,15 +42,18 @@ _WRONG_FOR = {
     r"|(?:lot|contracts?) sizes? (?:will|shall) (?:be multiplied|remain|not be)"
     r"|(?:exercise|strike|settlement) prices? (?:will|shall) (?:be divided|remain|not be)"
     r"|no equali[sz]ation payment",
-    "package": r"(?:multiplied|divided) by the (?:Ratio|R-factor)",
+    "package": r"(?:multiplied|divided) by the (?:Ratio|R-factor)"
+    r"|\b(?:also (?:receive|get)|and|plus) an? cash (?:payment|amount|component)",
 }
 _METHOD_NAMES = {"ratio": r"(?:Ratio|R[- ]?Factor) Method", "package": r"(?:Package|Basket) (?:Method|approach)"}
 _LAST_CUM_DAY = (
     rf"(?:After the close of (?:business|trading)|trading session|Settlement Prices?|last cum[- ]\w*[ ]?(?:day|date)"
-    rf"|Cum Event Price ?:[^:]{{0,120}}?) ?(?:on|of|for|is|,|:) (?:\w+day,? )?({DATE})"
+    rf"|Cum Event Price ?:(?:(?!(?<=[a-z]{{4}})\. )[^:]){{0,120}}?)"
+    rf" ?(?:on|of|for|is|,|:) (?:\w+day,? )?({DATE})"
 )
 _EFFECTIVE_DAY = (
-    r"(?:submitted as (?:from|of)|effective(?: as of| from| on)?|margin calculations,? at the close of business on)"
+    r"(?:submitted as (?:from|of)|effective(?: as of| from| on)?|margin calculations,? at the close of business on"
+    r"|the ex[- ]date (?:is|will be))"
     rf" ({DATE})"
 )
 _HARMLESS = (
@@ -155,6 +160,18 @@ def check_dates(text: Text, heading: Heading, event: Event, rules: Rules) -> Non
         text.refuse(f"it was issued on {heading.issued}, but the heading makes the last cum day {last_cum}", today)
 
 
+def check_complete(text: Text, heading: Heading) -> None:
+    """Euronext's delistings, fee waivers and index come late in a notice, so one that is cut short would lose them."""
+    if not heading.closing or re.search(heading.closing, text.with_furniture, re.IGNORECASE):
+        return
+    end = len(text.words.rstrip())
+    ends_a_sentence = text.words[end - 1] in ".)" or text.is_used((end - 1, end))
+    options = text.find(r"(?-i:Options):", heading.body)
+    has_futures = set(heading.fields["products"].values()) != {"option"}
+    if not ends_a_sentence or (options and has_futures and not text.find(r"futures?\b", (options.end(), end))):
+        text.refuse("it seems to be cut short, and terms could be missing", (max(end - 40, 0), end))
+
+
 def check_expressible(text: Text, heading: Heading) -> None:
     for what, pattern in _CANNOT_EXPRESS.items():
         for found in text.find_all(pattern, heading.body):
@@ -171,8 +188,15 @@ def check_nothing_is_left(text: Text, heading: Heading, event: Event, rules: Rul
     for lot in text.find_all(rf"(?:adjusted|new) (?:lot|contract) size (?:will be|is|of|:) ({DIGITS})", body):
         if ratio and number_in(text, lot, 1) == rounded(100 / Fraction(ratio), rules.option_lot_decimals):
             text.use(lot.span())
+    terms = {name: Fraction(value) for name, value in event.action if isinstance(value, Decimal)}
+    namings = _namings({"old": terms.get("old") or terms.get("held"), "new": terms.get("new")}, event)
+    for count in text.find_all(rf"Number of (?:existing|old|(new)) shares ?[:=]? ({DIGITS})", body):
+        if Fraction(number_in(text, count, 2)) not in [each.get("new" if count[1] else "old") for each in namings]:
+            text.refuse("this disagrees with the ratio of shares in the prose", count)
+        text.use(count.span(), "action, checked against")
     known = event.model_dump_json()
-    for found in text.find_all(rf"{ISIN}|{MONEY}|(?<![\w.,])(?:{DIGITS})(?!\w)|\b\w+ decimal(?<!of decimal)", body):
+    figure = rf"(?<![\w.,])(?:{DIGITS})(?!\w)|(?!one\b|\d){COUNT}(?= (?:\w+ )?shares\b)|\b\w+ decimal(?<!of decimal)"
+    for found in text.find_all(rf"{ISIN}|{MONEY}|{figure}", body):
         is_known_isin = re.fullmatch(ISIN, found[0]) and found[0] in known
         if not text.is_used(found.span()) and not is_known_isin:
             context = found.start(), min(body[1], found.end() + 40)

@@ -22,7 +22,7 @@ _NAMES = {
 }
 _OPERATORS = {"minus": "-", "plus": "+", "divided by": "/", "x": "*", "×": "*", "[": "(", "]": ")"}
 _TOKEN = re.compile(
-    rf" ?(?:(?P<money>{MONEY})|(?P<number>{DIGITS})(?!\w)(?!\. [A-Z][a-z]+ of )"
+    rf" ?(?:(?P<money>{MONEY})|(?!\d\. [A-Z][a-z]+ of )(?P<number>{DIGITS})(?!\w)"
     r"|(?P<operator>[-+*/×()\[\]]|(?:minus|plus|divided by|x)\b)|"
     + "|".join(f"(?P<{name}>{pattern})" for name, pattern in _NAMES.items())
     + ")",

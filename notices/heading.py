@@ -10,6 +10,7 @@ from .text import Span, Text
 
 _EURONEXT_MARKETS = {"amsterdam": "XEUE", "paris": "XMON", "brussels": "XBRD"}
 _EURONEXT_LABELS = r"\b(Contracts?|Company|ISIN(?: codes?)?|Corporate action|References?|Details|Adjustments?) ?:"
+_EURONEXT_CLOSING = r"This Notice is issued|For further information"
 _EURONEXT_PRODUCTS = {
     r"(?:Single Stock )?Dividend Futures?": "dividend_future",
     r"Single Stock Futures?": "future",
@@ -37,6 +38,8 @@ class Heading:
     """Where a second share's ISIN stands, or its "TBA"."""
     names: list[str] = field(default_factory=list)
     """Company names, whose digits and words are no terms."""
+    closing: str | None = None
+    """The words with which a whole notice ends, where terms can stand just before them."""
 
 
 def read_heading(text: Text) -> Heading:
@@ -85,7 +88,9 @@ def _euronext(text: Text) -> Heading:
     for name, span in (("event_id", number.span()), ("venue", market.span()), ("company", sections["company"])):
         text.use(span, name)
     body = min(sections["adjustment"][0], sections.get("detail", sections["adjustment"])[0]), len(text.words)
-    heading = Heading(fields, sections["corporate"], body, _dates(text, fields), names=[company])
+    heading = Heading(
+        fields, sections["corporate"], body, _dates(text, fields), names=[company], closing=_EURONEXT_CLOSING
+    )
     fields["products"] = _euronext_products(text, sections["contract"])
     _euronext_shares(text, sections["isin"], heading)
     for earlier in text.find_all(NOTICE_NUMBER, sections["reference"]) if "reference" in sections else ():

@@ -14,7 +14,7 @@ _MONTHS = [
 _MONTH = "(?:" + "|".join(f"{name[:3]}(?:{name[3:]})?" for name in _MONTHS) + "|sept)"
 DATE = (
     rf"(?:\d{{1,2}}(?:st|nd|rd|th)?\.? {_MONTH}\.?,? \d{{4}}|{_MONTH}\.? \d{{1,2}}(?:st|nd|rd|th)?,? \d{{4}}"
-    r"|\d{4}-\d\d-\d\d|\d{1,2}\.\d{1,2}\.\d{4})"
+    r"|\d{4}-\d\d-\d\d|\d{1,2}[./]\d{1,2}[./]\d{4})"
 )
 TBA = r"(?:TBA|TBC|TBD|to be (?:announced|confirmed|determined))\b"
 ISIN = r"(?-i:(?<![A-Z0-9])[A-Z]{2}[A-Z0-9]{9}\d(?![A-Z0-9]))"
@@ -33,7 +33,7 @@ _CODES = "EUR|USD|GBP|GBp|GBX|CHF|SEK|NOK|DKK|PLN|CZK|HUF|CAD|JPY|ZAR|AUD"
 _SIGNS = {"€": "EUR", "£": "GBP", "$": "USD", "us$": "USD", "euro": "EUR", "p": "GBX", "pence": "GBX"}
 _NAMES = {"swiss franc": "CHF", "us dollar": "USD", "pound": "GBP", "euro cent": "EUR", "eurocent": "EUR"}
 MONEY = (
-    rf"(?:(?P<before>€|£|(?:US|(?<![A-Z]))\$|\b(?-i:{_CODES})|\beuros?) ?(?P<first>{DIGITS})(?:\.-)?"
+    rf"(?:(?P<before>€|£|(?:US|(?<![A-Z]))\$|\b(?-i:{_CODES})|\beuros?) ?(?P<first>{DIGITS})(?:[.,]-)?"
     rf"|(?<![\w.,])(?P<second>{DIGITS}) ?(?P<after>€|(?:(?-i:{_CODES}|p)|pence|(?:{'|'.join(_NAMES)}|euro)s?)\b)"
     r"(?! ?\d))"
 )
@@ -70,6 +70,8 @@ def date_in(text: Text, found: Match, group: int | str = 1) -> date:
     numbers = [int(number) for number in re.findall(r"\d+", found[group])]
     if name := re.search(_MONTH, found[group], re.IGNORECASE):
         numbers.insert(1, [month[:3] for month in _MONTHS].index(name[0][:3].lower()) + 1)
+    if "/" in found[group] and numbers[0] <= 12 and numbers[0] != numbers[1]:
+        text.refuse("the date is ambiguous: its day or its month could come first", found.span(group))
     try:
         return date(*(numbers if numbers[0] > 999 else reversed(numbers)))
     except ValueError:

@@ -1,6 +1,5 @@
 """From a notice to an event, or to a refusal. There is nothing in between."""
 
-import re
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -31,16 +30,16 @@ def read_notice(data: bytes, source: str, *, revision: int = 1, encoding: str | 
     text = Text(lines_of(data, source, encoding), source)
     heading = read_heading(text)
     for name in filter(None, heading.names):
-        short = name.split()[0] if re.search(r"\d", name.split()[0]) else name
-        for found in text.find_all(rf"(?<!\w)(?:{re.escape(name)}|{re.escape(short)})(?!\w)"):
-            text.use(found.span())
+        text.use_name(name, heading.body)
     checks.check_expressible(text, heading)
     fields = heading.fields | read_extras(text, heading) | {"revision": revision}
     printed = printed_formulas(text, heading.body)
     reader = ActionReader(text, heading, printed)
     actions = reader.candidates()
     if not reader.kinds & {"spin_off", "takeover"} and (
-        heading.other_isin or "isin_change" in reader.kinds or text.find(r"new ISIN|ISIN.{0,30} will (?:change|be)")
+        heading.other_isin
+        or "isin_change" in reader.kinds
+        or text.find(r"(?<!/)new ISIN|ISIN.{0,30} will (?:change|be)")
     ):
         fields["new_isin"] = reader.other_share("new_isin") or text.refuse("its new ISIN is still to be announced")
     rules = Rulebook.standard().rules(fields["venue"], fields["effective_date"] or date.max)
@@ -52,6 +51,7 @@ def read_notice(data: bytes, source: str, *, revision: int = 1, encoding: str | 
     checks.check_method(text, heading, event)
     checks.check_dates(text, heading, event, rules)
     checks.check_nothing_is_left(text, heading, event, rules)
+    checks.check_complete(text, heading)
     return Reading(event, text.evidence)
 
 

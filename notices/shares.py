@@ -8,14 +8,17 @@ from typing import NamedTuple
 from .phrases import COUNT, DATE, DIGITS, MONEY, number_in
 from .text import Match, Span, Text
 
-_GAP = r"(?:(?!\bfor\b|\binto\b|\bper\b|(?<![A-Z])\. (?-i:[A-Z])| \d|:).){0,90}?"
+_GAP = rf"(?:(?!\bfor\b|\binto\b|\bper\b|(?<![A-Z])\. (?-i:[A-Z])| {COUNT}|:).){{0,90}}?"
 _SHARES = r"\b(?:shares?|stocks?)\b"
 _OLD_SHARES = r"(?:(?:existing|old|current|ordinary) )*"
+_EACH = r"(?:every |each |an? )?"
 _NEW = rf"(?P<new>{COUNT}|(?<=receive )an?\b|(?<=purchase )an?\b)"
 _PHRASES = (
     rf"(?P<new>{COUNT})[ -]for[ -](?P<old>{COUNT})",
-    rf"{_NEW} (?!for\b)(?:{_GAP}{_SHARES}|new\b){_GAP} (?:for|per) "
-    rf"(?:every |each |an? )?(?:(?P<old>{COUNT})\b|(?=\w))",
+    rf"(?P<old>{COUNT}) (?!new\b){_OLD_SHARES}{_SHARES} (?:for|per|to|against) (?P<new>{COUNT}) new\b",
+    rf"(?P<new>{COUNT}) new {_OLD_SHARES}{_SHARES} (?:to|against) (?P<old>{COUNT})",
+    rf"{_NEW} (?!(?:for|existing|old)\b)(?:{_GAP}{_SHARES}|new\b){_GAP} (?:for|per) "
+    rf"(?!{_EACH}(?:{COUNT} )?new\b){_EACH}(?:(?P<old>{COUNT})(?!\w)|(?=\w))",
     rf"for (?:every|each) (?:(?P<old>{COUNT}) )?{_GAP}"
     rf"\b(?:receives?|purchase|buy|get|subscribe (?:for|to)) (?P<new>{COUNT})",
     rf"(?:(?P<old>{COUNT})|\b(?:each|every)(?! {COUNT})) {_OLD_SHARES}{_GAP}{_SHARES}{_GAP} "
@@ -39,16 +42,21 @@ def _count(text: Text, found: Match, group: str) -> Decimal:
     return number or text.refuse("a ratio cannot have a zero in it", found)
 
 
-def share_ratios(text: Text, spans: list[Span]) -> list[ShareRatio]:
+def share_ratios(text: Text, spans: list[Span], *, is_split: bool) -> list[ShareRatio]:
     """The readings that the prose allows: one if it is in words, and both directions of a bare "1:10"."""
     worded: list[ShareRatio] = []
     # The digits of an amount or a date are no count of shares.
     taken = {at for other in text.find_all(f"{MONEY}|{DATE}") for at in range(*other.span())}
-    masked = "".join("_" if at in taken else char for at, char in enumerate(text.words))
+    masked = "".join("_" if at in taken else char for at, char in enumerate(text.unnamed))
     for phrase in _PHRASES:
         for found in (found for span in spans for found in re.compile(phrase, re.IGNORECASE).finditer(masked, *span)):
             if not text.is_used(found.span("new")):
-                worded.append(ShareRatio(_count(text, found, "new"), _count(text, found, "old"), found.span()))
+                new, old = _count(text, found, "new"), _count(text, found, "old")
+                # A split counts all the shares afterwards, and additional ones come on top of those held.
+                on_top = is_split and re.match(
+                    r" (?:new )?(?:additional|extra|further|more|free|bonus)\b", masked[found.end("new") :]
+                )
+                worded.append(ShareRatio(new + old if on_top else new, old, found.span()))
                 for group in ("new", "old"):
                     text.use(found.span(group) if found[group] else (0, 0))
     for ratio in worded:

@@ -43,6 +43,7 @@ _FURNITURE = (
     r"(?:©|\(c\)|\?)? ?\d{4},? Euronext N\.V\..{0,5}All rights reserved\.?",
     r"(?:Tel\.? ?)?\+\d\d[\d ()-]{7,24}\d",
     r"(?-i:CORPORATE ACTION NOTICE)",
+    r"(?<=.{600})(?-i:Corporate Action Information)",
 )
 """Headers, footers and small print, which can fall in the middle of a sentence."""
 
@@ -59,6 +60,8 @@ class Text:
         for pattern in (*_FURNITURE, r"\s+"):
             self._replace(pattern, " ", re.IGNORECASE)
         self._used = bytearray(len(self.words))
+        self.unnamed = self.words
+        """The words with company names blanked out, as their digits, points and plus signs are no terms."""
         self.evidence: dict[str, list[Line]] = {}
 
     def find_all(self, pattern: str, span: Span | None = None) -> Iterator[Match]:
@@ -76,6 +79,18 @@ class Text:
         if field:
             cited = self.evidence.setdefault(field, [])
             cited += [line for line in self.lines_at(span) if line not in cited]
+
+    def use_name(self, name: str, body: Span) -> None:
+        """The prose may shorten a name to its first words."""
+        words = name.split()
+        starts = [re.escape(" ".join(words[:count])) for count in range(len(words), 0, -1)]
+        short = "|".join(start for start in starts if re.search(r"\D", start)) or starts[0]
+        for found in (
+            *self.find_all(rf"(?<!\w){starts[0]}(?!\w)"),
+            *self.find_all(rf"(?<!\w)(?-i:{short})(?!\w)", body),
+        ):
+            self.use(found.span())
+            self.unnamed = self.unnamed[: found.start()] + "_" * len(found[0]) + self.unnamed[found.end() :]
 
     def is_used(self, span: Span) -> bool:
         return all(self._used[span[0] : span[1]])

@@ -101,6 +101,36 @@ READABLE = {
         euronext("Takeover", "Holders get 1.7 Beta NV shares and EUR 0.57 in cash for each share.", isin=TWO),
         {"type": "takeover", "bidder_isin": OTHER_SHARE, "new": "1.7", "held": 1, "cash": "0.57", "currency": "EUR"},
     ),
+    "additional shares in a split": (
+        euronext("Stock split", "Holders get 2 additional shares for each share held."),
+        build.split(1, 3),
+    ),
+    "split said both ways": (
+        SPLIT.replace("1 split", "1 split, giving two additional shares per share"),
+        build.split(1, 3),
+    ),
+    "old shares first": (euronext("Reverse split", "Holders swap 10 old shares for 1 new share."), build.split(10, 1)),
+    "new to old": (RIGHTS.replace("for every seven held", "to seven old shares"), RIGHTS_TERMS),
+    "words and digits": (RIGHTS.replace("two", "two (2)").replace("seven", "seven (7)"), RIGHTS_TERMS),
+    "capital increase": (RIGHTS.replace("Rights issue", "Capital Increase"), RIGHTS_TERMS),
+    "total dividend": (
+        euronext("Special Dividend", "A total dividend of €3.70: €1.20 (ordinary) and €2.50 (special)."),
+        build.dividend("2.5", ordinary_dividend="1.2"),
+    ),
+    "share premium": (
+        euronext("Capital return", "Acme pays EUR 2,- per share from its share premium."),
+        {"type": "capital_return", "amount": 2, "currency": "EUR"},
+    ),
+    "unchanged isin": (
+        SPLIT + f"| Code old/new | ISIN |\n| ACM | {SHARE} | {SHARE} | {SHARE} | {SHARE} |",
+        build.split(1, 3),
+    ),
+    "header mid-sentence": (
+        SPLIT.replace("This gives an R-Factor of", "Read on. " * 40 + "An R-Factor of\nCorporate Action Information\n"),
+        build.split(1, 3),
+    ),
+    "table of share counts": (SPLIT + "Number of old shares: 1\nNumber of new shares: 3", build.split(1, 3)),
+    "slashed date": (DIVIDEND.replace("Orders:", "The board met on 31/05/2024.\nOrders:"), build.dividend("2.5")),
     "isin change": (
         eurex("ISIN Change", "Acme AG changes its ISIN.", table=ISIN_TABLE).replace("R-Factor Method", ""),
         {"type": "isin_change"},
@@ -140,6 +170,20 @@ REFUSED = {
     "unknown market": (DIVIDEND.replace("Paris Market", "Oslo Market"), "markets are known"),
     "check digit": (DIVIDEND.replace(SHARE, "DE0007664038"), "check digit"),
     "cut short": (DIVIDEND[: DIVIDEND.index("Adjustments")], 'no "Adjustment" section'),
+    "share count disagrees": (SPLIT + "Number of new shares: 4", "disagrees with the ratio of shares"),
+    "cut mid-sentence": (DIVIDEND[:-10], "cut short"),
+    "cut before the futures": (DIVIDEND + "Options: Strikes change.", "cut short"),
+    "amount per lot of shares": (with_sentence("It is due on every ten shares."), "figure that is unclear"),
+    "paid in shares": (with_sentence("It is payable in shares."), "cannot express"),
+    "cancelled": (with_sentence("The board has cancelled it."), "a withdrawal"),
+    "ex-date disagrees": (with_sentence("The ex-date is 13 June 2024."), "effective date is 2024-06-12"),
+    "total disagrees": (with_sentence("That makes a total dividend of EUR 3."), "total disagrees"),
+    "ambiguous date": (DIVIDEND.replace("12 June 2024", "12/06/2024"), "date is ambiguous"),
+    "package reversed": (
+        SPIN_OFF.replace("1 Acme 3D SA share + 0.25 Beta NV", "1 Beta NV share + 0.25 Acme 3D SA"),
+        "one old share",
+    ),
+    "cash beside a package": (SPIN_OFF + "Holders also get a cash payment.", "cannot express"),
     "two notices": (DIVIDEND + RIGHTS.replace("3 June", "4 June"), "more than one notice"),
     "no notice": ("Minutes of the canteen committee, which met at noon.", "this is not a Euronext"),
     "too long": (DIVIDEND * 300, "at most 100,000 characters"),
@@ -172,6 +216,14 @@ def test_a_doubtful_notice_is_refused_with_its_cause(name):
 def test_an_unreadable_pdf_says_why(data, cause):
     with pytest.raises(ExdateError, match=cause):
         event_in(data)
+
+
+@pytest.mark.parametrize(
+    "name", ["K+S AG", "2&2 AG", "Acme Inc. Holdings", "Bond Street NV", "Groupe 2 Cash SA", "Twenty One SE"]
+)
+def test_a_companys_name_is_no_term_even_when_shortened(name):
+    text = SPIN_OFF.replace("Acme 3D SA", name) + f"{name.rsplit(' ', 1)[0]} stays listed."
+    assert event_in(text).action == event_in(SPIN_OFF).action
 
 
 def test_each_layouts_heading_is_read():
