@@ -190,9 +190,7 @@ class Bench:
         self.judge("An idle member", "next to no CPU", f"{idle:.1f}% of a core", idle < 3)
 
     def print(self):
-        print(
-            f"\n{os.cpu_count()} cores, Python {platform.python_version()}; median (range) of {len(self.repeats)} runs\n"
-        )
+        print(f"\n{os.cpu_count()} cores, Python {platform.python_version()}; median (range) of {len(self.repeats)}\n")
         print("| Run | Seconds | Records/s | CPU seconds | Peak MB |\n|---|--:|--:|--:|--:|")
         for name, runs in self.runs.items():
             rate = spread((self.records[name] / run.seconds for run in runs), ",.0f") if self.records[name] else ""

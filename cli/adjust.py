@@ -21,13 +21,15 @@ from ..schemas.errors import ExdateError, describe, quoted
 from ..schemas.fields import MAX_COUNT, plain
 from ..schemas.market import Close, MarketFact
 from ..schemas.position import Order
-from .reading import read_events, read_options, read_rulebook
+from .reading import read_events, read_options, read_rulebook, refuse_bad_rows
 from .results import show_events, show_exceptions
 from .terminal import note, progress
 
 
 def adjust(options: Namespace) -> bool:
     rulebook, events = read_rulebook(options.rulebook), read_events(options.events, options.encoding)
+    if options.full_book:
+        refuse_bad_rows(events.bad_rows, "--full-book would carry that event's positions forward unadjusted")
     sources = [*options.events, options.prices, options.open_interest, options.positions, options.orders]
     with progress() as meter:
         how = read_options(options, meter)

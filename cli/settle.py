@@ -13,7 +13,7 @@ from ..schemas.errors import ExdateError
 from ..schemas.market import Dividend, SettlementPrice
 from .reading import read_events, read_options, read_rulebook, refuse_bad_rows
 from .results import show_exceptions
-from .terminal import counted, progress
+from .terminal import counted, note, progress
 
 
 def settle(options: Namespace) -> bool:
@@ -30,6 +30,8 @@ def settle(options: Namespace) -> bool:
     if len(set(dividends.records)) < len(dividends.records):
         bad_rows.append(BadRow(f"{options.dividends}: a dividend is listed twice; add up two real ones in one row"))
     refuse_bad_rows(bad_rows, "nothing was settled")
+    if strays := set(options.physical) - {key.product for key in book.rows}:
+        note(f"--physical {min(strays)}: no position is in that product")
     days = [*(close.date for close in closes.records), *(price.date for price in prices.records)]
     day = options.date or max([*days, *(key.business_date for key in book.rows)], default=None)
     if day is None:
@@ -42,6 +44,7 @@ def settle(options: Namespace) -> bool:
         dividends=dividends.records if options.dividends else None,
         settlement_prices=prices.records if path else None,
         adjustments=plan(events.records, closes.records, rulebook),
+        has_events=bool(options.events),
         rulebook=rulebook,
     )
     done = settle_book(book, request)

@@ -68,7 +68,7 @@ class Applier:
         if sifted.refusals:
             # A record on the wrong partition may be the first sign that partitions were added.
             self._context.layout.check_topics(self._context.log)
-        note = note.having_seen(sifted.firsts, batch.next_offset).having_refused(decoder.unknown)
+        note = decoder.noted_in(note.having_seen(sifted.firsts, batch.next_offset))
         self._cursor.commit(self._results(batch, sifted, books), batch.next_offset, note)
         metrics.records_in.labels(self._partition.topic).inc(len(batch.values))
         metrics.invalid_records.inc(len(sifted.refusals))
@@ -82,6 +82,7 @@ class Applier:
                 yield from self._enter(watch.day, book, rows, stamper)
             elif rows:
                 stamper.exceptions.refuse(_too_late(rows, batch, watch.day), BEYOND_RETENTION)
+                self._give_up(watch.day, 0, self._cursor.note.step, stamper)
         yield stamper.outbox
 
     def _enter(self, day: date, book: Book, rows: list[Row], stamper: Stamper) -> Iterator[Outbox]:
@@ -120,7 +121,7 @@ class Applier:
         stamper = Stamper(wire, self._partition, target)
         book = yield from self._book(day)
         if book is None:
-            self._give_up(day, target, stamper)
+            self._give_up(day, cursor.note.step, target, stamper)
         else:
             old, new = self._parts.on(day, cursor.note.step), self._parts.on(day, target)
             changes = Changes(old, new)
@@ -144,12 +145,13 @@ class Applier:
         if stamper.orders_uncancelled:
             logger.warning("cancellations retracted; the orders may already be gone", orders=stamper.orders_uncancelled)
 
-    def _give_up(self, day: date, target: int, stamper: Stamper) -> None:
+    def _give_up(self, day: date, since: int, target: int, stamper: Stamper) -> None:
+        """Holds the day's events that differ between two steps, so that none of them counts as applied."""
         history = self._context.history
-        old, new = ({a.key: a for a in history.on(day, step)} for step in (self._cursor.note.step, target))
+        old, new = ({a.key: a for a in history.on(day, step)} for step in (since, target))
         for venue, event_id in sorted(key for key in old.keys() | new.keys() if old.get(key) != new.get(key)):
             message = (
-                f"{event_id} changed, but the records of {day} in {self._partition} have aged out, so its results "
+                f"{event_id}: records of {day} in {self._partition} have aged out, so its results "
                 "there stand uncorrected; run `exdate adjust` on that day's files and book the difference"
             )
             finding = Finding(severity="held", code=BEYOND_RETENTION, venue=venue, event_id=event_id, message=message)
@@ -171,7 +173,6 @@ class Applier:
                     yield
             except AgedOut:
                 return None
-            self._cursor.note.check_nothing_is_newly(decoder.unknown)
             self._books[day] = book
 
     def _census(self, day: date, book: Book, step: int) -> Census:
@@ -181,7 +182,7 @@ class Applier:
         return self._censuses[day][1]
 
     def _decoder(self) -> Decoder:
-        return Decoder(self._context.wire, self._partition.topic, self._cursor.note.unknown)
+        return Decoder(self._context.wire, self._partition.topic, self._cursor.note)
 
     def _forget_all_but(self, days: set[date]) -> None:
         spare = [day for day in self._books if day not in days]

@@ -21,7 +21,7 @@ class Book:
         return watch is self._watch and watch.generation == self._generation
 
     def enter(self, rows: Iterable[Row]) -> Iterator[tuple[list[Row], tuple[Row, Row] | None]]:
-        """Takes each position's rows in log order. Gives each run of new ones, then the restatement that ended it, as old and new."""
+        """Gives each run of new rows, then the restatement that ended it, as the old row and the new."""
         by_identity, fresh = self._rows, list[Row]()
         for row in rows:
             holders = by_identity[row[2].identity]

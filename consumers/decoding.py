@@ -1,10 +1,11 @@
 """Decodes input records, and gives the same verdict on a record every time that it is read."""
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
-from ..schemas.errors import InvalidRecord, UnknownSchema
+from ..schemas.avro_schemas import header_of
+from ..schemas.errors import ExdateError, InvalidRecord, UnknownSchema
 from ..schemas.wire import M, Wire, header_in
+from .note import Note
 
 
 class Refusal(NamedTuple):
@@ -15,39 +16,55 @@ class Refusal(NamedTuple):
 
 
 class Decoder:
-    """A record refused for its unknown schema stays refused, even once that schema is known.
+    """A record refused for its unknown schema stays refused, and a schema that was once read must stay known.
 
-    Otherwise a correction would reverse a payment that was never made.
+    Otherwise a correction would reverse a payment that was never made, or a repeat would be paid again.
     """
 
-    def __init__(self, wire: Wire, topic: str, refused_up_to: Mapping[str, int]) -> None:
-        self._wire, self._topic, self._refused_up_to = wire, topic, refused_up_to
-        self._causes: dict[str, str] = {}
-        self.unknown: dict[str, int] = {}
-        """Schemas newly found to be unknown, for the note."""
+    def __init__(self, wire: Wire, topic: str, note: Note | None) -> None:
+        self._wire, self._topic = wire, topic
+        self._refused_up_to, self._once_known = (note.unknown, note.known) if note else ({}, ())
+        self._causes: dict[bytes, str | None] = {header_of(topic): None}
+        self._unknown: dict[str, int] = {}
+        self._known: list[str] = []
+
+    def noted_in(self, note: Note) -> Note:
+        """The note, with the schemas that this decoder has met."""
+        return note.having_met(self._known, self._unknown)
 
     def decode(self, model: type[M], offset: int, value: bytes | None) -> M:
-        name = self._name(header_in(value or b""))
-        if offset <= self._refused_up_to.get(name, -1):
+        header = header_in(value or b"")
+        if offset <= self._refused_up_to.get(self._name(header), -1):
             raise InvalidRecord("its schema was unknown when it was first read; send the record again")
-        if name not in self._causes:
-            try:
-                return self._wire.decode(self._topic, model, value)
-            except UnknownSchema as cause:
-                self._causes[name] = str(cause)
-        self.unknown[name] = offset
-        raise InvalidRecord(self._causes[name])
+        if value and (cause := self._why_unknown(header)):
+            self._unknown[self._name(header)] = offset
+            raise InvalidRecord(cause)
+        return self._wire.decode(self._topic, model, value)
 
     def is_plain(self, header: bytes, first_offset: int) -> bool:
         """Whether records with this header, from this offset on, are laid out exactly as ours."""
-        if first_offset <= self._refused_up_to.get(self._name(header), -1):
-            return False
         try:
-            return self._wire.is_native(self._topic, header)
-        except InvalidRecord as cause:
-            if isinstance(cause, UnknownSchema):
-                self._causes[self._name(header)] = str(cause)
+            is_refused = first_offset <= self._refused_up_to.get(self._name(header), -1) or self._why_unknown(header)
+            return not is_refused and self._wire.is_native(self._topic, header)
+        except InvalidRecord:
             return False
 
+    def _why_unknown(self, header: bytes) -> str | None:
+        if header not in self._causes:
+            try:
+                self._wire.is_native(self._topic, header)
+            except UnknownSchema as cause:
+                if self._name(header) in self._once_known:
+                    raise ExdateError(
+                        f"{self._topic} has records that were handled under a schema that is unknown now "
+                        f"({header.hex()}); use the same --writer-schemas and --schema-registry-url as before"
+                    ) from None
+                self._causes[header] = str(cause)
+            else:
+                self._causes[header] = None
+                self._known.append(self._name(header))
+        return self._causes[header]
+
     def _name(self, header: bytes) -> str:
-        return f"{self._topic}:{header.hex()}"
+        """The planner's note serves two topics."""
+        return f"{self._topic[:2]}:{header.hex()}"

@@ -102,6 +102,8 @@ def _net_payments(topics: TopicReader, names: Memo[bytes, str]) -> list[Payments
     for partition in topics.partitions(PAYMENTS):
         for entry in topics.entries(partition):
             accounts, account = sums[entry.tail, entry.id[len(entry.account) + 1 :]], names[entry.account]
+            if entry.retracted and account not in accounts and topics.starts[partition]:
+                continue  # The payment that it reverses has aged out.
             net, units = accounts.get(account, (0, 0))
             accounts[account] = net + entry.figures[0], units + entry.figures[1]
     groups = (

@@ -1,6 +1,6 @@
 """The note in an offset's metadata: with the topics, it is all the state that there is."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import date
 from typing import Any, Literal
 
@@ -13,7 +13,7 @@ from .log import Committed, Partition
 
 MAX_BYTES = 4000
 """Brokers take 4,096 by default."""
-_MAX_UNKNOWN = 12
+_MAX_KNOWN, _MAX_UNKNOWN = 24, 12
 
 
 class Rescan(Model):
@@ -36,6 +36,8 @@ class Note(Model):
     """Where each recent business date's records start and end."""
     older: tuple[date, int, int] | None = None
     """The latest date that no longer fits in `days`, and where all such dates start and end."""
+    known: tuple[str, ...] = ()
+    """Writer schemas other than ours that records were read with."""
     unknown: dict[str, int] = Field({})
     """Schemas that could not be found, with the last offset refused for it. Re-reading must refuse the same."""
     prices: int = 0
@@ -68,8 +70,8 @@ class Note(Model):
         for day, first in firsts.items():
             days[day] = (self.extent(day) or (first,))[0], end
         note = self.but(days=days)
-        # Leaves room for a rescan and for unknown schemas, which can be added later.
-        while (excess := len(note.but(unknown={}, rescan=None).text()) - (MAX_BYTES - 750)) > 0:
+        # Leaves room for a rescan and for schemas, which can be added later.
+        while (excess := len(note.but(known=(), unknown={}, rescan=None).text()) - (MAX_BYTES - 1300)) > 0:
             older = note.older
             for day in sorted(days)[: max(1, excess // 45)]:
                 start, stop = days.pop(day)
@@ -77,15 +79,9 @@ class Note(Model):
             note = note.but(older=older)
         return note
 
-    def having_refused(self, unknown: Mapping[str, int]) -> "Note":
+    def having_met(self, known: Iterable[str], unknown: Mapping[str, int]) -> "Note":
         kept = {name: offset for name, offset in self.unknown.items() if name not in unknown}
-        return self.but(unknown=dict([*kept.items(), *unknown.items()][-_MAX_UNKNOWN:]))
-
-    def check_nothing_is_newly(self, unknown: Mapping[str, int]) -> None:
-        """A record that was handled once must decode again, or what was paid for it could not be reversed."""
-        if unknown and len(self.unknown) < _MAX_UNKNOWN:
-            name, offset = next(iter(unknown.items()))
-            raise ExdateError(
-                f"the record at offset {offset} was handled under a writer schema that is unknown now ({name}); "
-                "give every member the same --writer-schemas and --schema-registry-url as before"
-            )
+        return self.but(
+            known=tuple(dict.fromkeys([*self.known, *known]))[-_MAX_KNOWN:],
+            unknown=dict([*kept.items(), *unknown.items()][-_MAX_UNKNOWN:]),
+        )

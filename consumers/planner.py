@@ -18,6 +18,7 @@ from .cursor import Context, Cursor
 from .decoding import Decoder, Refusal
 from .exceptions import ExceptionWriter
 from .log import Batch, Outbox, Partition, scan, scan_all
+from .note import Note
 
 EVENT_LOG, PRICE_LOG = Partition(EVENTS, 0), Partition(PRICES, 0)
 logger = structlog.get_logger()
@@ -99,7 +100,7 @@ class _Step:
     ) -> None:
         self._context, self._cursor, self._rulebook = context, cursor, rulebook
         self._texts, self._watchers = texts, watchers
-        self._decoders = {topic: Decoder(context.wire, topic, cursor.note.unknown) for topic in (EVENTS, PRICES)}
+        self._decoders = {topic: Decoder(context.wire, topic, cursor.note) for topic in (EVENTS, PRICES)}
         self._refusals: dict[Partition, list[Refusal]] = {EVENT_LOG: [], PRICE_LOG: []}
         self._reached = {EVENT_LOG: cursor.offset, PRICE_LOG: cursor.note.prices}
         self._counts = dict.fromkeys(self._reached, 0)
@@ -150,14 +151,13 @@ class _Step:
             if not old or (subjects_of(old), old.event.price_market) != (subjects_of(draft), draft.event.price_market):
                 wanted |= subjects_of(draft)
         for batch in scan_all(self._context.log, PRICE_LOG, self._reached[PRICE_LOG]) if wanted else ():
-            for record in facts_on(wanted, Decoder(self._context.wire, PRICES, self._unknown()), batch):
+            for record in facts_on(wanted, Decoder(self._context.wire, PRICES, self._note()), batch):
                 restate(facts, record.fact)
             yield
         return facts
 
-    def _unknown(self) -> dict[str, int]:
-        newly = self._decoders[EVENTS].unknown | self._decoders[PRICES].unknown
-        return self._cursor.note.having_refused(newly).unknown
+    def _note(self) -> Note:
+        return self._decoders[EVENTS].noted_in(self._decoders[PRICES].noted_in(self._cursor.note))
 
     def _publish(self, adjustments: list[Adjustment], previous: dict[EventKey, Adjustment]) -> None:
         wire, metrics, outbox = self._context.wire, self._context.metrics, Outbox()
@@ -170,7 +170,7 @@ class _Step:
             ExceptionWriter(outbox, wire, EVENT_LOG, step).update(name, before, findings_of(adjustment))
         for partition, refusals in self._refusals.items():
             ExceptionWriter(outbox, wire, partition, step).refuse(refusals)
-        note = self._cursor.note.but(step=step, prices=self._reached[PRICE_LOG], unknown=self._unknown())
+        note = self._note().but(step=step, prices=self._reached[PRICE_LOG])
         self._cursor.commit([outbox], self._reached[EVENT_LOG], note)
         for partition, count in self._counts.items():
             metrics.records_in.labels(partition.topic).inc(count)

@@ -139,7 +139,7 @@ class Sifter:
             for half in (slice(part.start, middle), slice(middle, part.start + len(offsets))):
                 self._sift_many(partition, batch, half, decoder, sifted)
             return
-        distinct = set(terms)
+        distinct: set[Terms | Watch] = set(terms)
         watches = {each.watch for each in distinct}
         rows: Iterable[Any] = zip(holders, counts, terms, offsets, strict=True)
         if len(watches) > 1:

@@ -12,13 +12,16 @@ from ..schemas.event import EventKey
 from ..schemas.fields import venue_of
 from ..schemas.heads import read_tail
 from ..schemas.outputs import AdjustedSeries, CancellationTerms, ExceptionRecord, PaymentTerms
-from ..schemas.topics import ADJUSTED_POSITIONS, CANCELLATIONS, EXCEPTIONS, ORDERS, PAYMENTS, POSITIONS
+from ..schemas.topics import ADJUSTED_POSITIONS, CANCELLATIONS, EXCEPTIONS, PAYMENTS, POSITIONS
 from ..schemas.wire import Wire
-from .exceptions import BEYOND_RETENTION, INVALID_RECORD
+from .exceptions import INVALID_RECORD
 from .export import TopicReader
 from .history import ADJUSTMENT_LOG, History
 from .log import Log, Partition, scan
 from .progress import Progress
+
+Cause = tuple[str, str, EventKey, bool]
+"""Severity, code, event, and whether it is about one record."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,8 @@ class Overview:
         self._log, self._wire, self._due_after = log, wire, due_after
         self._history = History(log, wire)
         self._offsets: dict[Partition, int] = {}
-        self._open: dict[str, tuple[int, int, tuple[str, str, EventKey, bool]]] = {}
+        self._open: dict[object, tuple[int, int, Cause, int]] = {}
+        """Partition, latest offset, cause and number."""
 
     def status(self, now: datetime) -> Status:
         progress = Progress.read(self._log)
@@ -63,29 +67,36 @@ class Overview:
         self._open = {name: found for name, found in self._open.items() if found[1] >= firsts[found[0]]}
         counts: Counter[tuple[str, str]] = Counter()
         held: dict[EventKey, Counter[str]] = defaultdict(Counter)
-        for (severity, code, key, per_record), number in Counter(found[2] for found in self._open.values()).items():
+        causes: Counter[Cause] = Counter()
+        for _, _, cause, number in self._open.values():
+            causes[cause] += number
+        for (severity, code, key, per_record), number in causes.items():
             counts[severity, code] += number if per_record or code == COLLISION else 1
             if severity == "held":
                 held[key][code] += number if per_record else 0
         self._log.rest()
         adjustments = sorted(self._history.standing(), key=in_order_of_effect)
-        events = [EventStatus(a, self._is_due(a, now), self._waits(a, progress, held[a.key])) for a in adjustments]
+        events = [EventStatus(a, self._is_due(a, now), self._waits(a, progress, held[a.key], now)) for a in adjustments]
         return Status(events, progress, counts)
 
     def _follow(self, partition: Partition, start: int, end: int) -> None:
-        shared: dict[object, tuple[str, str, EventKey, bool]] = {}
+        shared: dict[Cause, Cause] = {}
         for batch in scan(self._log, partition, max(start, self._offsets.get(partition, 0)), end):
             for offset, value in zip(batch.offsets, batch.values, strict=True):
                 try:
                     record = self._wire.decode(EXCEPTIONS, ExceptionRecord, value)
                 except InvalidRecord:
                     continue  # The audit reports it.
-                per_record = bool(record.account) or record.code in (INVALID_RECORD, BEYOND_RETENTION)
+                per_record = bool(record.account) or record.original_size is not None or record.code == INVALID_RECORD
                 kind = record.severity, record.code, (record.venue, record.event_id), per_record
                 if record.retracted:
                     self._open.pop(record.exception_id, None)
+                elif per_record and not record.account:
+                    # Refused records are never cleared and can come in millions, so they are counted in blocks.
+                    block = partition.number, offset >> 12, kind
+                    self._open[block] = partition.number, offset, kind, self._open.get(block, (0, 0, kind, 0))[3] + 1
                 else:
-                    self._open[record.exception_id] = partition.number, offset, shared.setdefault(kind, kind)
+                    self._open[record.exception_id] = partition.number, offset, shared.setdefault(kind, kind), 1
             self._offsets[partition] = batch.next_offset
 
     def _is_due(self, adjustment: Adjustment, now: datetime) -> bool:
@@ -94,7 +105,7 @@ class Overview:
         eve = adjustment.last_cum_date or adjustment.effective_date - timedelta(1)
         return now >= datetime.combine(eve, self._due_after, UTC)
 
-    def _waits(self, adjustment: Adjustment, progress: Progress, held: Counter[str]) -> list[str]:
+    def _waits(self, adjustment: Adjustment, progress: Progress, held: Counter[str], now: datetime) -> list[str]:
         if adjustment.status in ("withdrawn", "superseded"):
             return []
         if adjustment.status == "held":
@@ -103,10 +114,10 @@ class Overview:
         if (day := adjustment.last_cum_date) is None:
             return waits
         notes = [note for partition, note in progress.notes.items() if partition.topic == POSITIONS]
-        lag = sum(lag for partition, lag in progress.lag().items() if partition.topic in (POSITIONS, ORDERS))
+        lag = sum(progress.lag().values())
         # Today's backlog says nothing about an event of last week.
-        is_latest = not any(other > day for note in notes for other in note.days)
-        if not any(note.extent(day) for note in notes):
+        is_latest = not any(day < other <= now.date() for note in notes for other in note.days)
+        if not any(day in note.days or (note.extent(day) and day < min(note.days)) for note in notes):
             waits.append(f"the positions of {day}")
         elif progress.applied_step < self._history.versions[adjustment.key][-1].step or (lag and is_latest):
             waits.append("the group to catch up")

@@ -16,8 +16,8 @@ groups:
           summary: No member can say which events are due; the group is down or cannot reach Kafka
       - alert: ExdateInvalidRecords
         expr: |
-          max(exdate_open_exceptions{code="invalid_record"})
-            > (max(exdate_open_exceptions{code="invalid_record"} offset 1h) or vector(0))
+          max(sum by (instance) (exdate_open_exceptions{code=~"invalid_record|beyond_retention"}))
+            > (max(sum by (instance) (exdate_open_exceptions{code=~"invalid_record|beyond_retention"} offset 1h)) or vector(0))
         labels: {severity: page}
         annotations:
           summary: Input records were refused; one of them may be an event or a position

@@ -76,11 +76,15 @@ def completed(drafts: list[Adjustment], facts: Facts) -> list[Adjustment]:
     """Gives each draft its market data, its status and its ratio."""
     same_day: dict[tuple[str, str, date | None], list[Adjustment]] = defaultdict(list)
     done = []
+    was = {
+        (d.key[0], d.event.new_isin, d.effective_date): d.isin for d in drafts if d.last_cum_date and d.event.new_isin
+    }
     for draft in drafts:
+        share = was.get((draft.key[0], draft.isin, draft.effective_date), draft.isin)
         if draft.last_cum_date is None:
             done.append(draft)
         else:
-            same_day[draft.key[0], draft.isin, draft.effective_date].append(with_facts(draft, facts))
+            same_day[draft.key[0], share, draft.effective_date].append(with_facts(draft, facts))
     for group in same_day.values():
         done += _in_sequence(group)
     return sorted(done, key=in_order_of_effect)
@@ -184,7 +188,9 @@ def _priced(draft: Adjustment, earlier: list[Adjustment]) -> Adjustment:
     event, rules = draft.event, draft.rules
     assert rules is not None
     blocker = next((other for other in earlier if not _passes_on_its_price(other)), None)
-    cum_price = None if blocker else _close(draft, event.isin)
+    # After an ISIN change that day, the close is still the old ISIN's.
+    quoted = earlier[0] if earlier and earlier[0].isin != event.isin else draft
+    cum_price = None if blocker else _close(quoted, quoted.isin)
     for other in earlier:
         cum_price = cum_price and Price(cum_price.value * Fraction(other.ratio or 1), cum_price.currency)
     if cum_price and cum_price.value >= 10**NUMBER_DIGITS:
@@ -201,7 +207,8 @@ def _priced(draft: Adjustment, earlier: list[Adjustment]) -> Adjustment:
     except MissingClose:
         if blocker and blocker.status == "final" and share == event.isin:
             return _changed(draft, waits_for=f"the published ratio, as {blocker.event_id} leaves it no cum price")
-        draft = _changed(draft, status="awaiting_price", waits_for=close_wanted(draft, share))
+        wanted = (quoted, quoted.isin) if share == event.isin and quoted.price_dates else (draft, share)
+        draft = _changed(draft, status="awaiting_price", waits_for=close_wanted(*wanted))
     else:
         status = "final" if effect.method else "no_adjustment"
         draft = _changed(

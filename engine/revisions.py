@@ -87,4 +87,4 @@ class Links:
 def _links(texts: Texts) -> set[tuple[object, ...]]:
     venue = texts[0].key[0]
     named = {(venue, name) for text in texts for name in (text.event_id, *text.supersedes)}
-    return {*named, *((venue, text.isin, text.effective_date) for text in texts)}
+    return {*named, *((venue, isin, t.effective_date) for t in texts for isin in (t.isin, t.new_isin) if isin)}

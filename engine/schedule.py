@@ -1,7 +1,7 @@
 """Finds the adjustments that touch a series or an order, and applies them in order."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import date
 from typing import Literal
 
@@ -122,7 +122,7 @@ class _Application:
             return Outcome(self.key, self.event_id)
         contracts = [Contract._make((*(getattr(series, name) for name in Contract._fields[:-1]), 1))]
         try:
-            for adjustment in self.adjustments:
+            for adjustment in self._following_the_share():
                 changes = [self._change(contract, adjustment) for contract in contracts]
                 contracts = [contract for change in changes for contract in change.contracts]
             ratio = changes[0].ratio if len(self.adjustments) == 1 else None
@@ -133,6 +133,18 @@ class _Application:
             cause = describe(error) if isinstance(error, ValidationError) else str(error)
             return self._held(adjustment, Held("out_of_range", f"its new terms are unusable ({cause}); check them"))
         return Outcome(self.key, self.event_id, legs, tuple(self.dues), tuple(self.warnings), (), tuple(self.working))
+
+    def _following_the_share(self) -> Iterator[Adjustment]:
+        """A later event may name the share by the ISIN that an earlier one that day has just replaced."""
+        became: dict[str, str] = {}
+        for adjustment in self.adjustments:
+            event = adjustment.event
+            if event.isin in became:
+                yield adjustment.model_copy(update={"event": event.model_copy(update={"isin": became[event.isin]})})
+            else:
+                yield adjustment
+            if event.new_isin:
+                became[event.isin] = event.new_isin
 
     def _change(self, contract: Contract, adjustment: Adjustment) -> Change:
         if not contract.multiple:

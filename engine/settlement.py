@@ -6,10 +6,13 @@ from datetime import date, timedelta
 from decimal import Decimal
 from fractions import Fraction
 
+from pydantic import TypeAdapter
+
 from ..schemas import actions
 from ..schemas.adjustment import Adjustment
 from ..schemas.errors import ExdateError
-from ..schemas.fields import SCALE, package_parts, venue_of
+from ..schemas.event import Event
+from ..schemas.fields import SCALE, NotNegative, package_parts, venue_of
 from ..schemas.market import Close, Dividend
 from ..schemas.position import Position, Series
 from ..schemas.rules import Rules
@@ -19,6 +22,8 @@ from .exact import fixed_rate, payable, rounded
 from .packages import successor_isin
 from .planning import in_order_of_effect
 from .rulebook import Rulebook
+
+_PRICE = TypeAdapter[Decimal](NotNegative)
 
 
 class CannotSettle(ExdateError):
@@ -52,7 +57,7 @@ def variation_margin(position: Position, settlement_price: Decimal, rulebook: Ru
         raise CannotSettle("not_a_future", "an option has no variation margin")
     if position.settlement_price is None:
         raise CannotSettle("missing_settlement_price", "it has no reference price; restate the position with one")
-    move = Fraction(settlement_price) - Fraction(position.settlement_price)
+    move = Fraction(_PRICE.validate_python(settlement_price)) - Fraction(position.settlement_price)
     return _for_position(move * Fraction(position.lot_size), position.long - position.short, position, rulebook)
 
 
@@ -86,12 +91,33 @@ def dividend_settlement_price(
         and adjustment.status not in ("withdrawn", "superseded", "no_adjustment")
         and first_day <= (adjustment.effective_date or date.max) <= series.expiry
     ]
+    for adjustment in events:
+        if series.product in (*adjustment.event.products, *adjustment.event.rename.values()):
+            paid = _ordinary_ones(paid, adjustment.event)
     total = Fraction(0)
     for isin, weight in package_parts(series.underlying):
         for dividend in paid:
             if factor := _dividend_factor(dividend, isin, series, events):
                 total += Fraction(weight) * factor * _converted(dividend.amount, dividend.currency, series)
     return rounded(total, _price_decimals(series, rulebook))
+
+
+def _ordinary_ones(paid: list[Dividend], event: Event) -> list[Dividend]:
+    """Leaves out the dividend that caused an adjustment, and refuses a list that contradicts the event."""
+    action, day = event.action, event.effective_date or date.max
+    if event.new_isin not in (None, event.isin) and any(d.isin == event.isin and d.ex_date > day for d in paid):
+        raise CannotSettle(
+            "dividend_mismatch", f"a dividend is on {event.isin} after {event.event_id} replaced that ISIN"
+        )
+    if not isinstance(action, actions.SpecialDividend):
+        return paid
+    that_day = [
+        dividend for dividend in paid if dividend.ex_date == day and dividend.isin in (event.isin, event.new_isin)
+    ]
+    if action.ordinary_dividend and not that_day:
+        raise CannotSettle("dividend_mismatch", f"the dividends lack the ordinary one in {event.event_id}; add it")
+    special = [d for d in that_day if (d.amount, d.currency) == (action.amount, action.currency)]
+    return [d for d in paid if d not in special or action.amount == action.ordinary_dividend]
 
 
 def reference_period(expiry: date, rules: Rules) -> tuple[date, date]:
@@ -165,7 +191,10 @@ def _price_decimals(series: Series, rulebook: Rulebook | None) -> int:
 
 def _close_of(isin: str, series: Series, closes: Mapping[str, Close]) -> Fraction:
     if isin not in closes:
-        raise CannotSettle("missing_close", f"it needs the day's close of {isin}, from one market; add it")
+        raise CannotSettle(
+            "missing_close",
+            f"it needs the day's close of {isin}, from the market that its events name if they do; add it",
+        )
     return _converted(closes[isin].close, closes[isin].currency, series)
 
 

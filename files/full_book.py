@@ -15,13 +15,8 @@ from .job import Job, duplicate_finding
 def fill_book(job: Job, rulebook: Rulebook) -> None:
     """Turns the affected positions into the whole of the next day's book."""
     results = job.results
-    overridden = {
-        (adjustment.key[0], adjustment.last_cum_date): adjustment.effective_date
-        for adjustment in results.adjustments
-        if adjustment.status == "final" and adjustment.event.last_cum_date
-    }
     for series, rows in job.untouched:
-        next_day = overridden.get((series.key.venue, series.business_date)) or _next_day(series, rulebook)
+        next_day = _next_day(series, rulebook)
         if next_day is None:
             message = f"{series.key}: no calendar gives {series.venue}'s next trading day; add it with --rulebook"
             finding = Finding(severity="held", code="unknown_venue", message=message)
@@ -63,7 +58,7 @@ def _withhold(job: Job, book: Iterable[list[Holdings]], held: set[tuple[int, str
     """What is held has no position, in its O class either, and no payment."""
     if not held:
         return
-    unpaid = set()
+    unpaid: set[tuple[str, str]] = set()
     for _, outcome, holders in job.changes:
         for account, _, _ in holders:
             if any((id(leg.series), account) in held for leg in outcome.legs):

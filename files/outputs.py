@@ -52,9 +52,9 @@ def output_tables(results: Results) -> dict[str, Iterator[str]]:
 
 
 def exception_rows(results: Results) -> list[tuple[str, str, str, str, str]]:
-    """Held before warnings. Invalid records stay in the order in which they were read."""
+    """Invalid records, as they were read, since they may cause the rest; then what is held; then warnings."""
     rows = [(f.severity, f.code, f.event_id, account, f.message) for f, account in results.exceptions]
-    return sorted(rows, key=lambda row: row[:2] if row[1] == "invalid_record" else row)
+    return sorted(rows, key=lambda row: ("",) if row[1] == "invalid_record" else row)
 
 
 def exceptions_table(results: Results) -> Iterator[str]:

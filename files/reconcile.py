@@ -60,6 +60,12 @@ def reconcile(ours: Path, theirs: Path, options: ReadOptions, tolerance: Decimal
         for our_table in _tables(ours, our_options):
             if _is_payments(our_table) in _kinds(their_table):
                 comparisons.append(_compare(our_table, their_table, tolerance))
+        used = {name for each in comparisons for name in each.fields} | {*_NAMING, "old_strike", "side"}
+        used |= {"quantity", "long", "short"} if used & {"quantity", "net_contracts", "long"} else set()
+        if unused := [name for name in their_table.places if name in (*_SUMMED, *_SHARED) and name not in used]:
+            options.note(
+                f"{their_table.name}: not compared: {', '.join(unused)}; new terms beside a payment need old_strike"
+            )
     if not comparisons:
         raise ExdateError(f"{ours} and {theirs} hold different things: one has positions and the other payments")
     return comparisons
@@ -80,7 +86,7 @@ def _is_payments(source: Table) -> bool:
 
 def _kinds(source: Table) -> set[bool]:
     """A table of new terms with a payment beside each old strike is both."""
-    both = _is_payments(source) and {"old_strike", "lot_size"} <= source.places.keys()
+    both = _is_payments(source) and {"old_strike"} <= source.places.keys()
     return {True, False} if both else {_is_payments(source)}
 
 
@@ -88,6 +94,8 @@ def _columns(source: Table, payments: bool) -> set[str]:
     columns = set(source.places)
     if {"long", "short"} <= columns:
         columns.add("quantity")
+    if payments and "quantity" in columns:
+        columns.add("net_contracts")
     if payments and "old_strike" in columns:
         columns.discard("version")  # It is the new series' version, and a payment names the old series.
     return columns
@@ -100,6 +108,8 @@ def _compare(ours: Table, theirs: Table, tolerance: Decimal) -> Comparison:
         common.discard("quantity")
     naming = [name for name in _NAMING if name in common]
     fields = [name for name in (*_SUMMED, *_SHARED) if name in common]
+    if not payments and "old_strike" in common:
+        fields.append("old_strike")
     if not fields:
         raise ExdateError(f"{ours.name} and {theirs.name} have no figure in common to compare; see --columns")
     left, right = (_totals(source, naming, fields, payments) for source in (ours, theirs))
@@ -148,6 +158,7 @@ def _normalised(values: dict[str, Any], payments: bool) -> dict[str, Any]:
         values["quantity"] = values.get("long", 0) - values.get("short", 0)
     elif values.get("side") == "sell":
         values["quantity"] = -abs(values.get("quantity", 0))
+    values.setdefault("net_contracts", values.get("quantity", 0))
     if "underlying" in values:
         try:
             values["underlying"] = package_text(dict(sorted(package_parts(values["underlying"]))))

@@ -34,6 +34,7 @@ class Request:
     dividends: Sequence[Dividend] | None
     settlement_prices: Sequence[SettlementPrice] | None
     adjustments: list[Adjustment]
+    has_events: bool
     rulebook: Rulebook
 
 
@@ -81,7 +82,7 @@ class _Settler:
             self._prices[price.date, venue_of(price.venue), price.product, price.expiry].add(price.settlement_price)
         self._events: dict[tuple[str, str], list[Adjustment]] = defaultdict(list)
         for adjustment in request.adjustments:
-            for product in {*products_of(adjustment), *adjustment.event.rename.values()}:
+            for product in {*products_of(adjustment), *adjustment.event.rename.values(), adjustment.isin}:
                 self._events[adjustment.key[0], product].append(adjustment)
 
     def margin(self, series: Series, rows: list[Holding]) -> None:
@@ -135,12 +136,15 @@ class _Settler:
             return settlement.final_settlement_price(series, self._closes_on(series, series.expiry), request.rulebook)
         if request.dividends is None:
             raise CannotSettle("missing_dividends", "it needs --dividends; give a file with no rows if none were paid")
+        if not request.has_events:
+            raise CannotSettle("missing_events", "it needs --events, for their ratios; give [] if there were none")
         self._check_terms_are_current(series, series.expiry, ratios_allowed=True)
         return settlement.dividend_settlement_price(series, request.dividends, request.adjustments, request.rulebook)
 
     def _check_terms_are_current(self, series: Series, day: date, *, ratios_allowed: bool = False) -> None:
         """A dividend future's price is per share, so a plain ratio event since the snapshot leaves its terms usable."""
-        for later in self._events[venue_of(series.venue), series.product]:
+        names = series.product, *(isin for isin, _ in package_parts(series.underlying))
+        for later in (event for name in names for event in self._events[venue_of(series.venue), name]):
             same_share = later.ratio and later.isin == series.underlying == successor_isin(later.event)
             harmless = later.status in ("no_adjustment", "withdrawn", "superseded") or (ratios_allowed and same_share)
             if not harmless and series.business_date < (later.effective_date or date.max) <= day:

@@ -19,7 +19,8 @@ _INVISIBLE = dict.fromkeys(map(ord, f"\ufeff\u200b\u200e\u200f{TYPED}"))
 _MONEY = re.compile(r"^(?:[€$£]|EUR|USD|GBP|CHF)\s*|\s*(?:[€$£]|EUR|USD|GBP|CHF)$")
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}(?:([ '’\u00a0\u202f\u2009.,])[0-9]{3})(?:\1[0-9]{3})*")
 _EITHER_WAY = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
-_EXPONENT = re.compile(r"[0-9]{1,20}(\.[0-9]{1,20})?[eE]-[0-9]{1,2}")
+_EXPONENT = re.compile(r"[0-9]([.,][0-9]{1,20})?[eE][+-]?0?[0-9]")
+"""A larger exponent is a spreadsheet's rounded display of a long number."""
 _CLOCK = re.compile(r"[T ]\s*\d{1,2}:\d\d(:\d\d(\.\d+)?)?\s*([AaPp][Mm])?(?P<zone>Z|[+-]\d\d:?\d\d)?$")
 _YEAR_FIRST = re.compile(r"(\d{4})(?:([-/.])(\d{1,2})\2(\d{1,2})|(\d\d)(\d\d))")
 _YEAR_LAST = re.compile(r"(\d{1,2})([-/.]) ?(\d{1,2})\2 ?(\d{4}|\d\d)")
@@ -93,6 +94,12 @@ def currency(cell: str) -> str:
     return {"GBp": "GBX", "€": "EUR"}.get(tidy(cell)) or code(cell)
 
 
+def currency_beside(cell: str) -> str | None:
+    """The currency that a number's own sign or code gives it."""
+    found = _MONEY.search(tidy(cell).lstrip("-'"))
+    return None if found is None else {"€": "EUR", "$": "USD", "£": "GBP"}.get(found[0].strip(), found[0].strip())
+
+
 def flag(cell: str) -> bool:
     return _choice(cell, _FLAGS.get(tidy(cell).lower()), "true or false")
 
@@ -149,7 +156,7 @@ class Conventions:
             return plain(Decimal(cell[1:]))
         sign, digits = _unsigned(cell)
         if _EXPONENT.fullmatch(digits):
-            return sign + digits
+            return sign + plain(Decimal(digits.replace(",", ".")))
         marks = self._options.decimal_mark or (self._mark(cell) if _EITHER_WAY.fullmatch(digits) else ".,")
         for mark in marks:
             if (number := _read_as(digits, mark)) is not None:

@@ -83,16 +83,21 @@ class Table:
 
     def values(self, line: int, cells: Iterable[tuple[str, str]]) -> dict[str, Any]:
         """Reads cells, given with their columns. Blank ones are left out. Raises `BadCells`."""
-        values, found = {}, []
+        values, found, signed = {}, [], {}
         for column, cell in cells:
             if not spelling.tidy(cell) or (self._types[column] != "name" and spelling.is_blank(cell)):
                 continue
             try:
                 values[column] = self._readers[column](cell)
+                if self._types[column] == "number" and not cell.replace(".", "").isdigit():
+                    signed[column] = spelling.currency_beside(cell)
             except ValueError as error:
                 found.append((column, str(error)))
             except Ambiguous as doubt:
                 raise Ambiguous(f"{self.name} line {line}, {column}: {doubt}") from None
+        for column, currency in signed.items():
+            if currency and currency != values.get("currency", currency):
+                found.append((column, f"it is marked {currency}, but the row's currency is {values['currency']}"))
         if found:
             raise BadCells(found)
         return values

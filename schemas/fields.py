@@ -171,6 +171,7 @@ Isin = Annotated[str, AfterValidator(check_isin)]
 Underlying = Annotated[str, StringConstraints(max_length=1000), AfterValidator(_underlying)]
 Market = Annotated[str, _spelling("[A-Z0-9]{4}", "a market identifier code of four capitals or digits")]
 Currency = Annotated[str, _spelling("[A-Z]{3}", "a currency code of three capitals")]
+MonthDay = Annotated[str, _spelling("(0[1-9]|1[0-2])-(0[1-9]|[12][0-9]|3[01])", "a month and day such as 12-24")]
 Name = Annotated[
     str, StringConstraints(max_length=64, pattern=r"^[^\p{Cc}\p{Cf}\s]([^\p{Cc}\p{Cf}]*[^\p{Cc}\p{Cf}\s])?$")
 ]

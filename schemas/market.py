@@ -4,7 +4,7 @@ from datetime import date
 
 from pydantic import Field
 
-from .fields import Count, Currency, Day, Isin, Market, Model, Name, NotNegative, Number, Positive, venue_of
+from .fields import Count, Currency, Day, Isin, Market, Model, Name, NotNegative, Positive, venue_of
 
 Subject = tuple[date, str]
 """A day and what a fact is about: an ISIN, or a venue and product."""
@@ -76,4 +76,4 @@ class SettlementPrice(Model):
     venue: Market
     product: Name
     expiry: Day
-    settlement_price: Number
+    settlement_price: NotNegative

@@ -1,12 +1,10 @@
 """A venue's rules on one effective date. Every adjustment carries a copy, so it outlives the rulebook."""
 
-from typing import Annotated, Literal
+from typing import Literal
 
-from pydantic import Field, StrictBool, StringConstraints
+from pydantic import Field, StrictBool
 
-from .fields import LotTreatment, Model, NotNegative, Places
-
-MonthDay = Annotated[str, StringConstraints(pattern=r"^(0[1-9]|1[0-2])-(0[1-9]|[12][0-9]|3[01])$")]
+from .fields import LotTreatment, Model, MonthDay, NotNegative, Places
 
 
 class Rules(Model):

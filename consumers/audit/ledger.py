@@ -43,8 +43,8 @@ def described(topic: str, entry: Entry) -> tuple[str, date | None, str]:
 class Ledger:
     """One output partition, or some of its accounts."""
 
-    def __init__(self, partition: Partition, report: AuditReport) -> None:
-        self._partition, self._report = partition, report
+    def __init__(self, partition: Partition, report: AuditReport, *, truncated: bool = False) -> None:
+        self._partition, self._report, self._truncated = partition, report, truncated
         self._latest: dict[bytes, tuple[int, Entry]] = {}
         self._faulty: set[bytes] = set()
 
@@ -56,7 +56,9 @@ class Ledger:
         if previous and _order(entry) <= _order(previous) and _is_repeat(entry, previous):
             self.note("duplicate", offset, entry, "was already published")
             return
-        if entry.retracted and standing is None:
+        if entry.retracted and previous is None and self._truncated:
+            pass  # What it takes back has aged out.
+        elif entry.retracted and standing is None:
             self.note("extra", offset, entry, "takes back a record that does not stand")
         elif entry.retracted:
             self._check_retraction(offset, entry, standing, at_the_time)

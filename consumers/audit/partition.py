@@ -64,7 +64,7 @@ class PartitionAudit:
             self.span = range(max(self._first, min(start for start, _ in extents)), max(end for _, end in extents))
 
     def run(self, spool: Spool) -> None:
-        for day in self._note.days if self._note else ():
+        for day in self._e.history.days_changed(0, self._step):
             self._is_verifiable(day)
         self._spool_inputs(spool)
         for topic in self._topics:
@@ -77,7 +77,7 @@ class PartitionAudit:
         self._check_shared_exceptions()
 
     def _decoder(self) -> Decoder:
-        return Decoder(self._e.wire, self._source.topic, self._note.unknown if self._note else {})
+        return Decoder(self._e.wire, self._source.topic, self._note)
 
     def _spool_inputs(self, spool: Spool) -> None:
         while True:
@@ -126,7 +126,7 @@ class PartitionAudit:
         return not found or read_long(found[1], 0)[0] in self.span or any(name in value for name in self._e.event_ids)
 
     def _is_verifiable(self, day: date) -> bool:
-        if self._note and (self._note.extent(day) or (0,))[0] < self._first:
+        if self._note and (self._note.extent(day) or (self._first,))[0] < self._first:
             if self._e.history.last_change(day, self._step) and (self._e.days is None or day in self._e.days):
                 self._e.report.aged_out_days.add(day)
             return False

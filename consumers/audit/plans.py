@@ -131,7 +131,8 @@ class PlanAudit:
             writer.update(":".join(adjustment.key), {}, findings_of(adjustment))
         for source, refusals in self._refusals.items():
             ExceptionWriter(outbox, Wire(), source, self._step).refuse(refusals)
-        ledger, starts = Ledger(partition, self._report), self._log.starts([partition, *self._refusals])
+        starts = self._log.starts([partition, *self._refusals])
+        ledger = Ledger(partition, self._report, truncated=bool(starts[partition]))
         for batch in scan_all(self._log, partition):
             for offset, value in zip(batch.offsets, batch.values, strict=True):
                 try:
@@ -152,7 +153,7 @@ class PlanAudit:
         return entry.source_offset < 0 or starts[source] <= entry.source_offset < self._progress.offsets[source]
 
     def _decoder(self, topic: str) -> Decoder:
-        return Decoder(self._wire, topic, self._progress.notes[EVENT_LOG].unknown)
+        return Decoder(self._wire, topic, self._progress.notes[EVENT_LOG])
 
     def _note(self, kind: Kind, key: EventKey, version: Version, fault: str) -> None:
         difference = Difference(kind, ADJUSTMENTS, 0, version.offset, key[1], "", f"the adjustment {fault}")

@@ -262,13 +262,13 @@ def main():
         started = time.monotonic()
         verdict = chaos(seed, **options)
         counts, passed = verdict.counts, passed and verdict.passed
+        kinds = ", ".join(f"{count} {kind}" for kind, count in sorted(verdict.faults.items()))
         audit = "clean" if verdict.audit["clean"] else verdict.audit["differences"][:5]
         print(
-            f"seed {seed}: {counts['lost']} lost, {counts['duplicated']} duplicated, {counts['wrong']} wrong; audit {audit}"
+            f"seed {seed}: {counts['lost']} lost, {counts['duplicated']} duplicated, {counts['wrong']} wrong; "
+            f"audit {audit}"
         )
-        print(
-            f"  {verdict.faults.total()} faults: {', '.join(f'{n} {kind}' for kind, n in sorted(verdict.faults.items()))}"
-        )
+        print(f"  {verdict.faults.total()} faults: {kinds}")
         seconds = time.monotonic() - started
         print(
             f"  {verdict.records:,} records read; largest member {verdict.peak_megabytes} MB; {seconds:.0f} s",

@@ -1,6 +1,7 @@
 """TLS, SASL/SCRAM and the ACLs of deploy/acls.csv, on a real broker."""
 
 import csv
+import shlex
 import subprocess
 from contextlib import closing
 
@@ -14,6 +15,7 @@ from tests.support.java import ROOT, free_port
 
 pytestmark = pytest.mark.local_broker
 PASSWORD = "correct-horse-staple"
+LOGIN_MODULE = "org.apache.kafka.common.security.scram.ScramLoginModule required;"
 ACLS = list(csv.DictReader((ROOT / "deploy/acls.csv").read_text().splitlines()))
 LACKING = {"no-group": "group", "no-transactions": "transactional_id", "no-writes": "topic"}
 """Users with the service's ACLs, less the literal or only ones on one kind of resource."""
@@ -34,7 +36,7 @@ def bindings(user, rows):
 def secured(java, tmp_path_factory):
     folder, port = tmp_path_factory.mktemp("secured"), free_port()
     for name in ("ca", "stranger"):
-        options = "-x509 -newkey rsa:2048 -nodes -days 2 -subj /CN=test -addext subjectAltName=IP:127.0.0.1".split()
+        options = shlex.split("-x509 -newkey rsa:2048 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1")
         subprocess.run(
             ["openssl", "req", *options, "-keyout", f"{name}.key", "-out", f"{name}.pem"],
             cwd=folder,
@@ -49,7 +51,7 @@ def secured(java, tmp_path_factory):
         "more.listeners": f",SASL_SSL://127.0.0.1:{port}",
         "listener.security.protocol.map": "PLAINTEXT:PLAINTEXT,SASL_SSL:SASL_SSL,CONTROLLER:PLAINTEXT",
         "sasl.enabled.mechanisms": "SCRAM-SHA-512",
-        "listener.name.sasl_ssl.scram-sha-512.sasl.jaas.config": "org.apache.kafka.common.security.scram.ScramLoginModule required;",
+        "listener.name.sasl_ssl.scram-sha-512.sasl.jaas.config": LOGIN_MODULE,
         "ssl.keystore.type": "PEM",
         "ssl.keystore.location": folder / "broker.pem",
         "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
@@ -90,7 +92,7 @@ def test_a_missing_acl_is_named(secured, user):
 def test_the_documented_acls_are_enough_for_each_role(secured, tmp_path):
     secured("service", "run", "--until-idle")
 
-    assert "0 differences in 49 inputs" in secured("auditor", "audit").stdout
+    assert "0 differences in 52 inputs" in secured("auditor", "audit").stdout
     assert "Due and not applied: none" in secured("auditor", "status").stdout
     assert "net cash" in secured("auditor", "explain", "--account", "MARKET-MAKER", "--event", "CA221021DE").stdout
     secured("auditor", "export", "--out", tmp_path)

@@ -136,7 +136,7 @@ class ContainerBroker:
             "controller.quorum.voters": "1@localhost:9093",
         }
         self._container = DockerContainer(IMAGE).with_kwargs(hostname="kafka")
-        self._container.with_bind_ports(9092, ("127.0.0.1", port))
+        self._container.ports["9092/tcp"] = "127.0.0.1", port  # with_bind_ports would listen on every address.
         for name, value in values.items():
             self._container.with_env("KAFKA_" + name.upper().replace(".", "_"), str(value))
         if network:

@@ -42,8 +42,17 @@ def open_interest(product, contracts, **fields):
 def position(**fields):
     kind = fields.get("kind", "call")
     usual = {
-        **{"business_date": CUM_DAY, "account": "A", "venue": "XEUE", "kind": kind, "expiry": date(2027, 12, 17)},
-        **{"lot_size": 100, "underlying": SHARE, "currency": "EUR", "long": 10, "short": 0, "settlement_price": "2.5"},
+        "business_date": CUM_DAY,
+        "account": "A",
+        "venue": "XEUE",
+        "kind": kind,
+        "expiry": date(2027, 12, 17),
+        "lot_size": 100,
+        "underlying": SHARE,
+        "currency": "EUR",
+        "long": 10,
+        "short": 0,
+        "settlement_price": "2.5",
         "product": {"future": "FUT", "dividend_future": "DIV"}.get(kind, "OPT"),
         "strike": 30 if kind in ("call", "put") else None,
     }

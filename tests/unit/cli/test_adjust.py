@@ -11,7 +11,7 @@ from tests.support import build
 from tests.support.deployment import EXDATE
 from tests.support.five_events import DEMO, REFERENCE, adjust_arguments, needs_reference, written
 
-COLUMNS = [name for name in build.position().model_dump()]
+COLUMNS = list(build.position().model_dump())
 
 
 @pytest.fixture
@@ -133,3 +133,13 @@ def test_outputs_are_replaced_all_together_or_not_at_all(exdate, tmp_path):
 def test_an_input_is_never_overwritten(adjust, exdate, tmp_path):
     adjust([build.event()], [build.position()])
     assert "is an input" in exdate(*adjust_arguments(tmp_path, tmp_path)).err
+
+
+def test_one_shares_long_suspension_does_not_move_the_rest_of_the_book(adjust, rows_of, tmp_path):
+    suspended = build.event(build.split(), last_cum_date=build.CUM_DAY, effective_date="2024-06-20")
+    adjust([suspended], [build.position(product="BMW", underlying=build.OTHER_SHARE)], "--full-book")
+    assert rows_of(tmp_path / "out/positions.csv")[0]["business_date"] == "2024-06-12"
+
+
+def test_a_full_book_is_refused_past_an_unreadable_event(adjust):
+    assert adjust([build.event().model_copy(update={"isin": "X"})], [build.position()], "--full-book").code == 2

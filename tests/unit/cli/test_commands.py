@@ -26,7 +26,9 @@ def test_every_command_in_the_docs_parses():
     pages = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
     text = "\n".join(page.read_text() for page in pages).replace("\\\n", " ")
     commands = [
-        line for line in text.splitlines() if line.startswith("exdate ") and "--" in line and line[-1] not in ".,"
+        line
+        for line in map(str.strip, text.splitlines())
+        if line.startswith("exdate ") and "--" in line and line[-1] not in ".,"
     ]
     assert len(commands) > 10
     for command in commands:

@@ -80,3 +80,22 @@ def test_a_table_of_payments_by_series_needs_no_accounts(exdate, ours):
     assert done.code == 1
     assert "payments: 1 break in 4 rows" in done.out
     assert "per_contract" in done.out
+
+
+def test_a_dividend_future_is_not_settled_without_the_events(exdate, ours):
+    options = "--dividends", EXAMPLES / "dividends.csv", "--date", "2023-12-15", "--out", ours / "settled"
+    assert "missing_events" in exdate("settle", "--positions", only(ours, "VW8"), *options).err
+
+
+@pytest.mark.parametrize(
+    ("columns", "cells", "said"),
+    [
+        ("old_strike,strike,per_contract", "130,111.86,3.16", "111.86"),
+        ("strike,quantity,amount", "130,77,252.80", "net_contracts  "),
+        ("strike,lot_size,amount", "130,999,252.80", "not compared: lot_size"),
+    ],
+)
+def test_no_figure_of_theirs_is_passed_over_in_silence(exdate, ours, columns, cells, said):
+    (ours / "theirs.csv").write_text(f"account,product,kind,expiry,{columns}\nCLIENT-17,VWQ,C,2023-06-16,{cells}\n")
+    done = exdate("reconcile", ours, ours / "theirs.csv")
+    assert said in done.out + done.err

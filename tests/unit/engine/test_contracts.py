@@ -186,3 +186,11 @@ def test_an_option_needs_no_price_if_its_lot_divides_exactly():
 def test_other_positions_are_left_alone(fields):
     result = adjusted(event(split()), position(**fields))
     assert (result.positions, result.payments, result.findings) == ((), (), ())
+
+
+@pytest.mark.parametrize("named", [SHARE, OTHER_SHARE], ids=["old ISIN", "new ISIN"])
+def test_a_second_event_follows_the_share_through_that_days_isin_change(named):
+    first = event(split(10, 1), sequence=1, new_isin=OTHER_SHARE)
+    second = event(build.dividend("19.06"), event_id="E2", sequence=2, isin=named)
+    result = adjusted([first, second], position(strike=120), [close("136.54")])
+    assert (terms(result), result.positions[0].underlying) == ([("OPT", "1183.25", "10", 10)], OTHER_SHARE)

@@ -97,3 +97,16 @@ def test_after_a_takeover_the_bidders_earlier_dividends_do_not_count():
 def test_a_dividend_future_is_not_settled_while_a_ratio_is_unknown():
     with pytest.raises(CannotSettle, match="awaiting_price"):
         dividend_settlement_price(dividend_future(), [paid("2024-03-01", 1)], plan([event()]))
+
+
+def test_the_special_dividend_itself_does_not_count_and_its_ordinary_one_must_be_there():
+    adjustments = plan([event(build.dividend(3, ordinary_dividend=5))], [close("30")])
+    both = [paid(build.EX_DAY, 3), paid(build.EX_DAY, 5)]
+    assert dividend_settlement_price(dividend_future(), both, adjustments) == Decimal("4.4")
+    with pytest.raises(CannotSettle, match="lack the ordinary"):
+        dividend_settlement_price(dividend_future(), [], adjustments)
+
+
+def test_a_margin_takes_no_float():
+    with pytest.raises(ValueError, match="is a float"):
+        variation_margin(position(kind="future"), 1.5)

@@ -174,3 +174,8 @@ def test_pence_written_as_gbp_with_a_small_p_are_not_pounds(adjust, rows_of, tmp
 def test_an_unreadable_file_is_refused_with_its_cause(adjust, content, cause):
     done = adjust(content)
     assert (done.code, cause in done.err) == (2, True)
+
+
+def test_a_currency_sign_must_agree_with_the_rows_currency(adjust):
+    assert adjust(CLEAN.replace(",4.35,", ",€4.35,").replace(",130,", ",1.3E+02,")).code == 0
+    assert "it is marked GBP, but the row's currency is EUR" in adjust(CLEAN.replace(",4.35,", ",£4.35,")).err

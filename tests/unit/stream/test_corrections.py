@@ -126,7 +126,7 @@ def test_a_restatement_of_a_day_that_has_aged_out_is_held():
     service = MemoryService().work(event(), close(), position())
     service.log.age_out(POSITIONS)
     service.restart().work(position(long=5))
-    assert [record.code for record in service.new("exceptions")] == ["beyond_retention"]
+    assert [record.code for record in service.new("exceptions")] == ["beyond_retention"] * 2
     assert len(service.new("payments")) == 1
 
 
@@ -174,12 +174,18 @@ def test_a_record_refused_for_its_schema_is_not_reversed_once_the_schema_is_know
     assert [payment.retracted for payment in service.work().new("payments")] == [False]
 
 
-def test_forgetting_the_schema_of_a_paid_record_is_refused(foreign):
+@pytest.mark.parametrize("resent", [False, True], ids=["corrected", "sent again"])
+def test_forgetting_the_schema_of_a_paid_record_is_refused(foreign, resent):
     service = MemoryService(wire=foreign[0])
     service.log.send("positions", [foreign[1]])
+    service.log.send("positions", [(b"A", bytes([0, 0, 0, 0, number])) for number in range(40)])
     service.work(event(), close())
+    service.log.send("positions", [foreign[1]] * resent)
     with pytest.raises(ExdateError, match="--writer-schemas"):
-        service.restart().work(close("40"))
+        service.restart().work(*[close("40")] * (not resent))
+    with pytest.raises(ExdateError, match="--writer-schemas"):
+        service.audit()
+    assert len(service.new("payments")) == 1
 
 
 def test_an_offset_reset_by_hand_is_refused():

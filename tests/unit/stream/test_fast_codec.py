@@ -88,7 +88,7 @@ def test_the_fast_path_refuses_exactly_what_fastavro_and_pydantic_refuse(record,
 
     # The good records come first, so that the damaged one meets warm caches.
     sifted = sifter.sift(
-        Partition(topic, 0), Batch(range(3), [key] * 3, [good, good, value], 3), Decoder(WIRE, topic, {})
+        Partition(topic, 0), Batch(range(3), [key] * 3, [good, good, value], 3), Decoder(WIRE, topic, None)
     )
     is_valid = decoded is not None and decoded.account == record.account
     assert [refusal.offset for refusal in sifted.refusals] == ([] if is_valid else [2])

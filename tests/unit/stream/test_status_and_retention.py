@@ -1,0 +1,70 @@
+from datetime import UTC, date, datetime, time, timedelta
+from decimal import Decimal
+
+import pytest
+
+from exdate.consumers.export import export
+from exdate.consumers.log import Partition
+from exdate.consumers.status import Overview
+from exdate.schemas.fields import from_units
+from tests.support import build
+from tests.support.build import close, event, position
+from tests.support.streams import WIRE, MemoryService
+
+NIGHT = datetime(2024, 6, 11, 22, tzinfo=UTC)
+
+
+def status(service, now=NIGHT):
+    return Overview(service.log, WIRE, time(22)).status(now)
+
+
+def waits(service):
+    return status(service).events[0].waits_for
+
+
+def test_an_event_is_due_from_the_evening_of_its_last_cum_day_until_its_book_is_adjusted():
+    service = MemoryService().work(event(), close())
+    assert not status(service, NIGHT - timedelta(minutes=1)).events[0].is_overdue
+    assert (status(service).events[0].is_overdue, waits(service)) == (True, ["the positions of 2024-06-11"])
+    assert waits(service.work(position(settlement_price=None))) == ["1 held (missing_settlement_price)"]
+    assert waits(service.work(position())) == []
+
+
+@pytest.mark.parametrize("waiting", [close("40"), position(account="B")], ids=["close", "position"])
+def test_unhandled_input_means_not_applied_whatever_stray_dates_there_are(waiting):
+    service = MemoryService().work(event(), close(), position(), position(business_date="2042-06-11"))
+    assert waits(service.send(waiting)) == ["the group to catch up"]
+
+
+def test_positions_refused_for_retention_keep_their_event_unapplied():
+    service = MemoryService().work(position(account="EARLY"))
+    service.log.age_out(Partition("positions", 0))
+    service.work(event(), close()).work(position())
+    assert waits(service) == ["held positions (beyond_retention)"]
+
+
+def test_invalid_records_are_counted():
+    service = MemoryService()
+    service.log.send("positions", [(b"A", b"junk")] * 3)
+    assert status(service.work()).open_exceptions == {("held", "invalid_record"): 3}
+
+
+def test_a_reversal_whose_payment_has_aged_out_is_no_payment():
+    service = MemoryService().work(event(), close(), position()).work(close("40"))
+    service.log.age_out(Partition("payments", 0), before=1)
+    assert [from_units(row[2]) for group in export(service.log, WIRE).payments for row in group.rows] == [
+        Decimal("-10.6")
+    ]
+
+
+def test_clearing_an_exception_that_has_aged_out_is_no_difference():
+    service = MemoryService().work(event(effective_date=None))
+    service.log.age_out(Partition("exceptions", 0))
+    assert service.work(event(revision=2)).audit().differences == []
+
+
+def test_the_audit_lists_an_aged_out_day_that_the_note_no_longer_names():
+    service = MemoryService().work(event(), close(), position())
+    service.work(*(position(business_date=date(2025, 1, 1) + timedelta(days)) for days in range(200)))
+    service.log.age_out(Partition("positions", 0), before=1)
+    assert service.audit().aged_out_days == {build.CUM_DAY}
