@@ -158,7 +158,7 @@ class Sifter:
             raise ValueError
         if self._topic == POSITIONS:
             counts = list(map(self._counts.__getitem__, map(itemgetter(COUNTS_WINDOW), rests)))
-            tails = map(getitem, rests, map(attrgetter("after"), counts))
+            tails: Iterable[Any] = map(getitem, rests, map(attrgetter("after"), counts))
             return map(_KEY, accounts), counts, list(map(self._terms.__getitem__, tails))
         ids, books = zip(*map(order_pieces, rests), strict=True)
         holders = zip(map(_KEY, accounts), ids, strict=True)
