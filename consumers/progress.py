@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..schemas.topics import POSITIONS
+from ..schemas.topics import ORDERS, POSITIONS
 from .cursor import Layout
 from .log import Log, Partition
 from .note import Note
@@ -17,16 +17,16 @@ class Progress:
     ends: dict[Partition, int]
 
     @staticmethod
-    def read(log: Log, partitioner: str = "murmur2") -> "Progress":
+    def read(log: Log) -> "Progress":
         """The ends are read first, so that reaching them means having handled all that was there at the call."""
-        layout = Layout(log.partition_count(POSITIONS), partitioner)
+        layout = Layout(min(map(log.partition_count, (POSITIONS, ORDERS))), "murmur2")
         ends = log.ends([*layout.inputs(), PRICE_LOG])
         committed = log.committed(layout.inputs())
         notes = {partition: Note.of(partition, found) for partition, found in committed.items()}
         offsets = {partition: found.offset for partition, found in committed.items()}
         if EVENT_LOG in notes:
             offsets[PRICE_LOG] = notes[EVENT_LOG].prices
-        for note in notes.values():
+        for note in notes.values():  # The notes know better, if partitions were added or the partitioner differs.
             layout = Layout(note.partitions, note.partitioner)
         return Progress(layout, offsets, notes, ends)
 

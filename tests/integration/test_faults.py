@@ -128,6 +128,9 @@ def test_added_partitions_stop_a_running_member_and_a_replay_recovers(kafka):
     assert kafka.raw("exceptions") == []
     with replayed(kafka) as rebuilt:
         rebuilt.assert_right()
+        for side, name in ((kafka, "old"), (rebuilt, "new")):
+            side.exdate("export", "--out", kafka.folder / name)
+    assert "net_contracts" in kafka.exdate("reconcile", kafka.folder / "new", kafka.folder / "old", code=1).stdout
 
 
 def test_growing_every_topic_alike_is_refused_too(kafka):

@@ -14,7 +14,7 @@ from confluent_kafka import TopicPartition
 from exdate.consumers.cursor import Layout
 from exdate.consumers.export import export
 from exdate.consumers.kafka_log import KafkaLog
-from exdate.consumers.log import scan_all
+from exdate.consumers.log import Partition, scan_all
 from exdate.consumers.progress import Progress
 from exdate.producers.connection import Connection
 from exdate.producers.feed import Feed
@@ -132,7 +132,8 @@ class Deployment:
         wait_for(idle, "the group to be idle", seconds)
 
     def raw(self, topic):
-        batches = ((p, b) for p in self.layout.of(topic) for b in scan_all(self.log, p))
+        partitions = [Partition(topic, number) for number in range(self.log.partition_count(topic))]
+        batches = ((p, b) for p in partitions for b in scan_all(self.log, p))
         return [
             (p.number, key, value) for p, batch in batches for key, value in zip(batch.keys, batch.values, strict=True)
         ]
