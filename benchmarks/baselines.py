@@ -14,7 +14,7 @@ from confluent_kafka import OFFSET_BEGINNING, TopicPartition
 
 from exdate.producers.connection import Connection
 
-BATCH = 50_000
+BATCH = 100_000
 
 
 def bare_read(servers, *ranges):

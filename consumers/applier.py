@@ -47,10 +47,11 @@ class Applier:
         if history.step > cursor.note.step:
             yield from self._correct(Rescan(step=history.step, day=date.min, offset=0))
         # The turn is bounded, so that one busy partition cannot keep the planner or the others waiting.
-        end = min(ends[self._partition], cursor.offset + 20 * self._batch_size)
+        end = min(ends[self._partition], cursor.offset + 10 * self._batch_size)
         for batch in scan(self._context.log, self._partition, cursor.offset, end):
             if batch.next_offset > cursor.offset:
                 yield from self._take(batch)
+            del batch
             yield
 
     def _take(self, batch: Batch) -> Iterator[None]:
@@ -88,21 +89,25 @@ class Applier:
     def _enter(self, day: date, book: Book, rows: list[Row], stamper: Stamper) -> Iterator[Outbox]:
         step = self._cursor.note.step
         parts, census = self._parts.on(day, step), self._census(day, book, step)
-        before, added, removed = census.findings(), list[Row](), list[Row]()
-        last_offset, rows = rows[-1][3], by_series(rows)
-        for start in range(0, len(rows), _ROWS_PER_SEND):
-            for fresh, restated in book.enter(rows[start : start + _ROWS_PER_SEND]):
-                if fresh:
-                    stamper.publish(fresh, parts)
-                    added += fresh
-                if restated:
-                    stamper.change(restated[0], parts, restated[1], parts)
-                    removed.append(restated[0])
-                    added.append(restated[1])
-            yield stamper.outbox
-            stamper.outbox.clear()
+        before, added, removed, unsent = census.findings(), list[Row](), list[Row](), 0
+        for series_rows in by_series(rows):
+            if book.add_if_all_new(series_rows):
+                stamper.publish(series_rows, parts)
+                added += series_rows
+            else:
+                for old, new in book.enter(series_rows):
+                    added.append(new)
+                    if old:
+                        removed.append(old)
+                        stamper.change(old, parts, new, parts)
+                    else:
+                        stamper.publish([new], parts)
+            if (unsent := unsent + len(series_rows)) >= _ROWS_PER_SEND:
+                yield stamper.outbox
+                stamper.outbox.clear()
+                unsent = 0
         count_rows(count_rows(census, added, parts), removed, parts, -1)
-        stamper.exceptions.update(f"{self._partition}/{day}", before, census.findings(), last_offset)
+        stamper.exceptions.update(f"{self._partition}/{day}", before, census.findings(), rows[-1][3])
 
     def _correct(self, resume: Rescan) -> Iterator[None]:
         """Brings everything before the offset from the note's step to a later one."""

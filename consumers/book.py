@@ -2,13 +2,14 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
-from itertools import chain
 from operator import itemgetter
 
 from ..engine.census import Census
 from .parts import DayParts
 from .sifter import Holder, Row
 from .watch import Watch
+
+_HOLDER = itemgetter(0)
 
 
 class Book:
@@ -20,22 +21,30 @@ class Book:
     def is_complete_for(self, watch: Watch) -> bool:
         return watch is self._watch and watch.generation == self._generation
 
-    def enter(self, rows: Iterable[Row]) -> Iterator[tuple[list[Row], tuple[Row, Row] | None]]:
-        """Gives each run of new rows, then the restatement that ended it, as the old row and the new."""
-        by_identity, fresh = self._rows, list[Row]()
+    def add_if_all_new(self, series_rows: list[Row]) -> bool:
+        """The usual case, for all of one series' rows in a batch at once."""
+        holders, new = (
+            self._rows[series_rows[0][2].identity],
+            dict(zip(map(_HOLDER, series_rows), series_rows, strict=True)),
+        )
+        if len(new) < len(series_rows) or not holders.keys().isdisjoint(new):
+            return False
+        holders.update(new)
+        self.size += len(new)
+        return True
+
+    def enter(self, rows: Iterable[Row]) -> Iterator[tuple[Row | None, Row]]:
+        """Gives each row that changes anything, after the row that it replaces."""
         for row in rows:
-            holders = by_identity[row[2].identity]
+            holders = self._rows[row[2].identity]
             old = holders.setdefault(row[0], row)
             if old is row:
-                fresh.append(row)
+                self.size += 1
+                yield None, row
             elif row[1].revision >= old[1].revision:
                 holders[row[0]] = row
                 if old[1].encoded != row[1].encoded or old[2].tail != row[2].tail:
-                    self.size += len(fresh)
-                    yield fresh, (old, row)
-                    fresh = []
-        self.size += len(fresh)
-        yield fresh, None
+                    yield old, row
 
     def load(self, rows: Iterable[Row]) -> None:
         for _ in self.enter(rows):
@@ -48,12 +57,12 @@ class Book:
         return sorted(self.rows(), key=itemgetter(3))
 
 
-def by_series(rows: list[Row]) -> list[Row]:
-    """Each series' rows together, still in log order. They then find their series in the processor's cache."""
+def by_series(rows: list[Row]) -> Iterable[list[Row]]:
+    """Each series' rows, still in log order."""
     groups: dict[str, list[Row]] = defaultdict(list)
     for row in rows:
         groups[row[2].identity].append(row)
-    return list(chain.from_iterable(groups.values()))
+    return groups.values()
 
 
 def count_rows(census: Census, rows: Iterable[Row], day: DayParts, sign: int = 1) -> Census:

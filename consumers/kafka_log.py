@@ -12,7 +12,7 @@ from ..producers.topics import missing
 from ..schemas.errors import Unavailable
 from .log import AgedOut, Batch, Committed, Partition
 
-DEFAULT_BATCH = 50_000
+DEFAULT_BATCH = 100_000
 _BATCH_BYTES = 16 << 20
 _CALL_SECONDS, _READ_SECONDS, _CHUNK = 10, 1.0, 5000
 
@@ -73,12 +73,7 @@ class KafkaLog:
         with self._connection.explaining(f"read {self._connection.prefix}{partition}"):
             if not continuing:
                 self._assign(partition, start)
-            messages, reached = self._consume(partition, start, end)
-        self._at = partition, reached
-        if reached > end:
-            del messages[bisect_left(messages, end, key=_offset) :]
-        keys, values = list(map(Message.key, messages)), list(map(Message.value, messages))
-        return Batch(_offsets_of(messages), keys, values, min(reached, end))
+            return self._consume(partition, start, end)
 
     def _assign(self, partition: Partition, start: int) -> None:
         self._reader.assign([self._named(partition, start)])
@@ -88,18 +83,24 @@ class KafkaLog:
             self._reader.list_topics(self._connection.topic(partition.topic), timeout=_CALL_SECONDS)
             self._leaders_known_until[partition.topic] = monotonic() + 60
 
-    def _consume(self, partition: Partition, reached: int, end: int) -> tuple[list[Message], int]:
-        messages: list[Message] = []
+    def _consume(self, partition: Partition, reached: int, end: int) -> Batch:
+        offsets: list[int] = []
+        keys: list[bytes | None] = []
+        values: list[bytes | None] = []
         size, deadline = 0, monotonic() + _READ_SECONDS
-        while reached < end and len(messages) < self._batch_size and size < _BATCH_BYTES and monotonic() < deadline:
-            chunk = self._reader.consume(min(_CHUNK, self._batch_size - len(messages), end - reached), 0.01)
+        while reached < end and len(keys) < self._batch_size and size < _BATCH_BYTES and monotonic() < deadline:
+            chunk = self._reader.consume(min(_CHUNK, self._batch_size - len(keys), end - reached), 0.01)
             if any(map(Message.error, chunk)):
                 chunk, reached = self._without_events(chunk, partition, reached)
             if chunk:
                 reached = max(reached, _offset(chunk[-1]) + 1)
+                del chunk[bisect_left(chunk, end, key=_offset) :]
                 size += sum(map(len, chunk))
-                messages += chunk
-        return messages, reached
+                offsets += _offsets_of(chunk)
+                keys += map(Message.key, chunk)
+                values += map(Message.value, chunk)
+        self._at = partition, reached
+        return Batch(offsets, keys, values, min(reached, end))
 
     def _without_events(self, chunk: list[Message], partition: Partition, reached: int) -> tuple[list[Message], int]:
         """The end-of-partition event is what carries a reader past trailing markers and aborted records."""

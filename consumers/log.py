@@ -108,6 +108,7 @@ def scan(log: Log, partition: Partition, start: int, end: int) -> Iterator[Batch
         yield batch
         if batch.next_offset > start:
             start, deadline = batch.next_offset, monotonic() + PATIENCE_SECONDS
+        del batch  # So that two batches are never in memory at once.
 
 
 def scan_all(log: Log, partition: Partition, end: int | None = None) -> Iterator[Batch]:

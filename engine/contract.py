@@ -15,7 +15,7 @@ from ..schemas.fields import from_units, plain
 from ..schemas.position import Series
 from ..schemas.rules import Rules
 from . import packages
-from .exact import fixed_rate, payable, rounded
+from .exact import exactly, fixed_rate, payable, rounded
 from .planning import close_wanted
 
 
@@ -99,8 +99,8 @@ class _RatioMethod:
         self.old, self.series, self.adjustment, self.ratio, self.rules = old, series, adjustment, ratio, rules
         self.working: list[Rounding] = []
         self.is_lepo = series.lepo and rules.lepo_keeps_strike
-        self.factor = self._lepo_factor() if self.is_lepo else Fraction(ratio)
-        self.old_lot = Fraction(old.lot_size)
+        self.factor = self._lepo_factor() if self.is_lepo else exactly(ratio)
+        self.old_lot = exactly(old.lot_size)
 
     def change(self, renamed: Contract) -> Change:
         is_option, rules = self.series.is_option, self.rules
@@ -142,7 +142,7 @@ class _RatioMethod:
     def _strike(self) -> Decimal | None:
         if self.old.strike is None or self.is_lepo:
             return self.old.strike
-        old, places = Fraction(self.old.strike), _strike_decimals(self.series, self.rules)
+        old, places = exactly(self.old.strike), _strike_decimals(self.series, self.rules)
         if strike := self._round("strike", "{} × {}", (old, self.ratio), old * self.factor, places):
             return strike
         if self.rules.zero_strike == "smallest":
@@ -159,7 +159,7 @@ class _RatioMethod:
         return self._round("settlement price", "{} × {}", (price, self.factor), price * self.factor, places)
 
     def _equalisation(self, lot: Decimal) -> Cash | None:
-        shares_lost = self.old_lot - Fraction(lot) * self.factor
+        shares_lost = self.old_lot - exactly(lot) * self.factor
         if not shares_lost:
             return None
         price, places = _price_of(self.old, "its equalisation payment"), self.rules.payment_decimals
@@ -200,7 +200,7 @@ def _strike_decimals(series: Series, rules: Rules) -> int:
 def _price_of(contract: Contract, purpose: str) -> Fraction:
     if contract.settlement_price is None:
         raise Held("missing_settlement_price", f"{purpose} needs a settlement_price; restate the position with one")
-    return Fraction(contract.settlement_price)
+    return exactly(contract.settlement_price)
 
 
 def intrinsic_value(kind: str, strike: Decimal | None, share_price: Fraction) -> Fraction:

@@ -2,10 +2,17 @@
 
 from decimal import Decimal
 from fractions import Fraction
+from functools import lru_cache
 
 from ..schemas.fields import from_units
 
 _PENCE_PER_POUND = 100
+
+
+@lru_cache(maxsize=20_000)
+def exactly(number: Decimal) -> Fraction:
+    """Converting is slow, and a book has few distinct lots, strikes and ratios."""
+    return Fraction(number)
 
 
 def rounded(value: Fraction, places: int) -> Decimal:

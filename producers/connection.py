@@ -31,7 +31,7 @@ _PRODUCER = {
     "batch.size": 900_000,
     "message.max.bytes": MAX_ADJUSTMENT_BYTES,
     "queue.buffering.max.kbytes": 32 << 10,
-    "queue.buffering.max.messages": 200_000,
+    "queue.buffering.max.messages": 100_000,
     "delivery.report.only.error": True,
     "transaction.timeout.ms": 60_000,
 }
@@ -39,6 +39,7 @@ _CONSUMER = {
     "fetch.queue.backoff.ms": 5,
     "fetch.wait.max.ms": 20,
     "fetch.error.backoff.ms": 50,
+    "queued.min.messages": 40_000,
     "queued.max.messages.kbytes": 16 << 10,
     "session.timeout.ms": 20_000,
     "heartbeat.interval.ms": 1000,

@@ -66,11 +66,16 @@ def _exact(value: object, digits: int) -> Decimal:
         raise ValueError(f"{quoted(value)} is not a number")
     if not number.is_finite():
         raise ValueError(f"{quoted(value)} is not a number")
+    return _within_limits(number, digits)
+
+
+@lru_cache(maxsize=20_000)
+def _within_limits(number: Decimal, digits: int) -> Decimal:
     if number and number.adjusted() >= digits:
-        raise ValueError(f"{quoted(value)} has more than {digits} digits before the decimal point")
+        raise ValueError(f"{quoted(number)} has more than {digits} digits before the decimal point")
     scaled = number.scaleb(SCALE, _WIDE)
     if scaled != _WIDE.to_integral_value(scaled) or (number and not scaled):
-        raise ValueError(f"{quoted(value)} has more than {SCALE} decimals")
+        raise ValueError(f"{quoted(number)} has more than {SCALE} decimals")
     return trimmed(number)
 
 

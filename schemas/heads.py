@@ -4,10 +4,14 @@ Heads are written by hand because there are millions of them. The shared terms b
 and pydantic, once per series.
 """
 
+import json
 import re
+from functools import cache, partial
 from typing import Any
 
-from .avro_schemas import tail_schema
+from fastavro import parse_schema
+
+from .avro_schemas import schema_text, tail_schema
 from .fields import Model
 from .memo import Memo
 from .topics import MODELS
@@ -68,13 +72,21 @@ def read_sized(data: bytes, at: int) -> tuple[bytes, int]:
     return data[at : at + size], at + size
 
 
-def _tail_schema(topic: str) -> Any:
-    return tail_schema(topic, len(MODELS[topic].HEAD))  # type: ignore[attr-defined]
+def _head_size(topic: str) -> int:
+    return len(MODELS[topic].HEAD)  # type: ignore[attr-defined]
+
+
+@cache
+def _field_writers(topic: str) -> list[tuple[str, Memo[Any, bytes]]]:
+    """Most of a series' values recur in other series, so fastavro's encoding of each is kept."""
+    fields = json.loads(schema_text(topic))["fields"][_head_size(topic) :]
+    return [(field["name"], Memo(partial(write_avro, parse_schema(field["type"])), 5000)) for field in fields]
 
 
 def write_tail(topic: str, terms: Model) -> bytes:
-    return write_avro(_tail_schema(topic), terms.__dict__)
+    values = terms.__dict__
+    return b"".join([encoded[values[name]] for name, encoded in _field_writers(topic)])
 
 
 def read_tail(topic: str, model: type[M], tail: bytes) -> M:
-    return read_avro(model, tail, _tail_schema(topic))
+    return read_avro(model, tail, tail_schema(topic, _head_size(topic)))

@@ -27,7 +27,7 @@ class Registry(Protocol):
         """A parsed writer schema. Raises `UnknownSchema` if the registry has no such Avro schema."""
 
 
-def write_avro(schema: Schema, values: dict[str, Any]) -> bytes:
+def write_avro(schema: Schema, values: Any) -> bytes:
     buffer = BytesIO()
     schemaless_writer(buffer, schema, values, disable_tuple_notation=True)
     return buffer.getvalue()
