@@ -36,7 +36,9 @@ def bare_read(servers, *ranges):
 def transform(servers, source, target, outputs_of, batch=BATCH):
     """The usual consume-transform-produce loop, exactly once. It runs until it is stopped."""
     connection = Connection(servers, target)
-    consumer, producer = connection.consumer(), connection.producer(f"{target}baseline")
+    # A queue that holds a whole batch, so that the loop never has to wait for room.
+    room = {"queue.buffering.max.messages": 4 * BATCH, "queue.buffering.max.kbytes": 256 << 10}
+    consumer, producer = connection.consumer(), connection.producer(f"{target}baseline", **room)
     producer.init_transactions(30)
     for topic in ("adjusted-positions", "payments"):
         producer.list_topics(target + topic, timeout=10)

@@ -256,9 +256,11 @@ def main():
     broker = LocalCluster(jvm=["-Xmx1g", "-XX:+UseParallelGC"]) if has_java() else any_broker() or sys.exit(NO_BROKER)
     with broker, tempfile.TemporaryDirectory() as folder:
         bench = Bench(broker.servers, folder, options.repeats, options.divide)
-        for part in options.only:
-            getattr(bench, part)()
-        bench.print()
+        try:
+            for part in options.only:
+                getattr(bench, part)()
+        finally:
+            bench.print()
 
 
 if __name__ == "__main__":
