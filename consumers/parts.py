@@ -19,6 +19,8 @@ from .sifter import Terms
 from .splitting import Counts
 
 MAX_PARTS, MAX_DAYS = 150_000, 64
+_SPARE_PARTS = 5000
+"""How much is kept besides the two sets of results that a correction compares."""
 Arithmetic = Callable[[int, int], tuple[int, int]]
 Part = tuple[bytes, bytes, Arithmetic | None]
 """One output record, less its account: the end of its id, its terms, and the engine's function from long and short
@@ -103,7 +105,7 @@ class PartsCache:
         found = self._days.pop(key, None)
         if found is None:
             found = DayParts(Schedule(self._history.on(day, step)))
-        while len(self._days) > MAX_DAYS or (len(self._days) > 1 and sum(map(len, self._days.values())) > 20_000):
+        while len(self._days) > MAX_DAYS or (len(self._days) > 1 and sum(map(len, self._days.values())) > _SPARE_PARTS):
             del self._days[next(iter(self._days))]
         self._days[key] = found
         return found

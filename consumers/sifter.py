@@ -30,7 +30,7 @@ from .splitting import COUNTS_WINDOW, ONE_CONTRACT, Counts, counts_in, counts_of
 from .watch import Watch
 
 MAX_SERIES, MAX_ACCOUNTS, MAX_COUNTS, MAX_LISTINGS = 150_000, 100_000, 50_000, 50_000
-_CHUNK = 2000
+_CHUNK, _SPARE_LISTINGS = 2000, 8000
 _KEY, _HEAD = itemgetter(0), itemgetter(1)
 _NAME = TypeAdapter[str](Name)
 
@@ -94,9 +94,9 @@ class Sifter:
         self._notice(watch, before)
         return watch
 
-    def trim(self, keep: Iterable[date]) -> None:
+    def trim(self, keep: set[date]) -> None:
         """Forgets other days once there is too much. Whatever was built on a forgotten `Watch` is out of date."""
-        if sum(len(watch.passed) + 100 for watch in self._watches.values()) > MAX_LISTINGS:
+        if keep and sum(len(w.passed) + 100 for day, w in self._watches.items() if day not in keep) > _SPARE_LISTINGS:
             self._watches = {day: self._watches[day] for day in keep if day in self._watches}
             self._terms.clear()
             self._forget_pieces()
