@@ -66,11 +66,23 @@ def _parts_of(outcome: Outcome, identity: str) -> Parts:
     )
 
 
+def _parts_under(schedule: Schedule, terms: Terms) -> Parts:
+    model = terms.model()
+    if isinstance(model, OrderBook):
+        cancellation = cancellation_of(schedule, model)
+        if cancellation is None:
+            return NOTHING
+        return Parts(cancellations=((terms.identity.encode(), write_tail(CANCELLATIONS, cancellation), None),))
+    outcome = outcome_of(schedule, model)
+    return _parts_of(outcome, terms.identity) if outcome else NOTHING
+
+
 class DayParts(Memo[Terms, Parts]):
     """The engine's results for one day's series under one set of adjustments."""
 
     def __init__(self, schedule: Schedule) -> None:
-        super().__init__(self._compute_parts, MAX_PARTS)
+        # Not a method: a cycle would keep each past day alive until the collector's rare full pass.
+        super().__init__(partial(_parts_under, schedule), MAX_PARTS)
         self._schedule = schedule
 
     def sized_for(self, terms: Terms, counts: Counts) -> Parts:
@@ -82,16 +94,6 @@ class DayParts(Memo[Terms, Parts]):
         outcome = outcome_of(self._schedule, series) if isinstance(series, Series) else None
         assert outcome is not None
         return _parts_of(outcome.sized_for(counts.long, counts.short), terms.identity)
-
-    def _compute_parts(self, terms: Terms) -> Parts:
-        model = terms.model()
-        if isinstance(model, OrderBook):
-            cancellation = cancellation_of(self._schedule, model)
-            if cancellation is None:
-                return NOTHING
-            return Parts(cancellations=((terms.identity.encode(), write_tail(CANCELLATIONS, cancellation), None),))
-        outcome = outcome_of(self._schedule, model)
-        return _parts_of(outcome, terms.identity) if outcome else NOTHING
 
 
 class PartsCache:

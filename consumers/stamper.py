@@ -1,6 +1,7 @@
 """Puts each account's head on a series' parts, to make finished output records."""
 
 from collections.abc import Iterable
+from functools import partial
 from itertools import chain, groupby
 from operator import itemgetter
 from typing import Any
@@ -106,16 +107,17 @@ class Stamper:
             self.orders_uncancelled += retracted
 
 
+def _difference(old_day: DayParts, new_day: DayParts, terms: Terms) -> tuple[Parts, Parts, int]:
+    old, new = old_day[terms], new_day[terms]
+    return *difference(old, ONE_CONTRACT, new, ONE_CONTRACT), min(old.most_contracts, new.most_contracts)
+
+
 class Changes:
     """The difference between two sets of adjustments, worked out once for each series."""
 
     def __init__(self, old: DayParts, new: DayParts) -> None:
         self._old, self._new = old, new
-        self._differences: Memo[Terms, tuple[Parts, Parts, int]] = Memo(self._difference, MAX_PARTS)
-
-    def _difference(self, terms: Terms) -> tuple[Parts, Parts, int]:
-        old, new = self._old[terms], self._new[terms]
-        return *difference(old, ONE_CONTRACT, new, ONE_CONTRACT), min(old.most_contracts, new.most_contracts)
+        self._differences = Memo(partial(_difference, old, new), MAX_PARTS)
 
     def write(self, rows: list[Row], stamper: Stamper) -> None:
         for terms, run in groupby(chain.from_iterable(by_series(rows)), _TERMS):

@@ -16,8 +16,6 @@ class Watch:
 
     def __init__(self, day: date) -> None:
         self.day = day
-        self.watch = self
-        """So that a series that is passed over can stand for itself in a cache of watched ones."""
         self.products: set[tuple[str, str]] = set()
         self.passed: dict[tuple[str, str], set[str]] = {}
         """The products passed over so far, with their underlyings."""
@@ -25,6 +23,11 @@ class Watch:
         """Rises when a product that was passed over becomes watched. What was built before then lacks it."""
         self._shares: set[tuple[str, str]] = set()
         self._step = 0
+
+    @property
+    def watch(self) -> "Watch":
+        """So that a series that is passed over can stand for itself in a cache of watched ones."""
+        return self
 
     def refresh(self, history: History) -> None:
         step = history.last_change(self.day, history.step)

@@ -1,3 +1,4 @@
+import gc
 from datetime import UTC, date, datetime, time, timedelta
 from decimal import Decimal
 
@@ -5,7 +6,9 @@ import pytest
 
 from exdate.consumers.export import export
 from exdate.consumers.log import Partition
+from exdate.consumers.parts import DayParts
 from exdate.consumers.status import Overview
+from exdate.consumers.watch import Watch
 from exdate.schemas.fields import from_units
 from tests.support import build
 from tests.support.build import close, event, position
@@ -68,3 +71,18 @@ def test_the_audit_lists_an_aged_out_day_that_the_note_no_longer_names():
     service.work(*(position(business_date=date(2025, 1, 1) + timedelta(days)) for days in range(200)))
     service.log.age_out(Partition("positions", 0), before=1)
     assert service.audit().aged_out_days == {build.CUM_DAY}
+
+
+def test_past_days_leave_memory_without_the_garbage_collector():
+    service = MemoryService()
+    gc.collect()
+    before = sum(isinstance(each, Watch | DayParts) for each in gc.get_objects())
+    gc.disable()
+    try:
+        for week in range(200):
+            day = build.CUM_DAY + timedelta(7 * week)
+            announced = event(build.split(), event_id=f"E{week}", last_cum_date=day, effective_date=day + timedelta(1))
+            service.work(announced, position(business_date=day))
+        assert sum(isinstance(each, Watch | DayParts) for each in gc.get_objects()) - before < 200
+    finally:
+        gc.enable()
