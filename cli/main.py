@@ -5,6 +5,7 @@ import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from io import TextIOWrapper
 
 from ..schemas.errors import ExdateError
 from .parser import parse
@@ -15,6 +16,8 @@ DONE, ATTENTION, COULD_NOT_RUN, INTERRUPTED = 0, 1, 2, 130
 def main(arguments: Sequence[str] | None = None) -> int:
     # Books are millions of small tuples with no cycles. At its default the collector would go over them all the time.
     gc.set_threshold(200_000, 20, 100)
+    if isinstance(sys.stdout, TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
     try:
         options = parse(arguments)
         module, function = options.run.split(":")

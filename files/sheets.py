@@ -63,7 +63,11 @@ def _survey(path: Path, known: str | None, options: ReadOptions) -> tuple[str, b
                     if len(chunk) == MAX_LINE and "\n" not in chunk and "\r" not in chunk:
                         raise ExdateError(f"{path}: a line is longer than {MAX_LINE:,} characters")
                     has_quotes = has_quotes or '"' in chunk
-        except UnicodeError:
+        except UnicodeError as error:
+            near = error.object if isinstance(error, UnicodeDecodeError) else b""
+            # Windows-1252 hardly ever forms UTF-8 by chance, so this is damaged UTF-8 or another code page.
+            if not near.decode("utf-8", "ignore").isascii():
+                break
             continue
         if encoding == FALLBACK and not known:
             options.note(f"{path} is not UTF-8 and was read as Windows-1252; pass --encoding if names look wrong")

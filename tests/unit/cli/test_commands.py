@@ -1,3 +1,4 @@
+import os
 import shlex
 import subprocess
 import sys
@@ -88,3 +89,9 @@ def test_the_python_example_prints_what_it_says(capsys):
     example = (ROOT / "docs/api.md").read_text().split("```python")[1].split("```")[0]
     exec(example, {})
     assert example.rstrip().endswith("# " + capsys.readouterr().out.strip())
+
+
+def test_a_terminal_without_unicode_still_gets_the_summary(tmp_path):
+    command = [*EXDATE, *adjust_arguments(DEMO, tmp_path)]
+    done = subprocess.run(command, capture_output=True, env=os.environ | {"PYTHONIOENCODING": "ascii"})
+    assert (done.returncode, b"0 held" in done.stdout) == (0, True)

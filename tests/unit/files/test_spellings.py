@@ -162,6 +162,7 @@ def test_pence_written_as_gbp_with_a_small_p_are_not_pounds(adjust, rows_of, tmp
     ("content", "cause"),
     [
         (b"", "the file is empty"),
+        (CLEAN.replace("HOUSE", "Müller").encode() + b"\xe9", "name it with --encoding"),
         (b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR" + bytes(range(256)), "not"),
         (b"\xd0\xcf\x11\xe0junk", "save the table as .xlsx or CSV"),
         (workbook("Book")[:900], "not a readable .xlsx"),
@@ -169,7 +170,7 @@ def test_pence_written_as_gbp_with_a_small_p_are_not_pounds(adjust, rows_of, tmp
         (CLEAN + "x" * 2_200_000, "a line is longer than"),
         ("just,some\nother,table\n", "no header for positions"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_an_unreadable_file_is_refused_with_its_cause(adjust, content, cause):
     done = adjust(content)
