@@ -1,12 +1,16 @@
 """`exdate run` and `exdate replay`. `joined` is the one place where a member is wired together."""
 
 import logging
+import os
 import signal
+import socket
 import sys
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
+from threading import Thread, main_thread
+from time import sleep
 from uuid import uuid4
 
 import structlog
@@ -28,6 +32,7 @@ from .reading import read_rulebook
 from .terminal import note, progress
 
 DEFAULT_METRICS_PORT = 9464
+STOP_SECONDS = 45
 logger = structlog.get_logger()
 
 
@@ -76,6 +81,7 @@ def run(options: Namespace) -> None:
         member = stack.enter_context(joined(connection, wire, rulebook, instance, options.batch_size, metrics))
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda *_: member.stop())
+        _bound_the_stop()
         _serve_metrics(options, connection, member, metrics, stack)
         logger.info("started", group=connection.group_id)
         try:
@@ -84,6 +90,26 @@ def run(options: Namespace) -> None:
             logger.error("refused", cause=str(refusal))
             raise
     logger.info("stopped")
+
+
+def _bound_the_stop() -> None:
+    """A call into librdkafka can outlast the signal, and no handler runs until it returns.
+
+    Leaving without it is as safe as being killed: an open transaction aborts.
+    """
+    waiting, waking = socket.socketpair()
+    waking.setblocking(False)
+    signal.set_wakeup_fd(waking.fileno())
+
+    def watch() -> None:
+        with waiting, waking:
+            waiting.recv(1)
+            sleep(STOP_SECONDS)
+            frame = sys._current_frames().get(main_thread().ident or 0)
+            logger.warning("stopped without leaving the group", stuck_in=frame and frame.f_code.co_qualname)
+            os._exit(0)
+
+    Thread(target=watch, daemon=True).start()
 
 
 def _serve_metrics(

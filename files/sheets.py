@@ -64,7 +64,8 @@ def _survey(path: Path, known: str | None, options: ReadOptions) -> tuple[str, b
                         raise ExdateError(f"{path}: a line is longer than {MAX_LINE:,} characters")
                     has_quotes = has_quotes or '"' in chunk
         except UnicodeError as error:
-            near = error.object if isinstance(error, UnicodeDecodeError) else b""
+            with path.open("rb") as raw:
+                near = raw.read(MAX_LINE) + (error.object if isinstance(error, UnicodeDecodeError) else b"")
             # Windows-1252 hardly ever forms UTF-8 by chance, so this is damaged UTF-8 or another code page.
             if not near.decode("utf-8", "ignore").isascii():
                 break
