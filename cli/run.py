@@ -16,7 +16,7 @@ from uuid import uuid4
 import structlog
 
 from ..consumers.kafka_group import KafkaGroup
-from ..consumers.kafka_log import DEFAULT_BATCH, KafkaLog
+from ..consumers.kafka_log import CHUNK, DEFAULT_BATCH, KafkaLog
 from ..consumers.member import Member
 from ..consumers.metrics import Metrics
 from ..consumers.monitor import Monitor
@@ -59,7 +59,7 @@ def joined(
     metrics: Metrics | None = None,
 ) -> Iterator[Member]:
     with (
-        closing(KafkaLog(connection, batch_size)) as log,
+        closing(KafkaLog(connection, min(batch_size, CHUNK))) as log,
         closing(KafkaGroup(connection, instance or uuid4().hex)) as group,
     ):
         yield Member(

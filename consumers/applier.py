@@ -5,25 +5,29 @@ for those records can be computed again, and a correction is the difference betw
 """
 
 from collections.abc import Generator, Iterator
+from dataclasses import dataclass, field
 from datetime import date
+from itertools import chain
 
 import structlog
 
 from ..engine.census import Census
 from ..schemas.adjustment import Finding
-from .book import Book, by_series, count_rows
+from .book import Book, count_rows
 from .cursor import Context, Cursor
 from .decoding import Decoder, Refusal
 from .exceptions import BEYOND_RETENTION
-from .log import AgedOut, Batch, Outbox, Partition, scan
-from .note import Rescan
+from .log import AgedOut, Batch, Partition, scan
+from .note import Note, Rescan
 from .parts import PartsCache
-from .sifter import Row, Sifted, Sifter
+from .rows import Row
+from .sifter import Sifted, Sifter
 from .stamper import Changes, Stamper
+from .watch import Watch
 
 SPARE_ROWS, SPARE_DAYS = 10_000, 32
 """How much a partition remembers of days other than those in hand."""
-_ROWS_PER_SEND = 4000
+_ROWS_PER_PIECE, _MAX_REFUSED_BYTES = 5000, 16 << 20
 logger = structlog.get_logger()
 
 
@@ -48,66 +52,75 @@ class Applier:
             yield from self._correct(Rescan(step=history.step, day=date.min, offset=0))
         # The turn is bounded, so that one busy partition cannot keep the planner or the others waiting.
         end = min(ends[self._partition], cursor.offset + 10 * self._batch_size)
-        for batch in scan(self._context.log, self._partition, cursor.offset, end):
-            if batch.next_offset > cursor.offset:
-                yield from self._take(batch)
-            del batch
+        while cursor.offset < end:
+            yield from self._take(end)
             yield
 
-    def _take(self, batch: Batch) -> Iterator[None]:
-        note, metrics = self._cursor.note, self._context.metrics
-        decoder = self._decoder()
+    def _take(self, end: int) -> Iterator[None]:
+        """One transaction."""
+        metrics, decoder = self._context.metrics, self._decoder()
         while True:
-            sifted = self._sifter.sift(self._partition, batch, decoder)
-            generation, books = self._sifter.generation, dict[date, Book | None]()
-            for watch in sifted.rows:
+            intake = yield from self._gather(end, decoder)
+            books = dict[date, Book | None]()
+            for watch in intake.rows:
                 if watch.products:
                     books[watch.day] = yield from self._book(watch.day)
-            # Rebuilding a book can show that another product must be watched, in this batch too.
-            if self._sifter.generation == generation:
+            # A later record, or a rebuilt book, can show that a product which was passed over must be watched.
+            if self._sifter.generation == intake.generation:
                 break
-        if sifted.refusals:
+        if intake.refusals:
             # A record on the wrong partition may be the first sign that partitions were added.
             self._context.layout.check_topics(self._context.log)
-        note = decoder.noted_in(note.having_seen(sifted.firsts, batch.next_offset))
-        self._cursor.commit(self._results(batch, sifted, books), batch.next_offset, note)
-        metrics.records_in.labels(self._partition.topic).inc(len(batch.values))
-        metrics.invalid_records.inc(len(sifted.refusals))
-        self._forget_all_but(set(sifted.firsts))
-
-    def _results(self, batch: Batch, sifted: Sifted, books: dict[date, Book | None]) -> Iterator[Outbox]:
         stamper = Stamper(self._context.wire, self._partition, self._cursor.note.step)
-        stamper.exceptions.refuse(sifted.refusals)
-        for watch, rows in sifted.rows.items():
+        stamper.exceptions.refuse(intake.refusals)
+        for watch, rows in intake.rows.items():
             if rows and (book := books[watch.day]):
                 yield from self._enter(watch.day, book, rows, stamper)
             elif rows:
-                stamper.exceptions.refuse(_too_late(rows, batch, watch.day), BEYOND_RETENTION)
+                stamper.exceptions.refuse(self._too_late(rows, watch.day), BEYOND_RETENTION)
                 self._give_up(watch.day, 0, self._cursor.note.step, stamper)
-        yield stamper.outbox
+        self._cursor.commit(stamper.outboxes(), intake.next_offset, decoder.noted_in(intake.note))
+        metrics.records_in.labels(self._partition.topic).inc(intake.records)
+        metrics.invalid_records.inc(len(intake.refusals))
+        self._forget_all_but({watch.day for watch in intake.rows})
 
-    def _enter(self, day: date, book: Book, rows: list[Row], stamper: Stamper) -> Iterator[Outbox]:
+    def _gather(self, end: int, decoder: Decoder) -> Generator[None, None, "_Intake"]:
+        """Sifts each batch as it comes, while the next is being fetched, and keeps only what is to be acted on."""
+        intake = _Intake(self._cursor.note, self._cursor.offset)
+        for batch in scan(self._context.log, self._partition, self._cursor.offset, end):
+            sifted = self._sifter.sift(self._partition, batch, decoder)
+            if not intake.records:
+                intake.generation = self._sifter.generation
+            intake.add(batch, sifted)
+            if intake.kept >= self._batch_size or intake.refused_bytes >= _MAX_REFUSED_BYTES:
+                break
+            yield
+        return intake
+
+    def _enter(self, day: date, book: Book, rows: list[Row], stamper: Stamper) -> Iterator[None]:
         step = self._cursor.note.step
         parts, census = self._parts.on(day, step), self._census(day, book, step)
-        before, added, removed, unsent = census.findings(), list[Row](), list[Row](), 0
-        for series_rows in by_series(rows):
-            if book.add_if_all_new(series_rows):
-                stamper.publish(series_rows, parts)
-                added += series_rows
-            else:
-                for old, new in book.enter(series_rows):
-                    added.append(new)
-                    if old:
-                        removed.append(old)
-                        stamper.change(old, parts, new, parts)
-                    else:
-                        stamper.publish([new], parts)
-            if (unsent := unsent + len(series_rows)) >= _ROWS_PER_SEND:
-                yield stamper.outbox
-                stamper.outbox.clear()
-                unsent = 0
+        before, added, removed = census.findings(), list[Row](), list[Row]()
+        for start in range(0, len(rows), _ROWS_PER_PIECE):
+            firsts, changes = book.enter(rows[start : start + _ROWS_PER_PIECE])
+            stamper.publish(firsts, parts)
+            added += firsts
+            for old, new in changes:
+                stamper.change(old, parts, new, parts)
+                added.append(new)
+                removed.append(old)
+            yield
         count_rows(count_rows(census, added, parts), removed, parts, -1)
         stamper.exceptions.update(f"{self._partition}/{day}", before, census.findings(), rows[-1][3])
+
+    def _too_late(self, rows: list[Row], day: date) -> Iterator[Refusal]:
+        """Their bytes were not kept, so they are read again."""
+        cause = f"earlier records of {day} have aged out, so it may already have been paid; adjust it by hand"
+        offsets = {row[3] for row in rows}
+        for batch in scan(self._context.log, self._partition, rows[0][3], rows[-1][3] + 1):
+            for offset, key, value in zip(batch.offsets, batch.keys, batch.values, strict=True):
+                if offset in offsets:
+                    yield Refusal(offset, key, value, cause)
 
     def _correct(self, resume: Rescan) -> Iterator[None]:
         """Brings everything before the offset from the note's step to a later one."""
@@ -133,20 +146,21 @@ class Applier:
             rows = [row for row in book.in_log_order() if row[3] >= first]
             for start in range(0, len(rows), self._batch_size):
                 changes.write(rows[start : start + self._batch_size], stamper)
-                if start + self._batch_size < len(rows) and any(stamper.outbox.values.values()):
-                    self._commit_correction(
-                        stamper, Rescan(step=target, day=day, offset=rows[start + self._batch_size][3])
-                    )
+                if start + self._batch_size < len(rows):
+                    progress = Rescan(step=target, day=day, offset=rows[start + self._batch_size][3])
+                    self._commit_correction(stamper, progress)
                     stamper = Stamper(wire, self._partition, target)
                 yield
             before = self._census(day, book, cursor.note.step).findings()
             stamper.exceptions.update(f"{self._partition}/{day}", before, self._census(day, book, target).findings())
-        if any(stamper.outbox.values.values()):
-            self._commit_correction(stamper, Rescan(step=target, day=day, offset=cursor.offset + 1))
-            yield
+        self._commit_correction(stamper, Rescan(step=target, day=day, offset=cursor.offset + 1))
+        yield
 
     def _commit_correction(self, stamper: Stamper, progress: Rescan) -> None:
-        self._cursor.commit([stamper.outbox], self._cursor.offset, self._cursor.note.but(rescan=progress))
+        """Commits nothing if nothing has changed."""
+        outboxes = stamper.outboxes()
+        if first := next(outboxes, None):
+            self._cursor.commit(chain([first], outboxes), self._cursor.offset, self._cursor.note.but(rescan=progress))
         if stamper.orders_uncancelled:
             logger.warning("cancellations retracted; the orders may already be gone", orders=stamper.orders_uncancelled)
 
@@ -173,7 +187,7 @@ class Applier:
             book, decoder = Book(watch), self._decoder()
             try:
                 for batch in scan(self._context.log, self._partition, *(self._cursor.note.extent(day) or (0, 0))):
-                    book.load(self._sifter.sift(self._partition, batch, decoder).rows.get(watch, ()))
+                    book.enter(self._sifter.sift(self._partition, batch, decoder).rows.get(watch, []))
                     self._context.metrics.records_reread.inc(len(batch.values))
                     yield
             except AgedOut:
@@ -197,9 +211,24 @@ class Applier:
         self._sifter.trim(days)
 
 
-def _too_late(rows: list[Row], batch: Batch, day: date) -> Iterator[Refusal]:
-    cause = f"earlier records of {day} have aged out, so it may already have been paid; adjust it by hand"
-    offsets = {row[3] for row in rows}
-    for offset, key, value in zip(batch.offsets, batch.keys, batch.values, strict=True):
-        if offset in offsets:
-            yield Refusal(offset, key, value, cause)
+@dataclass
+class _Intake:
+    """The input of one transaction."""
+
+    note: Note
+    next_offset: int
+    generation: int = 0
+    records: int = 0
+    kept: int = 0
+    refused_bytes: int = 0
+    rows: dict[Watch, list[Row]] = field(default_factory=dict)
+    refusals: list[Refusal] = field(default_factory=list)
+
+    def add(self, batch: Batch, sifted: Sifted) -> None:
+        self.note, self.next_offset = self.note.having_seen(sifted.firsts, batch.next_offset), batch.next_offset
+        self.records += len(batch.values)
+        for watch, rows in sifted.rows.items():
+            self.rows.setdefault(watch, []).extend(rows)
+        self.refusals += sifted.refusals
+        self.kept += sum(map(len, sifted.rows.values())) + len(sifted.refusals)
+        self.refused_bytes += sum(len(refusal.key or b"") + len(refusal.value or b"") for refusal in sifted.refusals)

@@ -1,15 +1,13 @@
 """One partition's standing rows for one business date. It is a cache: the log can always rebuild it."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from operator import itemgetter
 
 from ..engine.census import Census
 from .parts import DayParts
-from .sifter import Holder, Row
+from .rows import Holder, Row
 from .watch import Watch
-
-_HOLDER = itemgetter(0)
 
 
 class Book:
@@ -21,48 +19,28 @@ class Book:
     def is_complete_for(self, watch: Watch) -> bool:
         return watch is self._watch and watch.generation == self._generation
 
-    def add_if_all_new(self, series_rows: list[Row]) -> bool:
-        """The usual case, for all of one series' rows in a batch at once."""
-        holders, new = (
-            self._rows[series_rows[0][2].identity],
-            dict(zip(map(_HOLDER, series_rows), series_rows, strict=True)),
-        )
-        if len(new) < len(series_rows) or not holders.keys().isdisjoint(new):
-            return False
-        holders.update(new)
-        self.size += len(new)
-        return True
-
-    def enter(self, rows: Iterable[Row]) -> Iterator[tuple[Row | None, Row]]:
-        """Gives each row that changes anything, after the row that it replaces."""
-        for row in rows:
-            holders = self._rows[row[2].identity]
-            old = holders.setdefault(row[0], row)
-            if old is row:
-                self.size += 1
-                yield None, row
-            elif row[1].revision >= old[1].revision:
-                holders[row[0]] = row
-                if old[1].encoded != row[1].encoded or old[2].tail != row[2].tail:
-                    yield old, row
-
-    def load(self, rows: Iterable[Row]) -> None:
-        for _ in self.enter(rows):
-            pass
+    def enter(self, rows: list[Row]) -> tuple[list[Row], list[tuple[Row, Row]]]:
+        """Gives the rows that are the first of their kind, and then the old and new row of each later change."""
+        shelves, changes = self._rows, []
+        later = [row for row in rows if shelves[row[2].identity].setdefault(row[0], row) is not row]
+        if later:
+            offsets = {row[3] for row in later}
+            rows = [row for row in rows if row[3] not in offsets]
+        self.size += len(rows)
+        for row in later:
+            holder, counts, terms, _ = row
+            old = shelves[terms.identity][holder]
+            if counts.revision >= old[1].revision:
+                shelves[terms.identity][holder] = row
+                if (old[1].long, old[1].short, old[2].tail) != (counts.long, counts.short, terms.tail):
+                    changes.append((old, row))
+        return rows, changes
 
     def rows(self) -> list[Row]:
         return [row for holders in self._rows.values() for row in holders.values()]
 
     def in_log_order(self) -> list[Row]:
         return sorted(self.rows(), key=itemgetter(3))
-
-
-def by_series(rows: list[Row]) -> Iterable[list[Row]]:
-    """Each series' rows, still in log order."""
-    groups: dict[str, list[Row]] = defaultdict(list)
-    for row in rows:
-        groups[row[2].identity].append(row)
-    return groups.values()
 
 
 def count_rows(census: Census, rows: Iterable[Row], day: DayParts, sign: int = 1) -> Census:

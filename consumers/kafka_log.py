@@ -13,8 +13,10 @@ from ..schemas.errors import Unavailable
 from .log import AgedOut, Batch, Committed, Partition
 
 DEFAULT_BATCH = 100_000
+CHUNK = 5000
+"""Few enough records to stay in the processor's cache, and enough to be worth a pass of numpy."""
 _BATCH_BYTES = 16 << 20
-_CALL_SECONDS, _READ_SECONDS, _CHUNK = 10, 1.0, 5000
+_CALL_SECONDS, _READ_SECONDS = 10, 1.0
 
 
 class KafkaLog:
@@ -89,16 +91,18 @@ class KafkaLog:
         values: list[bytes | None] = []
         size, deadline = 0, monotonic() + _READ_SECONDS
         while reached < end and len(keys) < self._batch_size and size < _BATCH_BYTES and monotonic() < deadline:
-            chunk = self._reader.consume(min(_CHUNK, self._batch_size - len(keys), end - reached), 0.01)
-            if any(map(Message.error, chunk)):
+            chunk = self._reader.consume(min(CHUNK, self._batch_size - len(keys), end - reached), 0.01)
+            some_keys = list(map(Message.key, chunk))
+            if not all(some_keys):  # No event has a key.
                 chunk, reached = self._without_events(chunk, partition, reached)
+                some_keys = list(map(Message.key, chunk))
             if chunk:
                 reached = max(reached, _offset(chunk[-1]) + 1)
-                del chunk[bisect_left(chunk, end, key=_offset) :]
-                size += sum(map(len, chunk))
+                del chunk[bisect_left(chunk, end, key=_offset) :], some_keys[len(chunk) :]
                 offsets += _offsets_of(chunk)
-                keys += map(Message.key, chunk)
+                keys += some_keys
                 values += map(Message.value, chunk)
+                size += sum(map(len, chunk)) if len(keys) < self._batch_size else 0
         self._at = partition, reached
         return Batch(offsets, keys, values, min(reached, end))
 

@@ -77,9 +77,9 @@ class Outbox:
         self.keys[topic].append(key)
         self.values[topic].append(value)
 
-    def clear(self) -> None:
-        self.keys.clear()
-        self.values.clear()
+    def extend(self, topic: str, keys: Iterable[bytes | None], values: Iterable[bytes]) -> None:
+        self.keys[topic] += keys
+        self.values[topic] += values
 
 
 class Group(Protocol):

@@ -1,9 +1,9 @@
 """What the engine makes of one series, encoded once and ready to be put behind each account's head."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
+from typing import NamedTuple
 
 from ..engine.census import Landing, landings
 from ..engine.outcome import Outcome, digest, new_contracts, owed, record_id
@@ -15,19 +15,24 @@ from ..schemas.memo import Memo
 from ..schemas.position import OrderBook, Series
 from ..schemas.topics import ADJUSTED_POSITIONS, CANCELLATIONS, PAYMENTS
 from .history import History
-from .sifter import Terms
-from .splitting import Counts
+from .rows import Counts, Terms
 
 MAX_PARTS, MAX_DAYS = 150_000, 64
 _SPARE_PARTS = 5000
 """How much is kept besides the two sets of results that a correction compares."""
-Arithmetic = Callable[[int, int], tuple[int, int]]
-Part = tuple[bytes, bytes, Arithmetic | None]
-"""One output record, less its account: the end of its id, its terms, and the engine's function from long and short
-to the two numbers in its head, or None if they pass through. A plain tuple unpacks faster than a named one."""
 
 
-@dataclass(frozen=True, slots=True)
+class Part(NamedTuple):
+    """One output record, less its account and its figures."""
+
+    id_end: bytes
+    tail: bytes
+    multiple: int = 1
+    units: int = 0
+    """A payment's amount for each contract."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
 class Parts:
     positions: tuple[Part, ...] = ()
     payments: tuple[Part, ...] = ()
@@ -44,19 +49,11 @@ NOTHING = Parts()
 def _parts_of(outcome: Outcome, identity: str) -> Parts:
     return Parts(
         positions=tuple(
-            (
-                record_id("", leg.id_suffix).encode(),
-                write_tail(ADJUSTED_POSITIONS, leg.series),
-                None if leg.multiple == 1 else partial(new_contracts, leg.multiple),
-            )
+            Part(record_id("", leg.id_suffix).encode(), write_tail(ADJUSTED_POSITIONS, leg.series), leg.multiple)
             for leg in outcome.legs
         ),
         payments=tuple(
-            (
-                record_id("", due.id_suffix).encode(),
-                write_tail(PAYMENTS, due.terms),
-                partial(owed, due.units, due.multiple),
-            )
+            Part(record_id("", due.id_suffix).encode(), write_tail(PAYMENTS, due.terms), due.multiple, due.units)
             for due in outcome.dues
         ),
         findings=tuple((digest(identity, finding.event_id, finding.code), finding) for finding in outcome.findings),
@@ -72,7 +69,7 @@ def _parts_under(schedule: Schedule, terms: Terms) -> Parts:
         cancellation = cancellation_of(schedule, model)
         if cancellation is None:
             return NOTHING
-        return Parts(cancellations=((terms.identity.encode(), write_tail(CANCELLATIONS, cancellation), None),))
+        return Parts(cancellations=(Part(terms.identity.encode(), write_tail(CANCELLATIONS, cancellation)),))
     outcome = outcome_of(schedule, model)
     return _parts_of(outcome, terms.identity) if outcome else NOTHING
 
@@ -117,15 +114,16 @@ def difference(old: Parts, old_counts: Counts, new: Parts, new_counts: Counts) -
     """What to retract and what to publish. A payment that changes is reversed; anything else is replaced."""
 
     def shown(part: Part, counts: Counts) -> object:
-        id_end, tail, figures = part
-        return id_end, tail, figures(*counts[:2]) if figures else counts[:2]
+        if part.units:
+            return part.id_end, part.tail, owed(part.units, part.multiple, counts.long, counts.short)
+        return part.id_end, part.tail, new_contracts(part.multiple, counts.long, counts.short)
 
     def changed(these: tuple[Part, ...], counts: Counts, those: tuple[Part, ...], others: Counts) -> tuple[Part, ...]:
         same = [shown(part, others) for part in those]
         return tuple(part for part in these if shown(part, counts) not in same)
 
     def gone(these: tuple[Part, ...], those: tuple[Part, ...]) -> tuple[Part, ...]:
-        return tuple(part for part in these if all(part[0] != other[0] for other in those))
+        return tuple(part for part in these if all(part.id_end != other.id_end for other in those))
 
     retract = Parts(
         gone(old.positions, new.positions),

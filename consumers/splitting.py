@@ -1,81 +1,121 @@
-"""Finds the parts of a position's or an order's bytes without decoding them.
+"""Finds the pieces of many positions or orders without decoding them, and passes the fields that are plainly valid.
 
-Each function raises `IndexError` or `ValueError` for anything unusual, which sends the record down the general path.
+Nothing here refuses a record. One that is not plainly valid is left to fastavro and pydantic.
 """
 
-import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..schemas.fields import MAX_COUNT
-from ..schemas.heads import LONG, long_bytes, read_long, read_sized
+import numpy as np
 
-COUNTS_WINDOW = slice(8)
-"""Long, short and revision nearly always fit in these bytes, and the ones after them seldom vary."""
-_DATE = re.compile(LONG)
-_UP_TO_STRIKE = re.compile(b"[\x00-\x06]" + LONG + LONG + b"..(?:\x00|\x02(.))", re.DOTALL)
-_PLAIN_ID = re.compile(rb"[!-~]{1,64}")
-# A side, a quantity below 2^27 and a price of at most 9 bytes, which is below 10^12, are always valid.
-_ORDER_DETAILS = re.compile(
-    rb"(?:\x00|\x02[\x00\x02])(?:\x00|\x02(?=[%s])[\x80-\xff]{0,3}[\x00-\x7f])(?:\x00|\x02(?:%s))"
-    % (
-        re.escape(bytes(range(0, 256, 2))),
-        b"|".join(re.escape(bytes([2 * size])) + b".{%d}" % size for size in range(1, 10)),
-    ),
-    re.DOTALL,
-)
+from ..schemas.fields import SCALE
+from .columns import Columns, Flags, Numbers, Pieces
+
+_DECIMAL_BYTES = 9
+"""A decimal of this size is below 10^12."""
+_ID_BYTES = 63
 
 
-class Counts(NamedTuple):
-    long: int
-    short: int
-    revision: int
-    largest: int
-    encoded: bytes
-    """Long and short, in Avro."""
-    after: slice
-    """Where the series stands in the bytes that start with these counts."""
+class Split(NamedTuple):
+    """`head` and `listing` are not checked here, since few are distinct. Nor is `terms`, but see `plain_terms`."""
+
+    usual: Flags
+    head: Pieces
+    """The schema's header and the account."""
+    own: Pieces
+    """A position's long, short and revision; an order's id."""
+    listing: Pieces
+    """The business date, venue and product; for a position, the underlying and the currency too."""
+    terms: Pieces
+    """The series or the order book, which starts with the listing."""
+    plain_terms: Flags
+    """The terms are valid if the listing is."""
 
 
-def counts_of(long: int, short: int, revision: int, size: int = 0) -> Counts:
-    return Counts(long, short, revision, max(long, short), long_bytes(long) + long_bytes(short), slice(size, None))
+def split_positions(values: Sequence[bytes], header_size: int) -> Split:
+    columns = Columns(values)
+    head, start = _head(columns, header_size), columns.at
+    for _ in ("long", "short", "revision"):
+        columns.skip_count()
+    counts, listing = columns.since(start), _listing(columns, strings=4)
+    terms, usual = columns.from_to_the_end(listing.starts), columns.usual
+    _contract(columns)
+    columns.require_the_end()
+    return Split(usual, head, counts, listing, terms, columns.usual)
 
 
-ONE_CONTRACT = counts_of(1, 0, 0)
+def split_orders(values: Sequence[bytes], header_size: int) -> Split:
+    columns = Columns(values)
+    head, order_id = _head(columns, header_size), _plain_id(columns)
+    _optional_up_to(columns, 1)  # The side.
+    columns.skip_count(columns.skip_null())  # The quantity.
+    _decimal(columns, columns.skip_null())  # The price.
+    book = _listing(columns, strings=2)
+    columns.require_the_end()
+    return Split(columns.usual, head, order_id, book, book, columns.usual)
 
 
-def counts_in(window: bytes) -> Counts:
-    long, at = read_long(window, 0)
-    short, at = read_long(window, at)
-    revision, at = read_long(window, at)
-    if min(long, short, revision) < 0 or max(long, short, revision) > MAX_COUNT:
-        raise ValueError
-    return counts_of(long, short, revision, at)
+def _head(columns: Columns, header_size: int) -> Pieces:
+    start = columns.at
+    columns.skip(header_size)
+    columns.skip_string()
+    return columns.since(start)
 
 
-def series_pieces(tail: bytes) -> tuple[bytes, bytes, bytes]:
-    """The listing (date to currency), the contract (kind to strike) and the rest.
-
-    No rule of `Series` spans two pieces, so a series made of three pieces of valid series is itself valid.
-    """
-    found = _DATE.match(tail)
-    at = found.end() if found else len(tail)
-    for _ in range(4):
-        size = tail[at]
-        if size & 0x81:
-            raise ValueError
-        at += 1 + size // 2
-    if (found := _UP_TO_STRIKE.match(tail, at)) is None:
-        raise ValueError
-    end = found.end() + (found[1][0] // 2 if found[1] else 0)
-    if found[1] and found[1][0] & 0x81:
-        raise ValueError
-    return tail[:at], tail[at:end], tail[end:]
+def _listing(columns: Columns, strings: int) -> Pieces:
+    start = columns.at
+    columns.skip(3)  # Every date since 1993 takes three bytes. Any other makes a listing that does not decode.
+    for _ in range(strings):
+        columns.skip_string()
+    return columns.since(start)
 
 
-def order_pieces(rest: bytes) -> tuple[bytes, bytes]:
-    """From the bytes after an order's account: its id, and its order book."""
-    order_id, at = read_sized(rest, 0)
-    details = _ORDER_DETAILS.match(rest, at)
-    if details is None or not _PLAIN_ID.fullmatch(order_id):
-        raise ValueError
-    return order_id, rest[details.end() :]
+def _contract(columns: Columns) -> None:
+    """The fields of `Series` from `kind` on."""
+    kind, expiry_low, expiry_middle, expiry_high, version, flex, lepo, has_strike = columns.peek()
+    is_option = kind <= 2
+    columns.require(((kind | 6) == 6) & ((version & 0x81) == 0) & (flex <= 1) & (lepo <= is_option))
+    # A positive date of three bytes whose last is at most 9 lies before 2195.
+    columns.require(((expiry_low & 0x81) == 0x80) & (expiry_middle >= 0x80) & (expiry_high <= 9))
+    columns.require(has_strike == is_option * np.uint8(2))
+    columns.skip(8)
+    _decimal(columns, is_option, least=1)  # The strike.
+    _decimal(columns, np.True_, least=1)  # The lot size.
+    _decimal(columns, columns.skip_null(), least=0)  # The settlement price.
+    for _ in ("strike_decimals", "price_decimals"):
+        _optional_up_to(columns, SCALE)
+
+
+def _decimal(columns: Columns, present: Flags | np.bool_, least: int | None = None) -> None:
+    """`least` is 0 for a decimal that must not be negative, and 1 for one that must be above zero."""
+    twice_size, first, second, *_ = columns.peek()
+    valid = ((twice_size & 1) == 0) & (twice_size >= 2) & (twice_size <= 2 * _DECIMAL_BYTES)
+    if least is not None:
+        valid &= first < 0x80
+    if least:
+        valid &= (first > 0) | ((second > 0) & (twice_size > 2))
+    columns.require(valid | ~present)
+    columns.skip(((twice_size >> 1) + 1) * present)
+
+
+def _optional_up_to(columns: Columns, most: int) -> None:
+    present = columns.skip_null()
+    if present.any():
+        twice = columns.byte()
+        columns.require((((twice & 1) == 0) & (twice <= 2 * most)) | ~present)
+        columns.skip(present)
+
+
+def _plain_id(columns: Columns) -> Pieces:
+    """An order id of printable ASCII with no space."""
+    twice_size = columns.byte()
+    columns.require(((twice_size & 0x81) == 0) & (twice_size > 0))
+    columns.skip(1)
+    start: Numbers = columns.at
+    columns.skip(np.minimum(twice_size >> 1, _ID_BYTES))
+    ids = columns.since(start)
+    table = ids.table(int(ids.sizes.max()) + 1)
+    is_plain = (table >= ord("!")) & (table <= ord("~"))
+    is_plain[:, -1] = False
+    columns.require(is_plain.argmin(axis=1) >= ids.sizes)
+    return ids

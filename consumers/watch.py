@@ -24,11 +24,6 @@ class Watch:
         self._shares: set[tuple[str, str]] = set()
         self._step = 0
 
-    @property
-    def watch(self) -> "Watch":
-        """So that a series that is passed over can stand for itself in a cache of watched ones."""
-        return self
-
     def refresh(self, history: History) -> None:
         step = history.last_change(self.day, history.step)
         if step == self._step:

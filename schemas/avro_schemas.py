@@ -22,11 +22,10 @@ def schema_of(topic: str) -> Schema:
     return parse_schema(json.loads(schema_text(topic)))
 
 
-@cache
-def tail_schema(topic: str, head_fields: int) -> Schema:
-    """A record is its fields concatenated, so the fields after its head are a record of their own."""
+def partial_schema(topic: str, first: int, count: int) -> Schema:
+    """A record is its fields concatenated, so any run of its fields is a record of its own."""
     whole = json.loads(schema_text(topic))
-    return parse_schema({**whole, "fields": whole["fields"][head_fields:]})
+    return parse_schema({**whole, "fields": whole["fields"][first : first + count]})
 
 
 def single_object_header(schema: Schema) -> bytes:

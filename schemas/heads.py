@@ -11,7 +11,7 @@ from typing import Any
 
 from fastavro import parse_schema
 
-from .avro_schemas import schema_text, tail_schema
+from .avro_schemas import Schema, partial_schema, schema_text
 from .fields import Model
 from .memo import Memo
 from .topics import MODELS
@@ -88,5 +88,11 @@ def write_tail(topic: str, terms: Model) -> bytes:
     return b"".join([encoded[values[name]] for name, encoded in _field_writers(topic)])
 
 
+@cache
+def _tail_schema(topic: str, model: type[Model]) -> Schema:
+    return partial_schema(topic, _head_size(topic), len(model.model_fields))
+
+
 def read_tail(topic: str, model: type[M], tail: bytes) -> M:
-    return read_avro(model, tail, tail_schema(topic, _head_size(topic)))
+    """`model` has the fields that follow the head, or the first few of them."""
+    return read_avro(model, tail, _tail_schema(topic, model))

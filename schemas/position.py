@@ -43,14 +43,19 @@ class SeriesKey(NamedTuple):
         return f"{self.product} {self.kind} {self.expiry}{strike} v{self.version}{marks}"
 
 
-class Series(Model):
-    """A contract's terms and price on one day. Many positions share one series."""
+class Listing(Model):
+    """What all of a product's series share on one day. No rule ties these fields to a series' others."""
 
     business_date: Day = Field(description="The day that the terms and the price are for.")
     venue: Market = Field(description="The derivatives market.")
     product: Name = Field(description="Product code.")
     underlying: Underlying = Field(description="An ISIN, or a package such as ISIN:1+ISIN:0.5.")
     currency: Currency = Field(description="Currency of the strike and the price; GBX for pence.")
+
+
+class Series(Listing):
+    """A contract's terms and price on one day. Many positions share one series."""
+
     kind: Kind = Field(description="Kind of contract.")
     expiry: Day = Field(description="Expiry date.")
     version: Count = Field(0, description="Series version.")

@@ -20,7 +20,8 @@ from ..history import History
 from ..log import Batch, Log, Outbox, Partition, scan
 from ..parts import PartsCache
 from ..progress import Progress
-from ..sifter import Row, Sifter
+from ..rows import Row
+from ..sifter import Sifter
 from ..stamper import Stamper
 from .ledger import Ledger
 from .report import AuditReport, Difference
@@ -140,7 +141,7 @@ class PartitionAudit:
             rows += day_rows
             if self._is_verifiable(watch.day):
                 book = Book(watch)
-                book.load(day_rows)
+                book.enter(day_rows)
                 standing[watch.day] = book.rows()
                 count_rows(self._censuses[watch.day], standing[watch.day], self._e.parts.on(watch.day, self._step))
         expected = self._expected(standing, results[self._topics[0]])
@@ -162,18 +163,25 @@ class PartitionAudit:
                 step = read_long(trace, read_long(trace, 0)[1])[0] if trace else self._step
                 if not history.last_change(day, self._step) <= step <= self._step:
                     step = self._step
-                Stamper(self._e.wire, self._source, step, outbox).publish(some, self._e.parts.on(day, step))
+                self._stamped(some, day, step, outbox)
         return outbox
+
+    def _stamped(self, rows: list[Row], day: date, step: int, whole: Outbox) -> Outbox:
+        stamper = Stamper(self._e.wire, self._source, step)
+        stamper.publish(rows, self._e.parts.on(day, step))
+        for outbox in stamper.outboxes():
+            for topic, values in outbox.values.items():
+                whole.extend(topic, outbox.keys[topic], values)
+        return whole
 
     def _check_closely(
         self, keys: set[bytes | None], rows: dict[int, Row], expected: Outbox, results: dict[str, list[Record]]
     ) -> None:
         @cache
         def made_from(offset: int, step: int) -> Outbox:
-            stamper = Stamper(self._e.wire, self._source, step)
-            if offset in rows:
-                stamper.publish([rows[offset]], self._e.parts.on(rows[offset][2].watch.day, step))
-            return stamper.outbox
+            if offset not in rows:
+                return Outbox()
+            return self._stamped([rows[offset]], rows[offset][2].watch.day, step, Outbox())
 
         def at_the_time(topic: str, entry: Entry) -> Entry | None:
             made = map(self._readers[topic].read, made_from(entry.source_offset, entry.step).values[topic])
@@ -229,7 +237,10 @@ class PartitionAudit:
             if in_scope:
                 ledger.post(offset, entry, None)
         ledger.settle(
-            {entry.id: entry for entry in map(self._readers[EXCEPTIONS].read, stamper.outbox.values[EXCEPTIONS])}
+            {
+                entry.id: entry
+                for entry in map(self._readers[EXCEPTIONS].read, stamper.exceptions.outbox.values[EXCEPTIONS])
+            }
         )
 
 

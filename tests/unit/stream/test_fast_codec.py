@@ -97,4 +97,4 @@ def test_the_fast_path_refuses_exactly_what_fastavro_and_pydantic_refuse(record,
         if isinstance(decoded, Order):
             assert holder == (key, decoded.order_id.encode())
         else:
-            assert found[:3] == (decoded.long, decoded.short, decoded.revision)
+            assert (found.long, found.short, found.revision) == (decoded.long, decoded.short, decoded.revision)
