@@ -16,6 +16,8 @@ DONE, ATTENTION, COULD_NOT_RUN, INTERRUPTED = 0, 1, 2, 130
 def main(arguments: Sequence[str] | None = None) -> int:
     # Books are millions of small tuples with no cycles. At its default the collector would go over them all the time.
     gc.set_threshold(200_000, 20, 100)
+    # exdate does no linear algebra, for which numpy would start a thread on every core.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     try:

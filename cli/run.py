@@ -22,6 +22,7 @@ from ..consumers.metrics import Metrics
 from ..consumers.monitor import Monitor
 from ..consumers.replay import Replay
 from ..consumers.status import Overview
+from ..engine import calendars
 from ..engine.planning import RuleSource
 from ..producers.connection import Connection
 from ..producers.topics import check_topics
@@ -77,6 +78,7 @@ def run(options: Namespace) -> None:
     for warning in check_topics(connection):
         logger.warning("weak topic settings", cause=warning)
     wire = wire_of(options, connection)
+    calendars.load()
     with ExitStack() as stack:
         member = stack.enter_context(joined(connection, wire, rulebook, instance, options.batch_size, metrics))
         for number in (signal.SIGTERM, signal.SIGINT):

@@ -39,7 +39,7 @@ class Applier:
     ) -> None:
         self._context, self._partition, self._sifter, self._parts = context, partition, sifter, parts
         self._batch_size = batch_size
-        self._cursor = Cursor(context, partition)
+        self._cursor = Cursor(context, partition, first_step=context.history.step)
         self._books: dict[date, Book] = {}
         self._censuses: dict[date, tuple[int, Census]] = {}
 
@@ -118,7 +118,7 @@ class Applier:
         cause = f"earlier records of {day} have aged out, so it may already have been paid; adjust it by hand"
         offsets = {row[3] for row in rows}
         for batch in scan(self._context.log, self._partition, rows[0][3], rows[-1][3] + 1):
-            for offset, key, value in zip(batch.offsets, batch.keys, batch.values, strict=True):
+            for offset, key, value in batch.records():
                 if offset in offsets:
                     yield Refusal(offset, key, value, cause)
 

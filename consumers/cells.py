@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .columns import Bytes, Columns, Numbers, windows
+from .columns import Bytes, Columns, Numbers, Pieces, windows
 
 
 class Cells(NamedTuple):
@@ -17,6 +17,10 @@ class Cells(NamedTuple):
 
     def take(self, chosen: Numbers) -> "Cells":
         return Cells(self.table.take(chosen, axis=0), self.sizes.take(chosen))
+
+    def last(self, count: int) -> "Cells":
+        """The last bytes of each cell. None may be shorter."""
+        return _from(self.table, self.sizes - count, np.full_like(self.sizes, count))
 
 
 def raw(*values: bytes) -> Cells:
@@ -48,7 +52,7 @@ def digits(numbers: Numbers) -> Cells:
         column[:] = numbers - 10 * higher + ord("0")
         sizes += higher > 0
         numbers = higher
-    return _without_leading(table, sizes)
+    return _from(table, width - sizes, sizes)
 
 
 def twos_complement(numbers: NDArray[Any]) -> Cells:
@@ -60,14 +64,14 @@ def twos_complement(numbers: NDArray[Any]) -> Cells:
         column[:] = (numbers >> 8 * place) & 0xFF
         if place:
             sizes += magnitudes >= 1 << (8 * place - 1)
-    return _without_leading(table, sizes)
+    return _from(table, width - sizes, sizes)
 
 
-def _without_leading(table: Bytes, sizes: Numbers) -> Cells:
-    """Keeps the last `sizes` bytes of each row."""
+def _from(table: Bytes, starts: Numbers, sizes: Numbers) -> Cells:
+    """Cells that stand further right in their rows."""
     count, width = table.shape
-    starts = np.arange(1, count + 1) * width - sizes
-    return Cells(windows(table.tobytes() + bytes(width), width)[starts].view(np.uint8).reshape(-1, width), sizes)
+    rows = Pieces(table.tobytes() + bytes(width), np.arange(count) * width + starts, sizes)
+    return Cells(rows.table(int(sizes.max(initial=1))), sizes)
 
 
 def sized(*pieces: Cells) -> tuple[Cells, ...]:

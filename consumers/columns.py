@@ -26,6 +26,10 @@ class Pieces(NamedTuple):
     def at(self, chosen: Numbers | Flags) -> "Pieces":
         return Pieces(self.data, self.starts[chosen], self.sizes[chosen])
 
+    def only(self, wanted: Flags) -> "Pieces":
+        """The others become empty."""
+        return self._replace(sizes=self.sizes * wanted)
+
     def each(self) -> list[bytes]:
         data, starts, stops = self.data, self.starts.tolist(), (self.starts + self.sizes).tolist()
         return [data[start:stop] for start, stop in zip(starts, stops, strict=True)]
@@ -47,9 +51,10 @@ def _table(data: bytes, starts: Numbers, width: int) -> Bytes:
 class Columns:
     """A cursor in each record. A record that fails a check is marked, and its cursor means nothing from then on."""
 
-    def __init__(self, values: Sequence[bytes]) -> None:
-        sizes = np.fromiter(map(len, values), np.intp, len(values))
-        self._data = b"".join((*values, _PADDING))
+    def __init__(self, values: Sequence[bytes | None]) -> None:
+        present: Sequence[Any] = values if all(values) else [value or b"" for value in values]
+        sizes = np.fromiter(map(len, present), np.intp, len(present))
+        self._data = b"".join(present) + _PADDING
         self._bytes = np.frombuffer(self._data, np.uint8)
         self._ends = sizes.cumsum()
         self.at: Numbers = self._ends - sizes
@@ -80,6 +85,17 @@ class Columns:
     def skip(self, sizes: int | NDArray[Any]) -> None:
         self.at = self.at + sizes
 
+    def read_long(self) -> NDArray[np.int64]:
+        """For a long of up to 56 bits."""
+        zigzag, going = np.zeros(len(self.at), np.int64), np.ones(len(self.at), np.bool_)
+        for shift in range(0, 56, 7):
+            byte = self.byte() * going
+            zigzag |= (byte & 0x7F).astype(np.int64) << shift
+            self.skip(going)
+            if not (going := byte >= 0x80).any():
+                break
+        return (zigzag >> 1) ^ -(zigzag & 1)
+
     def skip_count(self, present: Flags | bool = True) -> None:
         """Past a long from 0 to 2^34."""
         byte, going = self.byte(), present
@@ -92,15 +108,24 @@ class Columns:
             byte = self.byte()
         self.require(~np.asarray(going))
 
-    def skip_string(self) -> None:
-        """Finds where a string ends if it is well formed. Whoever takes the piece must check that it is."""
-        first = self.byte()
-        if first.max() < 0x80:
-            self.skip((first >> 1) + 1)
-            return
-        second = self._bytes.take(self.at + 1).astype(np.intp)
-        long_size = np.minimum(second << 6 | (first & 0x7F) >> 1, MAX_PIECE)
-        self.skip(np.where(first < 0x80, (first >> 1) + 1, long_size + 2))
+    def expect(self, fixed: bytes) -> None:
+        for byte, column in zip(fixed, _table(self._data, self.at, len(fixed)).T, strict=True):
+            self.require(column == byte)
+        self.skip(len(fixed))
+
+    def string(self) -> Pieces:
+        """A string's bytes, which may not be text."""
+        twice_size: NDArray[Any] = self.byte()
+        self.skip(1)
+        if (is_long := twice_size >= 0x80).any():
+            twice_size = (twice_size & 0x7F) | (self.byte() * is_long).astype(np.intp) << 7
+            self.require(twice_size <= 2 * MAX_PIECE)
+            self.skip(is_long)
+            twice_size = np.minimum(twice_size, 2 * MAX_PIECE)
+        self.require((twice_size & 1) == 0)
+        start = self.at
+        self.skip(twice_size >> 1)
+        return self.since(start)
 
     def skip_null(self) -> Flags:
         """Past the branch of a union of null and a value. Gives the records in which the value follows."""

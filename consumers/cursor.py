@@ -72,11 +72,11 @@ class Context:
 class Cursor:
     """It is read from Kafka when made. If a commit fails, drop it and everything derived from it."""
 
-    def __init__(self, context: Context, partition: Partition) -> None:
+    def __init__(self, context: Context, partition: Partition, first_step: int = 0) -> None:
         self._context, self.partition = context, partition
         committed = context.log.committed([partition]).get(partition)
         if committed is None:
-            self._begin()
+            self._begin(first_step)
             return
         self.offset, self.note = committed.offset, Note.of(partition, committed)
         context.layout.check_note(self.note)
@@ -86,7 +86,7 @@ class Cursor:
                 f"made again. {RECOVERY}"
             )
 
-    def _begin(self) -> None:
+    def _begin(self, step: int) -> None:
         """Commits a note before any output. So outputs with no note can only mean that the note was lost."""
         log, layout, partition = self._context.log, self._context.layout, self.partition
         results = [Partition(topic, partition.number) for topic in RESULTS_OF[partition.topic]]
@@ -103,7 +103,7 @@ class Cursor:
             )
         if first := log.starts([partition])[partition]:
             raise AgedOut(partition, 0, first)
-        self.commit([], 0, Note(format=1, partitions=layout.partitions, partitioner=layout.partitioner, step=0))
+        self.commit([], 0, Note(format=1, partitions=layout.partitions, partitioner=layout.partitioner, step=step))
 
     def commit(self, outboxes: Iterable[Outbox], offset: int, note: Note) -> None:
         metrics, started = self._context.metrics, monotonic()

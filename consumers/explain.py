@@ -137,7 +137,7 @@ class _Story:
             start = max(start, min(firsts, default=self._progress.offsets[partition]))
         key = self._account.encode()
         for batch in scan(self._log, partition, start, end):
-            rows = zip(batch.offsets, batch.keys, batch.values, strict=True)
+            rows = batch.records()
             yield from self._decoded(
                 partition, model, [(offset, value) for offset, other, value in rows if other == key]
             )

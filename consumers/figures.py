@@ -1,6 +1,7 @@
 """Writes adjusted positions and payments, thousands at a time. The engine's own functions work on the columns."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from itertools import chain
 from operator import attrgetter
 from typing import Any, NamedTuple
 
@@ -16,6 +17,11 @@ from .columns import Numbers
 from .log import Outbox
 from .parts import Part, Parts
 from .rows import Row
+
+_OVERFLOW = 1 << 63
+_OnColumns = Callable[..., tuple[Any, Any]]
+_new_contracts: _OnColumns = new_contracts
+_owed: _OnColumns = owed
 
 
 class _Heads(NamedTuple):
@@ -38,11 +44,9 @@ class _PartTable:
     def __init__(self, by_series: Sequence[tuple[Part, ...]]) -> None:
         self._counts = np.fromiter(map(len, by_series), np.intp, len(by_series))
         self._ends = self._counts.cumsum()
-        parts = [part for some in by_series for part in some]
-        self.id_ends = raw(*(part.id_end for part in parts))
-        self.tails = np.array([part.tail for part in parts], object)
-        self.multiples = np.array([part.multiple for part in parts], np.int64)
-        self.units = np.array([part.units for part in parts], object)
+        id_ends, tails, multiples, units = list(zip(*chain.from_iterable(by_series), strict=True)) or [()] * 4
+        self.id_ends, self.tails = raw(*id_ends), np.array(tails, object)
+        self.multiples, self.units = np.array(multiples, np.int64), np.array(units, object)
 
     def records_of(self, series: Numbers) -> tuple[Numbers, Numbers]:
         """From each row's series, the row and the part of each record, in the rows' order."""
@@ -60,9 +64,11 @@ class Figures:
         self._payments = _PartTable([parts.payments for parts in distinct])
         self._headers = {topic: raw(wire.header(topic)) for topic in (ADJUSTED_POSITIONS, PAYMENTS)}
         self._traces = raw(*(long_bytes(partition) + long_bytes(step) + bytes([flag]) for flag in (False, True)))
-        self._entry_start, self._entry_marks = raw(b"%d." % partition), raw(b"", b".reversal")
-        self._entry_ends = raw(*(b".%d.%s" % (step, part.id_end[-8:]) for each in distinct for part in each.payments))
-        self._most_units = int(abs(self._payments.units).max(initial=0))
+        self._entry_start, self._entry_step = raw(b"%d." % partition), raw(b".%d." % step)
+        self._entry_marks = raw(b"", b".reversal")
+        most_units = int(abs(self._payments.units).max(initial=0))
+        _, self._most_per_contract = owed(most_units, int(self._payments.multiples.max(initial=0)), 1, 0)
+        self._units = self._payments.units.astype(np.int64 if most_units < _OVERFLOW else object)
 
     def write(self, rows: list[Row], parts: list[Parts], retracted: list[bool], outbox: Outbox) -> None:
         accounts, counts, _, offsets = zip(*rows, strict=True)
@@ -77,7 +83,7 @@ class Figures:
 
     def _write_positions(self, heads: _Heads, part: Numbers, outbox: Outbox) -> None:
         table = self._positions
-        long, short = new_contracts(table.multiples.take(part), heads.long, heads.short)
+        long, short = _new_contracts(table.multiples.take(part), heads.long, heads.short)
         position_id = sized(heads.account, table.id_ends.take(part))
         fields = *self._trace(ADJUSTED_POSITIONS, heads), *sized(heads.account), *position_id, longs(long), longs(short)
         outbox.extend(ADJUSTED_POSITIONS, heads.keys.tolist(), joined(fields, table.tails.take(part).tolist()))
@@ -88,24 +94,20 @@ class Figures:
         if not paying.size:
             return
         table, sign = self._payments, 1 - 2 * heads.retracted
-        net, amount = owed(self._units(heads, part), table.multiples.take(part), heads.long, heads.short)
-        entry_end = self._entry_ends.take(part), self._entry_marks.take(heads.retracted)
+        units, id_end = self._units.take(part), table.id_ends.take(part)
+        if self._most_per_contract * int(max(heads.long.max(), heads.short.max())) >= _OVERFLOW:
+            units = units.astype(object)  # Python's own integers, which have no limit.
+        net, amount = _owed(units, table.multiples.take(part), heads.long, heads.short)
+        entry_end = self._entry_step, id_end.last(8), self._entry_marks.take(heads.retracted)
         fields = (
             *self._trace(PAYMENTS, heads),
             *sized(self._entry_start, digits(heads.offset), *entry_end),
             *sized(heads.account),
-            *sized(heads.account, table.id_ends.take(part)),
+            *sized(heads.account, id_end),
             longs(sign * net),
             *sized(twos_complement(sign * amount)),
         )
         outbox.extend(PAYMENTS, heads.keys.tolist(), joined(fields, table.tails.take(part).tolist()))
-
-    def _units(self, heads: _Heads, part: Numbers) -> NDArray[Any]:
-        """Machine integers if no amount can overflow them, and else Python's."""
-        contracts = int(max(heads.long.max(), heads.short.max()))
-        _, most = owed(self._most_units, int(self._payments.multiples.max()), contracts, 0)
-        units = self._payments.units.take(part)
-        return units.astype(np.int64) if most < 1 << 63 else units
 
     def _trace(self, topic: str, heads: _Heads) -> tuple[Cells, ...]:
         return self._headers[topic], longs(heads.offset), self._traces.take(heads.retracted)

@@ -2,6 +2,8 @@
 
 from bisect import bisect_left
 from collections.abc import Iterable, Sequence
+from itertools import chain
+from operator import itemgetter
 from time import monotonic
 
 from confluent_kafka import OFFSET_INVALID, IsolationLevel, KafkaError, KafkaException, Message, TopicPartition
@@ -13,7 +15,7 @@ from ..schemas.errors import Unavailable
 from .log import AgedOut, Batch, Committed, Partition
 
 DEFAULT_BATCH = 100_000
-CHUNK = 5000
+CHUNK = 10_000
 """Few enough records to stay in the processor's cache, and enough to be worth a pass of numpy."""
 _BATCH_BYTES = 16 << 20
 _CALL_SECONDS, _READ_SECONDS = 10, 1.0
@@ -86,25 +88,31 @@ class KafkaLog:
             self._leaders_known_until[partition.topic] = monotonic() + 60
 
     def _consume(self, partition: Partition, reached: int, end: int) -> Batch:
-        offsets: list[int] = []
-        keys: list[bytes | None] = []
-        values: list[bytes | None] = []
-        size, deadline = 0, monotonic() + _READ_SECONDS
-        while reached < end and len(keys) < self._batch_size and size < _BATCH_BYTES and monotonic() < deadline:
-            chunk = self._reader.consume(min(CHUNK, self._batch_size - len(keys), end - reached), 0.01)
-            some_keys = list(map(Message.key, chunk))
-            if not all(some_keys):  # No event has a key.
-                chunk, reached = self._without_events(chunk, partition, reached)
-                some_keys = list(map(Message.key, chunk))
-            if chunk:
-                reached = max(reached, _offset(chunk[-1]) + 1)
-                del chunk[bisect_left(chunk, end, key=_offset) :], some_keys[len(chunk) :]
-                offsets += _offsets_of(chunk)
-                keys += some_keys
-                values += map(Message.value, chunk)
-                size += sum(map(len, chunk)) if len(keys) < self._batch_size else 0
+        chunks: list[Batch] = []
+        count, size, deadline = 0, 0, monotonic() + _READ_SECONDS
+        while reached < end and count < self._batch_size and monotonic() < deadline:
+            if chunks and (size := size + sum(map(len, filter(None, chunks[-1].values)))) > _BATCH_BYTES:
+                break
+            chunks.append(self._chunk(partition, reached, end, min(CHUNK, self._batch_size - count, end - reached)))
+            count, reached = count + len(chunks[-1].keys), chunks[-1].next_offset
         self._at = partition, reached
-        return Batch(offsets, keys, values, min(reached, end))
+        if len(chunks) == 1:
+            return chunks[0]._replace(next_offset=min(reached, end))
+        columns = (list(chain.from_iterable(map(itemgetter(column), chunks))) for column in range(3))
+        return Batch._make((*columns, min(reached, end)))
+
+    def _chunk(self, partition: Partition, reached: int, end: int, most: int) -> Batch:
+        """Its next offset is where the consumer stands, which may be past the end."""
+        messages = self._reader.consume(most, 0.01)
+        keys = list(map(Message.key, messages))
+        if not all(keys):  # No event has a key.
+            messages, reached = self._without_events(messages, partition, reached)
+            keys = list(map(Message.key, messages))
+        if messages:
+            reached = max(reached, _offset(messages[-1]) + 1)
+            wanted = bisect_left(messages, end, key=_offset)
+            del messages[wanted:], keys[wanted:]
+        return Batch(_offsets_of(messages), keys, list(map(Message.value, messages)), reached)
 
     def _without_events(self, chunk: list[Message], partition: Partition, reached: int) -> tuple[list[Message], int]:
         """The end-of-partition event is what carries a reader past trailing markers and aborted records."""

@@ -1,7 +1,7 @@
 """What the service needs of Kafka. The simulation supplies the same over lists."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from time import monotonic
 from typing import NamedTuple, Protocol
 
@@ -20,6 +20,10 @@ class Partition(NamedTuple):
         return f"{self.topic}[{self.number}]"
 
 
+Record = tuple[int, bytes | None, bytes | None]
+"""Offset, key and value."""
+
+
 class Batch(NamedTuple):
     """Committed records, in columns. Markers and aborted records leave gaps in the offsets."""
 
@@ -27,6 +31,21 @@ class Batch(NamedTuple):
     keys: Sequence[bytes | None]
     values: Sequence[bytes | None]
     next_offset: int
+
+    def records(self) -> Iterator[Record]:
+        return zip(self.offsets, self.keys, self.values, strict=True)
+
+    def chunks(self, size: int) -> Iterator["Batch"]:
+        if 0 < len(self.offsets) <= size:
+            yield self
+            return
+        for start in range(0, len(self.offsets), size):
+            part = slice(start, start + size)
+            yield Batch(self.offsets[part], self.keys[part], self.values[part], self.offsets[part][-1] + 1)
+
+    def where(self, is_wanted: Callable[[Record], object]) -> "Batch":
+        chosen = list(zip(*filter(is_wanted, self.records()), strict=True)) or [(), (), ()]
+        return Batch._make((*chosen, self.next_offset))
 
 
 class Committed(NamedTuple):

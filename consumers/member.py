@@ -9,6 +9,7 @@ from ..engine.planning import RuleSource
 from ..schemas.errors import ExdateError, Unavailable
 from ..schemas.topics import EVENTS, ORDERS, POSITIONS
 from ..schemas.wire import Wire
+from .accounts import Accounts
 from .applier import Applier
 from .cursor import Context, Layout
 from .history import ADJUSTMENT_LOG, History
@@ -41,7 +42,8 @@ class Member:
         layout, history = Layout(log.partition_count(POSITIONS), partitioner), History(log, wire)
         self._context = Context(log, group, wire, layout, history, metrics or Metrics())
         self._rulebook, self._batch_size = rulebook, batch_size
-        self._sifters = {topic: Sifter(topic, wire, layout, history) for topic in (POSITIONS, ORDERS)}
+        accounts = Accounts(layout)
+        self._sifters = {topic: Sifter(topic, accounts, history) for topic in (POSITIONS, ORDERS)}
         self._parts = PartsCache(history)
         self._owned: dict[Partition, object] | None = None
         self._workers: dict[Partition, Planner | Applier] = {}

@@ -43,12 +43,21 @@ class PieceMemo:
         return self._values[entry]
 
     def of(self, pieces: Pieces) -> NDArray[Any]:
+        entries = self._entries_of(pieces)
+        return self._values.take(entries)
+
+    def fields_of(self, pieces: Pieces) -> list[NDArray[Any]]:
+        """For values that are records: a column for each field."""
+        entries = self._entries_of(pieces)
+        return [self._values[name][entries] for name in self._values.dtype.names or ()]
+
+    def _entries_of(self, pieces: Pieces) -> NDArray[np.int32]:
         if len(self._entries) >= self._limit:
             self.clear()
         words = self._words_of(pieces)
         width = words.shape[1]
         slots = ((words @ _MIXERS[:width]) >> np.uint64(64 - _SLOT_BITS)).view(np.int64)
-        entries = self._slots.take(slots)
+        entries: NDArray[np.int32] = self._slots.take(slots)
         is_miss = self._sizes.take(entries) != pieces.sizes
         is_miss[np.flatnonzero(self._words.take(entries, axis=0) != words) // width] = True
         if (missed := np.flatnonzero(is_miss)).size:
@@ -57,7 +66,7 @@ class PieceMemo:
             self._words[found] = words[missed]
             # A piece that is too long to be compared whole must never be a hit.
             self._sizes[found] = np.where(pieces.sizes[missed] <= 8 * width, pieces.sizes[missed], -1)
-        return self._values.take(entries)
+        return entries
 
     def _words_of(self, pieces: Pieces) -> NDArray[np.uint64]:
         """Each piece as a row of numbers, filled up with zeros to the width of the longest so far."""

@@ -37,7 +37,7 @@ def held_facts(adjustments: Iterable[Adjustment]) -> Facts:
 
 
 def decoded(decoder: Decoder, model: type[M], batch: Batch, refusals: list[Refusal]) -> Iterator[M]:
-    for offset, key, value in zip(batch.offsets, batch.keys, batch.values, strict=True):
+    for offset, key, value in batch.records():
         try:
             yield decoder.decode(model, offset, value)
         except InvalidRecord as cause:
@@ -47,10 +47,8 @@ def decoded(decoder: Decoder, model: type[M], batch: Batch, refusals: list[Refus
 def facts_on(subjects: set[Subject], decoder: Decoder, batch: Batch) -> Iterator[MarketData]:
     """The batch's facts on some subjects. Only a record whose bytes name one of them is decoded."""
     names = re.compile(b"|".join(re.escape(name.split(":", 1)[-1].encode()) for name in {name for _, name in subjects}))
-    chosen = [row for row in zip(batch.offsets, batch.keys, batch.values, strict=True) if names.search(row[2] or b"")]
-    if chosen:
-        records = decoded(decoder, MarketData, Batch._make((*zip(*chosen, strict=True), batch.next_offset)), [])
-        yield from (record for record in records if record.fact.subject in subjects)
+    records = decoded(decoder, MarketData, batch.where(lambda record: names.search(record[2] or b"")), [])
+    return (record for record in records if record.fact.subject in subjects)
 
 
 class Planner:

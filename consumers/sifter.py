@@ -8,31 +8,28 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from itertools import repeat
-from operator import eq, itemgetter
-from typing import Any
+from operator import itemgetter
 
 import numpy as np
-from pydantic import TypeAdapter
+from numpy.typing import NDArray
 
-from ..schemas.errors import InvalidRecord, quoted
-from ..schemas.fields import Name
-from ..schemas.heads import read_long, read_sized, read_tail, write_tail
+from ..schemas.errors import InvalidRecord
+from ..schemas.heads import read_long, read_tail, write_tail
 from ..schemas.position import Listing, Order, OrderBook, Position
 from ..schemas.topics import POSITIONS
-from ..schemas.wire import Wire, header_in
-from .columns import Flags, Numbers
-from .cursor import Layout
+from ..schemas.wire import header_in
+from .accounts import Accounts
+from .columns import Numbers
 from .decoding import Decoder, Refusal
 from .history import History
-from .log import Batch, Partition
+from .log import Batch, Partition, Record
 from .piece_memo import PieceMemo
 from .rows import ONE_CONTRACT, Counts, Holder, Row, Terms, read_terms
 from .splitting import Split, split_orders, split_positions
 from .watch import Watch
 
-MAX_SERIES, MAX_ACCOUNTS, MAX_COUNTS, MAX_LISTINGS = 150_000, 100_000, 50_000, 50_000
-_CHUNK, _SPARE_LISTINGS = 8000, 8000
-_NAME = TypeAdapter[str](Name)
+MAX_SERIES, MAX_COUNTS, MAX_LISTINGS = 150_000, 50_000, 50_000
+_CHUNK, _SPARE_LISTINGS = 10_000, 8000
 
 
 @dataclass
@@ -51,14 +48,12 @@ class Sifted:
 class Sifter:
     """Serves all of a member's partitions of one topic."""
 
-    def __init__(self, topic: str, wire: Wire, layout: Layout, history: History) -> None:
-        self._topic, self._wire, self._layout, self._history = topic, wire, layout, history
+    def __init__(self, topic: str, accounts: Accounts, history: History) -> None:
+        self._topic, self._accounts, self._history = topic, accounts, history
         self._watches: dict[date, Watch] = {}
-        self._accounts = PieceMemo(self._account_in, MAX_ACCOUNTS)
         self._counts = PieceMemo(_counts_in, MAX_COUNTS)
         self._listings = PieceMemo(self._day_of, MAX_LISTINGS, np.intp)
         self._terms = PieceMemo(self._watched_terms, MAX_SERIES)
-        self._framing = Partition(topic, -1), b""
         self.generation = self._listings_generation = 0
         """Rises whenever any day's does."""
 
@@ -79,60 +74,51 @@ class Sifter:
     def sift(self, partition: Partition, batch: Batch, decoder: Decoder) -> Sifted:
         for day in list(self._watches):
             self.watch(day)
-        is_plain = self._is_plain(partition, batch, decoder)
+        # The middle record's framing is taken as the usual one.
+        header = header_in(batch.values[len(batch.values) // 2] or b"") if batch.values else b""
+        is_plain = header and decoder.is_plain(header, batch.offsets[0])
         while True:
             if self._listings_generation != self.generation:
                 self._listings_generation = self.generation
                 self._listings.clear()
-            sifted, unusual = Sifted(), list[int]()
-            for start in range(0, len(batch.values), _CHUNK):
-                part = range(start, min(start + _CHUNK, len(batch.values)))
-                unusual += self._sift_many(batch, part, sifted) if is_plain else part
-            for index in unusual:
-                self._sift_one(partition, batch.offsets[index], batch.keys[index], batch.values[index], decoder, sifted)
+            sifted, unusual = Sifted(), list[Record]()
+            for chunk in batch.chunks(_CHUNK):
+                unusual += self._sift_many(partition, chunk, header, sifted) if is_plain else chunk.records()
+            for record in unusual:
+                self._sift_one(partition, record, decoder, sifted)
             for rows in sifted.rows.values() if unusual else ():
                 rows.sort(key=itemgetter(3))
             # It ends: each further pass follows a product becoming watched, and a batch has only so many.
             if self.generation == self._listings_generation:
                 return sifted
 
-    def _is_plain(self, partition: Partition, batch: Batch, decoder: Decoder) -> bool:
-        """Takes the framing of the batch's middle record as the usual one."""
-        header = header_in(batch.values[len(batch.values) // 2] or b"") if batch.values else b""
-        if not header or not decoder.is_plain(header, batch.offsets[0]):
-            return False
-        if self._framing != (partition, header):
-            self._framing = partition, header
-            self._accounts.clear()
-        return True
-
-    def _sift_many(self, batch: Batch, part: range, sifted: Sifted) -> list[int]:
-        """Gives the places in the batch of the records that it leaves for the general path."""
-        offsets, keys, values = (column[part.start : part.stop] for column in batch[:3])  # type: ignore[index]
-        if not all(values):
-            values = [value or b"" for value in values]
-        split = (split_positions if self._topic == POSITIONS else split_orders)(values, len(self._framing[1]))
-        accounts = self._accounts.of(split.head)
-        usual = split.usual & _agree(accounts.tolist(), keys)
-        days = self._listings.of(split.listing._replace(sizes=split.listing.sizes * usual))
+    def _sift_many(self, partition: Partition, batch: Batch, header: bytes, sifted: Sifted) -> list[Record]:
+        """Gives the records that it leaves for the general path."""
+        offsets, keys, values, _ = batch
+        split = (split_positions if self._topic == POSITIONS else split_orders)(values, header)
+        accounts, is_at_home = self._accounts.check_many(partition.number, keys, split.account)
+        days = self._listings.of(split.listing.only(split.usual & is_at_home))
         watched = np.flatnonzero(days > 0)
         terms = self._terms.of(split.terms.at(watched))
-        usual = (days < 0) & split.plain_terms
-        usual[watched] = is_valid = terms.astype(np.bool_)
-        watched, days = watched[is_valid], abs(days)
-        rows = self._rows(split, accounts, terms[is_valid].tolist(), offsets, watched)
-        places = np.flatnonzero(usual)
-        ordinals, firsts = np.unique(days[places], return_index=True)
-        for ordinal, first in zip(ordinals.tolist(), places[firsts].tolist(), strict=True):
-            kept = sifted.rows_of(self._watches[date.fromordinal(ordinal)], offsets[first])
-        if len(ordinals) == 1:
-            kept += rows
-        for row in rows if len(ordinals) > 1 else ():
-            sifted.rows[row[2].watch].append(row)
-        return list((np.flatnonzero(~usual) + part.start).tolist())
+        is_done = (days < 0) & split.plain_terms
+        is_done[watched] = is_valid = terms.astype(np.bool_)
+        rows = self._rows(split, accounts, terms[is_valid].tolist(), offsets, watched[is_valid])
+
+        done = np.flatnonzero(is_done)
+        ordinals, firsts = np.unique(abs(days[done]), return_index=True)
+        rows_by_day = [
+            sifted.rows_of(self._watches[date.fromordinal(ordinal)], offsets[first])
+            for ordinal, first in zip(ordinals.tolist(), done[firsts].tolist(), strict=True)
+        ]
+        if len(rows_by_day) == 1:
+            rows_by_day[0] += rows
+        else:
+            for row in rows:
+                sifted.rows[row[2].watch].append(row)
+        return [(offsets[place], keys[place], values[place]) for place in np.flatnonzero(~is_done).tolist()]
 
     def _rows(
-        self, split: Split, accounts: Any, terms: list[Terms], offsets: Sequence[int], places: Numbers
+        self, split: Split, accounts: NDArray[np.object_], terms: list[Terms], offsets: Sequence[int], places: Numbers
     ) -> Iterable[Row]:
         holders, own = accounts[places].tolist(), split.own.at(places)
         if len(places) < len(offsets):
@@ -141,15 +127,8 @@ class Sifter:
             return zip(holders, self._counts.of(own).tolist(), terms, offsets, strict=True)
         return zip(zip(holders, own.each(), strict=True), repeat(ONE_CONTRACT), terms, offsets)
 
-    def _sift_one(
-        self,
-        partition: Partition,
-        offset: int,
-        key: bytes | None,
-        value: bytes | None,
-        decoder: Decoder,
-        sifted: Sifted,
-    ) -> None:
+    def _sift_one(self, partition: Partition, raw: Record, decoder: Decoder, sifted: Sifted) -> None:
+        offset, key, value = raw
         holder: Holder
         record: Position | Order
         try:
@@ -159,7 +138,7 @@ class Sifter:
             else:
                 record = decoder.decode(Order, offset, value)
                 holder, counts = (record.account.encode(), record.order_id.encode()), ONE_CONTRACT
-            self._check_key(partition, key, record.account)
+            self._accounts.check(partition.number, key, record.account)
         except InvalidRecord as cause:
             sifted.refusals.append(Refusal(offset, key, value, str(cause)))
             return
@@ -168,31 +147,12 @@ class Sifter:
         if is_watched:
             rows.append((holder, counts, self._terms[write_tail(self._topic, record)], offset))
 
-    def _check_key(self, partition: Partition, key: bytes | None, account: str) -> None:
-        if key != account.encode():
-            raise InvalidRecord(f"its key must be its account, {quoted(account)}, as plain UTF-8")
-        if (home := self._layout.partition_of(key)) != partition.number:
-            raise InvalidRecord(
-                f"{quoted(account)} belongs on partition {home}; use the {self._layout.partitioner} partitioner"
-            )
-
     def _wants(self, listed: Listing | OrderBook) -> bool:
         watch = self._watches.get(listed.business_date) or self.watch(listed.business_date)
         before = watch.generation
         wanted = watch.wants(listed.venue, listed.product, getattr(listed, "underlying", None))
         self.generation += watch.generation != before
         return wanted
-
-    def _account_in(self, head: bytes) -> bytes | bool:
-        """One shared copy of a valid account that belongs here. Otherwise False, which equals no key, not even None."""
-        partition, header = self._framing
-        try:
-            account, end = read_sized(head, len(header))
-            _NAME.validate_python(account.decode())
-        except (IndexError, ValueError):
-            return False
-        is_whole = head.startswith(header) and end == len(head)
-        return is_whole and self._layout.partition_of(account) == partition.number and account
 
     def _day_of(self, listing: bytes) -> int:
         """The business date's ordinal, negated if the product is passed over; 0 if the listing is not valid."""
@@ -210,10 +170,6 @@ class Sifter:
         except InvalidRecord:
             return None
         return Terms(self._topic, tail, model, self._watches[model.business_date])
-
-
-def _agree(accounts: list[bytes | bool], keys: Sequence[bytes | None]) -> Flags | bool:
-    return accounts == keys or np.fromiter(map(eq, accounts, keys), np.bool_, len(keys))
 
 
 def _counts_in(piece: bytes) -> Counts:

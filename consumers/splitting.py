@@ -9,19 +9,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ..schemas.fields import SCALE
-from .columns import Columns, Flags, Numbers, Pieces
+from .columns import Columns, Flags, Pieces
 
 _DECIMAL_BYTES = 9
 """A decimal of this size is below 10^12."""
-_ID_BYTES = 63
+_ID_BYTES = 64
 
 
 class Split(NamedTuple):
-    """`head` and `listing` are not checked here, since few are distinct. Nor is `terms`, but see `plain_terms`."""
+    """`account` and `listing` are not checked here, since few are distinct. Nor is `terms`, but see `plain_terms`."""
 
     usual: Flags
-    head: Pieces
-    """The schema's header and the account."""
+    account: Pieces
     own: Pieces
     """A position's long, short and revision; an order's id."""
     listing: Pieces
@@ -32,41 +31,39 @@ class Split(NamedTuple):
     """The terms are valid if the listing is."""
 
 
-def split_positions(values: Sequence[bytes], header_size: int) -> Split:
+def split_positions(values: Sequence[bytes | None], header: bytes) -> Split:
     columns = Columns(values)
-    head, start = _head(columns, header_size), columns.at
+    account, start = _account(columns, header), columns.at
     for _ in ("long", "short", "revision"):
         columns.skip_count()
     counts, listing = columns.since(start), _listing(columns, strings=4)
     terms, usual = columns.from_to_the_end(listing.starts), columns.usual
     _contract(columns)
     columns.require_the_end()
-    return Split(usual, head, counts, listing, terms, columns.usual)
+    return Split(usual, account, counts, listing, terms, columns.usual)
 
 
-def split_orders(values: Sequence[bytes], header_size: int) -> Split:
+def split_orders(values: Sequence[bytes | None], header: bytes) -> Split:
     columns = Columns(values)
-    head, order_id = _head(columns, header_size), _plain_id(columns)
+    account, order_id = _account(columns, header), _plain_id(columns)
     _optional_up_to(columns, 1)  # The side.
     columns.skip_count(columns.skip_null())  # The quantity.
     _decimal(columns, columns.skip_null())  # The price.
     book = _listing(columns, strings=2)
     columns.require_the_end()
-    return Split(columns.usual, head, order_id, book, book, columns.usual)
+    return Split(columns.usual, account, order_id, book, book, columns.usual)
 
 
-def _head(columns: Columns, header_size: int) -> Pieces:
-    start = columns.at
-    columns.skip(header_size)
-    columns.skip_string()
-    return columns.since(start)
+def _account(columns: Columns, header: bytes) -> Pieces:
+    columns.expect(header)
+    return columns.string()
 
 
 def _listing(columns: Columns, strings: int) -> Pieces:
     start = columns.at
     columns.skip(3)  # Every date since 1993 takes three bytes. Any other makes a listing that does not decode.
     for _ in range(strings):
-        columns.skip_string()
+        columns.string()
     return columns.since(start)
 
 
@@ -108,13 +105,9 @@ def _optional_up_to(columns: Columns, most: int) -> None:
 
 def _plain_id(columns: Columns) -> Pieces:
     """An order id of printable ASCII with no space."""
-    twice_size = columns.byte()
-    columns.require(((twice_size & 0x81) == 0) & (twice_size > 0))
-    columns.skip(1)
-    start: Numbers = columns.at
-    columns.skip(np.minimum(twice_size >> 1, _ID_BYTES))
-    ids = columns.since(start)
-    table = ids.table(int(ids.sizes.max()) + 1)
+    ids = columns.string()
+    columns.require((ids.sizes > 0) & (ids.sizes <= _ID_BYTES))
+    table = ids.table(min(int(ids.sizes.max()), _ID_BYTES) + 1)
     is_plain = (table >= ord("!")) & (table <= ord("~"))
     is_plain[:, -1] = False
     columns.require(is_plain.argmin(axis=1) >= ids.sizes)

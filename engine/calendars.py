@@ -21,6 +21,13 @@ def _holidays(calendar: str, year: int) -> frozenset[date] | None:
     return frozenset(day for day in days if not closed.is_working_day(day))
 
 
+def load() -> None:
+    """Loads the library now, so that the first event need not wait for it."""
+    import holidays
+
+    holidays.list_supported_financial()
+
+
 def is_known(calendar: str) -> bool:
     import holidays
 

@@ -26,6 +26,7 @@ def record_id(account: str, suffix: str) -> str:
 
 
 def new_contracts(multiple: int, long: int, short: int) -> tuple[int, int]:
+    """The stream calls this and `owed` with whole columns of numbers, so they must stay plain arithmetic."""
     return long * multiple, short * multiple
 
 

@@ -62,6 +62,7 @@ class Publisher:
             try:
                 # The loop runs in C: this line carries every record that exdate writes.
                 deque(map(producer.produce, repeat(name), waiting, keys[sent:], repeat(partition)), maxlen=0)
+                producer.poll(0)  # A delivered record holds its place in the queue until its report is taken.
                 return
             except BufferError:
                 accepted = len(values) - length_hint(waiting) - 1

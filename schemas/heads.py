@@ -32,23 +32,12 @@ def long_bytes(number: int) -> bytes:
     return bytes(out)
 
 
-small_longs = Memo(long_bytes, 20_000)
-"""For numbers that recur, such as counts and lengths."""
-
-_LOW_BITS = [bytes((bits & 0x7F | 0x80, bits >> 7 | 0x80)) for bits in range(0, 1 << 14, 2)]
-_HIGH_BITS: Memo[int, bytes] = Memo(lambda high: long_bytes(high << 13)[2:], 1000)
-
-
-def offset_bytes(offset: int) -> bytes:
-    """`long_bytes` for rising offsets: the low bits come from a table, and the high ones seldom change."""
-    if offset < 1 << 13:
-        return small_longs[offset]
-    return _LOW_BITS[offset & 0x1FFF] + _HIGH_BITS[offset >> 13]
+_SIZES = Memo(long_bytes, 2000)
 
 
 def sized(data: bytes) -> bytes:
     """Avro bytes, or an Avro string given as UTF-8."""
-    return small_longs[len(data)] + data
+    return _SIZES[len(data)] + data
 
 
 def read_long(data: bytes, at: int) -> tuple[int, int]:

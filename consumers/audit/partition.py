@@ -1,14 +1,15 @@
 """Checks the results of one partition of positions or orders, a few accounts at a time."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date
 from functools import cache, partial
+from operator import itemgetter
 
 from ...engine.census import Census
 from ...schemas.errors import InvalidRecord
-from ...schemas.heads import offset_bytes, read_long
+from ...schemas.heads import read_long
 from ...schemas.topics import EXCEPTIONS, RESULTS_OF
 from ...schemas.wire import Wire
 from ..book import Book, count_rows
@@ -17,15 +18,16 @@ from ..entries import TRACE, Entry, EntryReader
 from ..exceptions import BEYOND_RETENTION
 from ..export import Meter
 from ..history import History
-from ..log import Batch, Log, Outbox, Partition, scan
+from ..log import Batch, Log, Outbox, Partition, Record, scan
 from ..parts import PartsCache
 from ..progress import Progress
 from ..rows import Row
 from ..sifter import Sifter
 from ..stamper import Stamper
+from .expected import Expectations, cited_steps, unmatched_keys
 from .ledger import Ledger
 from .report import AuditReport, Difference
-from .spool import Record, Spool
+from .spool import Spool
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,7 @@ class PartitionAudit:
         self._e, self._source, self._sifter = evidence, source, sifter
         self._topics = (*RESULTS_OF[source.topic], EXCEPTIONS)
         self._readers = {topic: EntryReader(topic, evidence.wire) for topic in self._topics}
+        self._expectations = Expectations(evidence.wire, evidence.history, evidence.parts, source)
         self._note = evidence.progress.notes.get(source)
         self._step = self._note.step if self._note else 0
         self._handled = evidence.progress.offsets.get(source, 0)
@@ -86,10 +89,7 @@ class PartitionAudit:
             for batch in self._scan(self._source, self.span.start, self.span.stop):
                 sifted = self._sifter.sift(self._source, batch, self._decoder())
                 watched = {row[3] for rows in sifted.rows.values() for row in rows}
-                records: Iterable[Record] = zip(batch.offsets, batch.keys, batch.values, strict=True)
-                if len(watched) < len(batch.values):
-                    records = (record for record in records if record[0] in watched)
-                spool.add(self._source.topic, records)
+                spool.add(self._source.topic, _among(batch, watched))
                 self._refusals += [Refusal(refusal.offset, None, None, "") for refusal in sifted.refusals]
                 count += len(batch.values)
             if generation == self._sifter.generation:
@@ -100,15 +100,14 @@ class PartitionAudit:
     def _spool_results(self, topic: str, spool: Spool) -> None:
         partition = Partition(topic, self._source.number)
         for batch in self._scan(partition, self._e.log.starts([partition])[partition], self._e.ends[partition]):
-            records: list[Record] = list(zip(batch.offsets, batch.keys, batch.values, strict=True))
             if topic == EXCEPTIONS:
-                records = [record for record in records if self._is_ours(record)]
-                self._shared += [record for record in records if not record[1]]
-                records = [record for record in records if record[1]]
+                ours = batch.where(self._is_ours)
+                self._shared += [record for record in ours.records() if not record[1]]
+                batch = ours.where(itemgetter(1))
             elif self._e.days is not None:
-                records = [record for record in records if self._may_be_in_scope(topic, record[2] or b"")]
-            self._e.report.outputs_read += len(records)
-            spool.add(topic, records)
+                batch = batch.where(partial(self._may_be_in_scope, topic))
+            self._e.report.outputs_read += len(batch.values)
+            spool.add(topic, batch)
 
     def _scan(self, partition: Partition, start: int, end: int) -> Iterator[Batch]:
         for batch in scan(self._e.log, partition, start, end):
@@ -122,7 +121,8 @@ class PartitionAudit:
         except InvalidRecord:
             return len(self._topics) > 2
 
-    def _may_be_in_scope(self, topic: str, value: bytes) -> bool:
+    def _may_be_in_scope(self, topic: str, record: Record) -> bool:
+        value = record[2] or b""
         found = TRACE.match(value, len(self._e.wire.header(topic)))
         return not found or read_long(found[1], 0)[0] in self.span or any(name in value for name in self._e.event_ids)
 
@@ -133,8 +133,7 @@ class PartitionAudit:
             return False
         return self._e.days is None or day in self._e.days
 
-    def _check(self, inputs: list[Record], results: dict[str, list[Record]]) -> None:
-        batch = Batch._make((*zip(*inputs, strict=True), 0)) if inputs else Batch([], [], [], 0)
+    def _check(self, batch: Batch, results: dict[str, Batch]) -> None:
         rows: list[Row] = []
         standing: dict[date, list[Row]] = {}
         for watch, day_rows in self._sifter.sift(self._source, batch, self._decoder()).rows.items():
@@ -144,61 +143,33 @@ class PartitionAudit:
                 book.enter(day_rows)
                 standing[watch.day] = book.rows()
                 count_rows(self._censuses[watch.day], standing[watch.day], self._e.parts.on(watch.day, self._step))
-        expected = self._expected(standing, results[self._topics[0]])
-        doubtful = {key for topic in self._topics for key in _unmatched_keys(expected, topic, results[topic])}
+        cited = cited_steps(results[self._topics[0]], len(self._e.wire.header(self._topics[0])))
+        expected = self._expectations.standing(standing, self._step, cited)
+        doubtful = {key for topic in self._topics for key in unmatched_keys(expected, topic, results[topic])}
         if doubtful:
             self._check_closely(doubtful, {row[3]: row for row in rows}, expected, results)
 
-    def _expected(self, standing: dict[date, list[Row]], published: list[Record]) -> Outbox:
-        """The records that must stand. Each is made under the step that its published twin cites, if that step
-        has the same adjustments, so that an account with no corrections can be passed by comparing bytes."""
-        history, at = self._e.history, len(self._e.wire.header(self._topics[0]))
-        cited = {found[1]: found[2] for _, _, value in published if (found := TRACE.match(value or b"", at))}
-        outbox = Outbox()
-        for day, rows in standing.items():
-            by_trace: dict[bytes | None, list[Row]] = defaultdict(list)
-            for row in rows:
-                by_trace[cited.get(offset_bytes(row[3]))].append(row)
-            for trace, some in by_trace.items():
-                step = read_long(trace, read_long(trace, 0)[1])[0] if trace else self._step
-                if not history.last_change(day, self._step) <= step <= self._step:
-                    step = self._step
-                self._stamped(some, day, step, outbox)
-        return outbox
-
-    def _stamped(self, rows: list[Row], day: date, step: int, whole: Outbox) -> Outbox:
-        stamper = Stamper(self._e.wire, self._source, step)
-        stamper.publish(rows, self._e.parts.on(day, step))
-        for outbox in stamper.outboxes():
-            for topic, values in outbox.values.items():
-                whole.extend(topic, outbox.keys[topic], values)
-        return whole
-
     def _check_closely(
-        self, keys: set[bytes | None], rows: dict[int, Row], expected: Outbox, results: dict[str, list[Record]]
+        self, keys: set[bytes | None], rows: dict[int, Row], expected: Outbox, results: dict[str, Batch]
     ) -> None:
-        @cache
-        def made_from(offset: int, step: int) -> Outbox:
-            if offset not in rows:
-                return Outbox()
-            return self._stamped([rows[offset]], rows[offset][2].watch.day, step, Outbox())
-
-        def at_the_time(topic: str, entry: Entry) -> Entry | None:
-            made = map(self._readers[topic].read, made_from(entry.source_offset, entry.step).values[topic])
-            return next((right for right in made if right.id == entry.id), None)
-
-        for topic in self._topics:
-            ledger = Ledger(Partition(topic, self._source.number), self._e.report)
-            for offset, entry in self._settled(
-                topic, (record for record in results[topic] if record[1] in keys), ledger
-            ):
-                row = rows.get(entry.source_offset)
-                if row is None or self._is_verifiable(row[2].watch.day):
-                    ledger.post(offset, entry, partial(at_the_time, topic, entry))
-            values = (
-                value for key, value in zip(expected.keys[topic], expected.values[topic], strict=True) if key in keys
-            )
-            ledger.settle({entry.id: entry for entry in map(self._readers[topic].read, values)})
+        ledgers = {topic: Ledger(Partition(topic, self._source.number), self._e.report) for topic in self._topics}
+        posts = {
+            topic: [
+                (offset, entry)
+                for offset, entry in self._settled(topic, (r for r in results[topic].records() if r[1] in keys), ledger)
+                if entry.source_offset not in rows or self._is_verifiable(rows[entry.source_offset][2].watch.day)
+            ]
+            for topic, ledger in ledgers.items()
+        }
+        cited = {(entry.source_offset, entry.step) for some in posts.values() for _, entry in some}
+        made = self._expectations.at_the_time((rows[offset], step) for offset, step in cited if offset in rows)
+        for topic, ledger in ledgers.items():
+            read = cache(self._readers[topic].read)
+            rights = {(right.source_offset, right.step, right.id): right for right in map(read, made.values[topic])}
+            for offset, entry in posts[topic]:
+                ledger.post(offset, entry, partial(rights.get, (entry.source_offset, entry.step, entry.id)))
+            values = (v for key, v in zip(expected.keys[topic], expected.values[topic], strict=True) if key in keys)
+            ledger.settle({entry.id: entry for entry in map(read, values)})
 
     def _settled(self, topic: str, records: Iterable[Record], ledger: Ledger) -> Iterator[tuple[int, Entry]]:
         """The records up to the cut. Those beyond it need only be ones that the group has since committed."""
@@ -244,12 +215,5 @@ class PartitionAudit:
         )
 
 
-def _unmatched_keys(expected: Outbox, topic: str, published: list[Record]) -> set[bytes | None]:
-    """The accounts whose published records are not, byte for byte, the expected ones, once each."""
-    wanted: dict[bytes | None, bytes | None] = dict(zip(expected.values[topic], expected.keys[topic], strict=True))
-    found = {value: key for _, key, value in published}
-    keys = set() if wanted == found else {key for _, key in wanted.items() ^ found.items()}
-    if len(found) < len(published):
-        times = Counter(value for _, _, value in published)
-        keys |= {key for _, key, value in published if times[value] > 1}
-    return keys
+def _among(batch: Batch, offsets: set[int]) -> Batch:
+    return batch if len(offsets) == len(batch.offsets) else batch.where(lambda record: record[0] in offsets)

@@ -7,6 +7,7 @@ from time import monotonic, sleep
 from ...schemas.errors import ExdateError, Unavailable, quoted
 from ...schemas.topics import INPUTS, MODELS, ORDERS, POSITIONS
 from ...schemas.wire import Wire
+from ..accounts import Accounts
 from ..export import Meter
 from ..history import ADJUSTMENT_LOG, History
 from ..log import PATIENCE_SECONDS, Log, Partition
@@ -42,7 +43,7 @@ def audit(log: Log, wire: Wire, scope: Scope, meter: Meter = lambda *_: None) ->
     names = sorted({event_id.encode() for event_id, _ in chosen})
     evidence = Evidence(log, wire, history, PartsCache(history), progress, ends, later, days, names, report, meter)
     for topic in (POSITIONS, ORDERS):
-        sifter = Sifter(topic, wire, layout, history)
+        sifter = Sifter(topic, Accounts(layout), history)
         for source in layout.of(topic):
             partition_audit = PartitionAudit(evidence, source, sifter)
             with TemporaryDirectory(prefix="exdate-audit-") as folder:

@@ -6,13 +6,14 @@ from fastavro import schemaless_writer
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from exdate.consumers.accounts import Accounts
 from exdate.consumers.decoding import Decoder
 from exdate.consumers.history import History
 from exdate.consumers.log import Batch, Partition
 from exdate.consumers.sifter import Sifter
 from exdate.engine import Order, Position, Schedule, plan
 from exdate.schemas.errors import InvalidRecord
-from exdate.schemas.heads import long_bytes, offset_bytes, read_long
+from exdate.schemas.heads import long_bytes, read_long
 from exdate.schemas.topics import MODELS
 from tests.support import build
 from tests.support.streams import WIRE, MemoryService
@@ -46,7 +47,6 @@ def test_longs_are_avros(number):
     schemaless_writer(buffer, "long", number)
     assert long_bytes(number) == buffer.getvalue()
     assert read_long(buffer.getvalue(), 0) == (number, buffer.tell())
-    assert number < 0 or offset_bytes(number) == buffer.getvalue()
 
 
 @given(
@@ -84,7 +84,10 @@ def test_the_fast_path_refuses_exactly_what_fastavro_and_pydantic_refuse(record,
         decoded = WIRE.decode(topic, MODELS[topic], value)
     except InvalidRecord:
         decoded = None
-    key, sifter = record.account.encode(), Sifter(topic, WIRE, WATCHING.log.layout, History(WATCHING.log, WIRE).load())
+    key, sifter = (
+        record.account.encode(),
+        Sifter(topic, Accounts(WATCHING.log.layout), History(WATCHING.log, WIRE).load()),
+    )
 
     # The good records come first, so that the damaged one meets warm caches.
     sifted = sifter.sift(
