@@ -117,6 +117,10 @@ class _Settler:
             price = self._final_price(series)
             names = series.venue, series.product, series.kind, series.expiry, series.underlying
             self.done.final_prices[*names, price, series.currency] = None
+            if series.kind == "dividend_future" and request.dividends and not price:
+                cause = f"{series.key}: it settles at 0, since no dividend given is on its share and in its period"
+                warning = Finding(severity="warning", code="no_dividends", message=cause)
+                self.done.results.exceptions.append((warning, ""))
             delivers = series.product in request.physical
         else:
             delivers = request.exercise or settlement.is_in_the_money(series, closes)

@@ -49,6 +49,13 @@ def test_a_dividend_future_counts_dividends_and_is_held_without_them(exdate, our
     assert rows_of(ours / "settled/final-prices.csv")[0]["final_settlement_price"] == "8.76"
 
 
+def test_a_dividend_future_that_none_of_the_dividends_counts_for_is_warned_of(exdate, ours, rows_of):
+    (ours / "dividends.csv").write_text("ex_date,isin,amount,currency\n2022-05-13,DE0007664039,7.56,EUR\n")
+    assert settle(exdate, ours, "VW8", "--date", "2023-12-15", "--dividends", ours / "dividends.csv").code == 0
+    assert rows_of(ours / "settled/final-prices.csv")[0]["final_settlement_price"] == "0"
+    assert [row["code"] for row in rows_of(ours / "settled/exceptions.csv")] == ["no_dividends"]
+
+
 def test_a_position_that_a_later_event_changes_is_not_settled(exdate, ours):
     done = exdate(
         "settle", "--positions", DEMO / "positions.csv", "--events", DEMO / "events.json", "--out", ours / "s"
