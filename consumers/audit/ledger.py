@@ -101,8 +101,17 @@ class Ledger:
             undone = entry._replace(figures=(-entry.figures[0], -entry.figures[1]))
         if content(undone) != content(standing):
             self.note("wrong", offset, entry, "does not match the record that it takes back")
+        elif entry.source_partition != self._partition.number:
+            self.note("wrong", offset, entry, f"cites input partition {entry.source_partition}")
+        elif self._partition.topic == PAYMENTS and entry.label != _reversal_id(entry):
+            self.note("wrong", offset, entry, "is a reversal with an entry id that is not its own")
         elif at_the_time and content(at_the_time()) == content(standing):
             self.note("wrong", offset, entry, "takes back a record that the cited input still gives")
+
+
+def _reversal_id(entry: Entry) -> bytes:
+    """A reader books each entry id once, so it would drop a reversal that had another record's."""
+    return b"%d.%d.%d.%s.reversal" % (entry.source_partition, entry.source_offset, entry.step, entry.id[-8:])
 
 
 def _order(entry: Entry) -> tuple[int, int, bool]:

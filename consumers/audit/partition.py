@@ -175,12 +175,14 @@ class PartitionAudit:
         """The records up to the cut. Those beyond it need only be ones that the group has since committed."""
         later = self._e.later.notes.get(self._source)
         last_step = (later.rescan.step if later.rescan else later.step) if later else -1
-        for offset, _, value in records:
+        for offset, key, value in records:
             try:
                 entry = self._readers[topic].read(value)
             except InvalidRecord as cause:
                 self._e.report.add(Difference("unreadable", topic, self._source.number, offset, "", "", str(cause)))
                 continue
+            if (key or b"") != entry.account:
+                ledger.note("wrong", offset, entry, "has a key that is not its account")
             if entry.step > last_step or entry.source_offset >= self._e.later.offsets.get(self._source, 0):
                 ledger.note("extra", offset, entry, "cites a step or an input that the group has not handled")
             elif entry.step <= self._step and entry.source_offset < self._handled:

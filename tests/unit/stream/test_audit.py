@@ -51,6 +51,7 @@ def test_a_missing_record_and_a_duplicate_are_named(service, topic):
         ("payments", 2, {"amount": Decimal("-10.61")}),
         ("payments", 2, {"currency": "USD"}),
         ("payments", 1, {"amount": Decimal("-1")}),
+        ("payments", 1, {"source_partition": 1}),
         ("adjusted-positions", 0, {"lot_size": Decimal(104)}),
         ("adjusted-positions", 1, {"long": 11}),
         ("order-cancellations", 0, {"cancel_after": date(2024, 6, 10)}),
@@ -60,6 +61,20 @@ def test_a_missing_record_and_a_duplicate_are_named(service, topic):
 def test_a_wrong_figure_is_named_even_if_it_was_later_replaced(service, topic, index, fields):
     rewrite(service, topic, index, **fields)
     assert found(service) == {("wrong", topic)}
+
+
+@pytest.mark.parametrize("index", [1, 2], ids=["reversal", "reissue"])
+def test_an_entry_id_that_a_reader_has_already_booked_is_named(service, index):
+    rewrite(service, "payments", index, entry_id=service.new("payments")[0].entry_id)
+    assert found(service) == {("wrong", "payments")}
+
+
+@pytest.mark.parametrize("key", [b"B", None])
+@pytest.mark.parametrize("topic", ["adjusted-positions", "payments", "order-cancellations", "exceptions"])
+def test_a_record_under_another_key_than_its_account_is_named(service, topic, key):
+    records = service.log.records[Partition(topic, 0)]
+    records[-1] = records[-1][0], key, records[-1][2]
+    assert ("wrong", topic) in found(service)
 
 
 def test_a_correction_that_never_went_out_is_named(service):
