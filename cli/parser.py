@@ -156,9 +156,8 @@ def _stream_commands(add: Add) -> None:
     run.switch("--until-idle", "exit once the whole group has nothing left to do")
     text = "unique among running members, and the same after a restart (default: a random name)"
     run.option("--instance", text, type=settings.kafka_name, metavar="NAME")
-    run.option(
-        "--batch-size", "affected records per transaction", default=100_000, type=between(1, 500_000), metavar="N"
-    )
+    text = "commit once this many records are affected or refused"
+    run.option("--batch-size", text, default=100_000, type=between(1, 500_000), metavar="N")
     run.option("--metrics-host", "where /metrics, /healthz and /readyz listen", default="127.0.0.1", metavar="HOST")
     text = "their port; 0 for none (default: 9464 if it is free; none with --until-idle)"
     run.option("--metrics-port", text, type=between(0, 65535), metavar="PORT")

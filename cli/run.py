@@ -16,7 +16,8 @@ from uuid import uuid4
 import structlog
 
 from ..consumers.kafka_group import KafkaGroup
-from ..consumers.kafka_log import CHUNK, DEFAULT_BATCH, KafkaLog
+from ..consumers.kafka_log import DEFAULT_BATCH, KafkaLog
+from ..consumers.log import CHUNK
 from ..consumers.member import Member
 from ..consumers.metrics import Metrics
 from ..consumers.monitor import Monitor

@@ -58,15 +58,18 @@ class Applier:
 
     def _take(self, end: int) -> Iterator[None]:
         """One transaction."""
-        metrics, decoder = self._context.metrics, self._decoder()
+        metrics = self._context.metrics
         while True:
+            decoder = self._decoder()  # A new one, since this pass may stop short of what the last one refused.
             intake = yield from self._gather(end, decoder)
             books = dict[date, Book | None]()
             for watch in intake.rows:
                 if watch.products:
                     books[watch.day] = yield from self._book(watch.day)
+            if not all(books.values()) and intake.next_offset > intake.first_batch_end:
+                end = intake.first_batch_end  # Its records will be refused whole, and only a batch is bounded in bytes.
             # A later record, or a rebuilt book, can show that a product which was passed over must be watched.
-            if self._sifter.generation == intake.generation:
+            elif self._sifter.generation == intake.generation:
                 break
         if intake.refusals:
             # A record on the wrong partition may be the first sign that partitions were added.
@@ -90,7 +93,7 @@ class Applier:
         for batch in scan(self._context.log, self._partition, self._cursor.offset, end):
             sifted = self._sifter.sift(self._partition, batch, decoder)
             if not intake.records:
-                intake.generation = self._sifter.generation
+                intake.generation, intake.first_batch_end = self._sifter.generation, batch.next_offset
             intake.add(batch, sifted)
             if intake.kept >= self._batch_size or intake.refused_bytes >= _MAX_REFUSED_BYTES:
                 break
@@ -218,6 +221,7 @@ class _Intake:
     note: Note
     next_offset: int
     generation: int = 0
+    first_batch_end: int = 0
     records: int = 0
     kept: int = 0
     refused_bytes: int = 0

@@ -12,11 +12,9 @@ from confluent_kafka.admin import OffsetSpec
 from ..producers.connection import Connection
 from ..producers.topics import missing
 from ..schemas.errors import Unavailable
-from .log import AgedOut, Batch, Committed, Partition
+from .log import CHUNK, AgedOut, Batch, Committed, Partition
 
 DEFAULT_BATCH = 100_000
-CHUNK = 10_000
-"""Few enough records to stay in the processor's cache, and enough to be worth a pass of numpy."""
 _BATCH_BYTES = 16 << 20
 _CALL_SECONDS, _READ_SECONDS = 10, 1.0
 

@@ -10,6 +10,8 @@ from ..schemas.errors import ExdateError, Unavailable
 
 PATIENCE_SECONDS = 90
 """Longer than a transaction can stay open, so that a reader outlasts one left by a dead member."""
+CHUNK = 10_000
+"""Few enough records to stay in the processor's cache, and enough to be worth a pass of numpy."""
 
 
 class Partition(NamedTuple):

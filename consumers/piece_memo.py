@@ -9,7 +9,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from .columns import Numbers, Pieces
 
-_MAX_WORDS, _SLOT_BITS = 24, 18
+_MAX_WORDS, _SLOT_BITS, _MAX_BYTES = 24, 18, 24 << 20
 _MIXERS = np.array([pow(0x9E3779B97F4A7C15, power + 1, 1 << 64) for power in range(_MAX_WORDS)], np.uint64)
 
 
@@ -31,14 +31,14 @@ class PieceMemo:
 
     def clear(self) -> None:
         self._entries: dict[bytes, int] = {}
+        self._bytes = 0
         self._slots = np.zeros(1 << _SLOT_BITS, np.int32)
         self._values = np.zeros(16, self._kind)
         self._sizes = np.full(16, -1, np.intp)
         self._words = np.zeros((16, 1), np.uint64)
 
     def __getitem__(self, piece: bytes) -> Any:
-        if len(self._entries) >= self._limit:
-            self.clear()
+        self._clear_if_full()
         entry = self._entry(piece)
         return self._values[entry]
 
@@ -51,9 +51,12 @@ class PieceMemo:
         entries = self._entries_of(pieces)
         return [self._values[name][entries] for name in self._values.dtype.names or ()]
 
-    def _entries_of(self, pieces: Pieces) -> NDArray[np.int32]:
-        if len(self._entries) >= self._limit:
+    def _clear_if_full(self) -> None:
+        if len(self._entries) >= self._limit or self._bytes >= _MAX_BYTES:
             self.clear()
+
+    def _entries_of(self, pieces: Pieces) -> NDArray[np.int32]:
+        self._clear_if_full()
         words = self._words_of(pieces)
         width = words.shape[1]
         slots = ((words @ _MIXERS[:width]) >> np.uint64(64 - _SLOT_BITS)).view(np.int64)
@@ -87,4 +90,5 @@ class PieceMemo:
                 self._words = np.concatenate([self._words, np.zeros_like(self._words)])
                 self._sizes = np.concatenate([self._sizes, np.full_like(self._sizes, -1)])
             self._values[entry], self._entries[piece] = value, entry
+            self._bytes += len(piece)
         return entry

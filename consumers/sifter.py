@@ -22,14 +22,14 @@ from .accounts import Accounts
 from .columns import Numbers
 from .decoding import Decoder, Refusal
 from .history import History
-from .log import Batch, Partition, Record
+from .log import CHUNK, Batch, Partition, Record
 from .piece_memo import PieceMemo
 from .rows import ONE_CONTRACT, Counts, Holder, Row, Terms, read_terms
 from .splitting import Split, split_orders, split_positions
 from .watch import Watch
 
 MAX_SERIES, MAX_COUNTS, MAX_LISTINGS = 150_000, 50_000, 50_000
-_CHUNK, _SPARE_LISTINGS = 10_000, 8000
+_SPARE_LISTINGS = 8000
 
 
 @dataclass
@@ -82,7 +82,7 @@ class Sifter:
                 self._listings_generation = self.generation
                 self._listings.clear()
             sifted, unusual = Sifted(), list[Record]()
-            for chunk in batch.chunks(_CHUNK):
+            for chunk in batch.chunks(CHUNK):
                 unusual += self._sift_many(partition, chunk, header, sifted) if is_plain else chunk.records()
             for record in unusual:
                 self._sift_one(partition, record, decoder, sifted)

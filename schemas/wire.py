@@ -38,9 +38,9 @@ def read_avro(model: type[M], body: bytes, writer: Schema, reader: Schema = None
     try:
         values = schemaless_reader(buffer, writer, reader)
     except Exception as error:  # Damaged bytes surface as almost any built-in error.
-        raise InvalidRecord(
-            f"its bytes do not follow the schema ({type(error).__name__}: {str(error)[:200]})"
-        ) from None
+        # Some name the buffer by its address, and one input must always give one output.
+        cause = str(error).replace(repr(buffer), "the record")[:200]
+        raise InvalidRecord(f"its bytes do not follow the schema ({type(error).__name__}: {cause})") from None
     if extra := len(body) - buffer.tell():
         raise InvalidRecord(f"{extra} bytes follow the end of the record")
     try:

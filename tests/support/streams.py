@@ -53,8 +53,8 @@ def tables(results):
 class MemoryService:
     """The real member, alone in its group."""
 
-    def __init__(self, partitions=1, batch_size=1000, wire=WIRE, rulebook=None):
-        self.log, self.sent, self._seen = MemoryLog(partitions, lambda: batch_size), [], defaultdict(int)
+    def __init__(self, partitions=1, batch_size=1000, wire=WIRE, rulebook=None, read_size=None):
+        self.log, self.sent, self._seen = MemoryLog(partitions, lambda: read_size or batch_size), [], defaultdict(int)
         self._batch_size = batch_size
         self.restart(wire, rulebook)
 

@@ -105,6 +105,14 @@ def test_pieces_with_one_hash_are_told_apart_and_each_is_computed_once():
     assert computed == values
 
 
+def test_a_cache_of_long_pieces_is_full_sooner():
+    computed, values = [], [b"%1000d" % number for number in range(30_000)]
+    memo = PieceMemo(computed.append, 1_000_000)
+    for batch in (values, values[:1]):
+        memo.of(pieces_of(batch))
+    assert len(computed) == len(values) + 1
+
+
 def test_a_full_cache_starts_again():
     computed = []
     memo = PieceMemo(computed.append, 2)

@@ -12,7 +12,7 @@ from exdate.engine import ExdateError, Rulebook
 from exdate.schemas.avro_schemas import schema_text, single_object_header
 from exdate.schemas.wire import Wire, write_avro
 from tests.support import build
-from tests.support.build import close, event, order, position
+from tests.support.build import OTHER_SHARE, close, event, order, position
 from tests.support.streams import WIRE, MemoryService
 
 OUTPUTS = ("adjusted-positions", "payments", "order-cancellations", "exceptions")
@@ -172,6 +172,16 @@ def test_a_record_refused_for_its_schema_is_not_reversed_once_the_schema_is_know
     assert service.new("payments") == []
     service.log.send("positions", [foreign[1]])
     assert [payment.retracted for payment in service.work().new("payments")] == [False]
+
+
+def test_a_record_is_not_marked_as_refused_before_its_refusal_is_committed(foreign):
+    """The last of the 41 makes the others watched, so they are gathered again, and now fill several transactions."""
+    service = MemoryService(batch_size=10).work(event(products={"OPT": "option"}), close())
+    service.send(*(position(account=f"A{number}", product="Z", underlying=OTHER_SHARE) for number in range(40)))
+    service.send(position(account="S", product="Z")).log.send("positions", [foreign[1]])
+    next(_ for _ in service.member.round() if service.log.offsets[POSITIONS].offset)
+
+    assert [payment.account for payment in service.restart(foreign[0]).work().new("payments")] == ["A"]
 
 
 @pytest.mark.parametrize("resent", [False, True], ids=["corrected", "sent again"])

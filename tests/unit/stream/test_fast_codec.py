@@ -49,16 +49,24 @@ def test_longs_are_avros(number):
     assert read_long(buffer.getvalue(), 0) == (number, buffer.tell())
 
 
+@settings(max_examples=100)
 @given(
-    positions, orders, st.sampled_from(["single", "o_class", "multiply_positions"]), st.sampled_from(["0.77", "0.5"])
+    st.lists(positions, min_size=1, max_size=6, unique_by=lambda held: held.account),
+    orders,
+    st.sampled_from(["single", "o_class", "multiply_positions"]),
+    st.sampled_from(["0.77", "0.5"]),
 )
-def test_published_bytes_are_fastavros_encoding_of_the_engines_results(held, order, treatment, ratio):
+def test_published_bytes_are_fastavros_encoding_of_the_engines_results(book, order, treatment, ratio):
     event = build.event({"type": "other"}, ratio=ratio, lot_treatment=treatment, o_class={"OPT": "OX"})
-    service, schedule = MemoryService().work(event, held, order), Schedule(plan([event]))
-    result = schedule.apply(held)
-    expected = {"adjusted-positions": result.positions, "payments": result.payments}
+    service, schedule = MemoryService().work(event, *book, order), Schedule(plan([event]))
+    results = [schedule.apply(held) for held in book]
+    expected = {
+        "adjusted-positions": [new for result in results for new in result.positions],
+        "payments": [payment for result in results for payment in result.payments],
+        "order-cancellations": [schedule.cancel(order)],
+    }
 
-    for topic, records in (expected | {"order-cancellations": [schedule.cancel(order)]}).items():
+    for topic, records in expected.items():
         published = service.new(topic)
         assert [WIRE.encode(topic, record) for record in published] == service.log.values(topic)
         assert [

@@ -104,6 +104,7 @@ def test_damage_to_any_byte_gets_the_verdict_of_fastavro_and_pydantic(name, list
 
     sifted = assert_sifted_as_one_by_one(topic, [record.account.encode()] * len(values), values)
     assert 0 < len(sifted.refusals) < len(values)
+    assert not [refusal.cause for refusal in sifted.refusals if " at 0x" in refusal.cause]
 
 
 @pytest.mark.parametrize("seed", range(5))

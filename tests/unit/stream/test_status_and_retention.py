@@ -1,6 +1,7 @@
 import gc
 from datetime import UTC, date, datetime, time, timedelta
 from decimal import Decimal
+from itertools import pairwise
 
 import pytest
 
@@ -44,6 +45,18 @@ def test_positions_refused_for_retention_keep_their_event_unapplied():
     service.log.age_out(Partition("positions", 0))
     service.work(event(), close()).work(position())
     assert waits(service) == ["held positions (beyond_retention)"]
+
+
+def test_positions_refused_for_retention_are_committed_a_read_at_a_time():
+    service = MemoryService(read_size=5).work(event(), close(), position(account="EARLY"))
+    service.log.age_out(Partition("positions", 0))
+    totals = [0]
+    service.restart().group.after_commit = lambda: totals.append(len(service.log.values("exceptions")))
+
+    service.work(*(position(account=f"A{number}") for number in range(20)))
+
+    assert max(after - before for before, after in pairwise(totals)) == 5 + 1
+    assert sum(bool(refusal.original_value) for refusal in service.new("exceptions")) == 20
 
 
 def test_invalid_records_are_counted():
