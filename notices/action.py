@@ -10,9 +10,11 @@ from ..schemas.fields import SCALE
 from .amounts import Amounts
 from .formula import Printed
 from .heading import Heading
-from .phrases import DIGITS, ISIN, TBA, Money, number_in
+from .ordinary import goes_ex_together
+from .package import package_weight
+from .phrases import ISIN, TBA, Money
 from .shares import ShareRatio, share_ratios
-from .text import Span, Text
+from .text import Text
 
 _TITLES = {
     "reverse_split": r"reverse (?:stock |share )?split|(?:share |stock )?consolidation(?: of shares)?",
@@ -26,7 +28,6 @@ _TITLES = {
     "isin_change": r"ISIN(?: code)? change|change (?:of|in) ISIN(?: code)?",
     "": r"name change|change of name|(?:ordinary|regular) dividend|and|with|final notice|updated?",
 }
-_TINY = Fraction(1, 20_000)
 Action = dict[str, Any]
 
 
@@ -35,13 +36,18 @@ class ActionReader:
         self._text, self._heading, self._printed = text, heading, printed
         self._spans = [heading.title, heading.body]
         self.kinds = self._kinds()
+        unused = (found for found in text.find_all(ISIN, heading.body) if not text.is_used(found.span()))
+        self._isins_in_prose = [found.span() for found in unused if found[0] != heading.fields["isin"]]
         self.amounts = Amounts(text, self._spans)
-        self._package = self._package_weight() if "spin_off" in self.kinds else None
+        self._package = package_weight(text, heading) if "spin_off" in self.kinds else None
         self.readings = share_ratios(text, self._spans, is_split="split" in self.kinds)
 
     def candidates(self) -> list[Action]:
         """One action, or two where a bare ratio could be read either way."""
         kinds = self.kinds - {"isin_change"}
+        consolidates = self.readings and self._text.find(_TITLES["reverse_split"], self._heading.body)
+        if consolidates and kinds in ({"capital_return"}, {"special_dividend"}):
+            kinds.add("reverse_split")
         if kinds in ({"capital_return", "reverse_split"}, {"special_dividend", "reverse_split"}):
             return [self._capital_return(ratio) for ratio in self._ratios()]
         if len(kinds) > 1:
@@ -66,10 +72,7 @@ class ActionReader:
 
     def other_share(self, field: str) -> str | None:
         """The second ISIN, from the heading or the prose. None if it is to be announced."""
-        text, span = self._text, self._heading.other_isin
-        unused = [found for found in text.find_all(ISIN, self._heading.body) if not text.is_used(found.span())]
-        unused = [found for found in unused if found[0] != self._heading.fields["isin"]]
-        span = span or (unused[0].span() if unused else None)
+        text, span = self._text, self._heading.other_isin or next(iter(self._isins_in_prose), None)
         if span is None:
             text.refuse(f"it gives no ISIN for {field}")
         text.use(span, field)
@@ -115,13 +118,10 @@ class ActionReader:
             self._in(ordinary, special.currency) if ordinary else 0
         ):
             self._text.refuse("the total disagrees with the dividends that make it up", total.span)
-        own_day = self.amounts.goes_ex_on("ordinary")
-        if ordinary and own_day not in (None, self._heading.fields["effective_date"]):
-            if not self._printed.mentions("ordinary", ordinary.amount):
-                ordinary = None
-                del self._text.evidence["action.ordinary_dividend"]
-            elif not self._text.find(r"\bsame (?:day|date|ex)"):
-                self._text.refuse("the formula deducts an ordinary dividend that has another date", ordinary.span)
+        day = self._heading.fields["effective_date"]
+        if ordinary and not goes_ex_together(self._text, ordinary, special, day, self._printed):
+            ordinary = None
+            del self._text.evidence["action.ordinary_dividend"]
         action = {"type": "special_dividend", "amount": special.amount, "currency": special.currency}
         return action | {"ordinary_dividend": ordinary and self._in(ordinary, special.currency)}
 
@@ -146,30 +146,6 @@ class ActionReader:
             self._text.refuse("it is ambiguous whether the cash is per share or per lot of shares", cash.span)
         return action | {"held": ratio.old, "cash": cash and cash.amount, "currency": cash and cash.currency}
 
-    def _package_weight(self) -> tuple[Decimal, Span] | None:
-        """Every statement of the package must agree: the re-designation, the delivery and each EDSP."""
-        text, stated = self._text, None
-        part = r"(?: ?[x×*])? (?:(?!\+| \d+\.\d|\. (?-i:[A-Z][a-z])|[:=]).){1,90}?"
-        start = r"(?:(?:package|basket) (?:of|consist\w+ of|comprising)|EDSP ?=|1 lot ?=) ?\(?"
-        pattern = re.compile(rf"{start}({DIGITS}){part} ?(?:\+|\band\b|\bplus\b) ?({DIGITS})", re.IGNORECASE)
-        company, *names = (name.lower() for name in self._heading.names)
-        for found in pattern.finditer(text.unnamed, *self._heading.body):
-            first, second = number_in(text, found, 1), number_in(text, found, 2)
-            third = re.match(rf"{part} ?\+ ?\d", text.unnamed[found.end() :][:95])
-            if third and ")" not in third[0]:
-                text.refuse("a package of more than two shares cannot be expressed in one event", found)
-            is_lot = "lot" in found[0][:6].lower()
-            first_share = text.words[found.end(1) : found.start(2)].lower()
-            is_other = any(name in first_share and name not in company for name in names)
-            if not first or not second or (first != 1 and not is_lot) or (is_other and company not in first_share):
-                text.refuse("the package must hold one old share", found)
-            if stated is None and not is_lot:
-                stated = second, found.span()
-            elif stated and abs(Fraction(stated[0]) * Fraction(first) - Fraction(second)) >= (1 if is_lot else _TINY):
-                text.refuse(f"this disagrees with the package's weight of {stated[0]}", found)
-            text.use(found.span(), "action, checked against")
-        return stated
-
     def _spin_offs(self) -> list[Action]:
         text = self._text
         action: Action = {"type": "spin_off", "isin": self.other_share("action.isin")}
@@ -180,9 +156,8 @@ class ActionReader:
         if self._package is None:
             text.refuse("it names the package method and gives no package")
         weight, span = self._package
-        places = max(4, -int(weight.as_tuple().exponent))
         for ratio in self.readings:
-            if rounded(ratio.value, places) == weight:
+            if self._package.is_written_for(ratio.value):
                 text.use(ratio.span, "action, ratio of shares")
                 self.readings = [ratio]
                 return [action | {"new": ratio.new, "held": ratio.old}]

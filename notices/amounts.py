@@ -1,18 +1,17 @@
 """Which amount in the prose is which."""
 
 import re
-from datetime import date
 from fractions import Fraction
 
 from ..engine.exact import fixed_rate
-from .phrases import DATE, MONEY, Money, date_in, money_in
+from .phrases import MONEY, Money, money_in
 from .text import Match, Span, Text
 
 _ROLES = {
     "ordinary": r"\b(?:ordinary|regular|final|interim|annual|quarterly)(?: cash| gross)? dividend"
-    r"|\((?:ordinary|regular)\)",
+    r"|\((?:ordinary|regular)(?: dividend)?\)",
     "special": r"\b(?:special|extra-?ordinary|exceptional|super|bonus)(?: cash| gross)? (?:dividend|distribution)"
-    r"|\((?:special|extra-?ordinary)\)",
+    r"|\((?:special|extra-?ordinary)(?: dividend)?\)",
     "total": r"\btotal(?: cash| gross)? (?:dividend|distribution)",
     "disadvantage": r"dividend disadvantage|not (?:be )?entitled to the (?:\w+ )?dividend",
     "subscription": r"(?:subscription|issue|offer) price|at a price",
@@ -56,14 +55,6 @@ class Amounts:
 
     def words_after(self, role: str) -> str:
         return " ".join(self._text.words[found.end() : found.end() + 50] for _, found in self._by_role.get(role, ()))
-
-    def goes_ex_on(self, role: str) -> date | None:
-        """The ex-date that the prose gives an amount of its own, if it does."""
-        for _, found in self._by_role.get(role, ()):
-            span = found.end(), self._text.sentence_at(found)[1]
-            if stated := self._text.find(rf"\b(?:ex\b|paid|detached).{{0,30}}?({DATE})", span):
-                return date_in(self._text, stated)
-        return None
 
     def _role_of(self, found: Match) -> str | None:
         after = re.match(

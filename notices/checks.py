@@ -27,7 +27,9 @@ _CANNOT_EXPRESS = {
     "a currency conversion": r"\b(?:exchange rate|fx rate|converted (?:in)?to (?-i:[A-Z]{3})|ECB)\b",
     "a special lot treatment": r"\bO[- ]class|number of (?:open )?(?:contracts|positions) (?:will|shall)"
     r"|positions (?:will|shall) be (?:multiplied|divided)",
-    "a new product code": r"\b(?:re-?named|new (?:trading|product|contract) code)\b",
+    "a new product code": r"\b(?:re-?named|trade[ds]? under"
+    r"|new (?:trading |product |contract )?(?:code|symbol|mnemonic)s?"
+    r"|(?:trading|product|contract) (?:code|symbol)s? [^.]{0,40}?(?<!not )(?:changes?|changed|becomes?|replaced))\b",
     "a settlement at fair value": r"\bfair value|\bsettled early|\bearly (?:expiry|termination)",
     "a withdrawal or a postponement": r"\b(?:withdrawn|called off|postponed|will not (?:take place|go ahead|proceed)"
     r"|(?:dividend|split|issue|offer|spin-off|demerger|action|event) (?:has been|is|was) cancelled"
@@ -37,10 +39,12 @@ _CANNOT_EXPRESS = {
     "another cum price than the close": r"\b(?:VWAP|volume[- ]weighted|opening price|average price)\b",
     "terms that differ by product": r"\b(?:except for|with the exception of|does not apply to|will not apply to)\b",
 }
+_OF_WHAT = r" (?:(?!will|shall|size|price)[^.:]){0,60}"
 _WRONG_FOR = {
     "ratio": r"No adjustments? (?:shall|will) be made to the (?:lot|contract|exercise|strike|settlement)"
-    r"|(?:lot|contracts?) sizes? (?:will|shall) (?:be multiplied|remain|not be)"
-    r"|(?:exercise|strike|settlement) prices? (?:will|shall) (?:be divided|remain|not be)"
+    r"|(?:lot|contracts?) sizes? (?:will|shall) (?:remain|not be)"
+    r"|(?:exercise|strike|settlement) prices? (?:will|shall) (?:remain|not be)"
+    rf"|\bprices?{_OF_WHAT}(?:will|shall) be divided|\bsizes?{_OF_WHAT}(?:will|shall) be multiplied"
     r"|no equali[sz]ation payment",
     "package": r"(?:multiplied|divided) by the (?:Ratio|R-factor)"
     r"|\b(?:also (?:receive|get)|and|plus) an? cash (?:payment|amount|component)",

@@ -8,6 +8,7 @@ from .phrases import CODE, DATE, ISIN, MARKETS, TBA, date_in
 from .text import Text
 
 _KIND_WORDS = r"(?P<dividend_future>\bSSDFs?\b|dividend futures?)|(?P<future>\bSSFs?\b|futures?)|(?P<option>options?)"
+_ONLY_SOME = r"\b(?:physical|cash|deliver|settle|weekly|daily|american|european|flex|one of|other|first|second)"
 _CONDITIONAL = r"\b(?:if|should|in case|in the event|when|once|as soon)\b"
 
 
@@ -62,7 +63,11 @@ def _delisted(text: Text, heading: Heading) -> list[str]:
             text.refuse("an event can delist only whole products", (start, end))
         codes = {code[0] for code in text.find_all(CODE, (start, end))} & products.keys()
         named = list(text.find_all(_KIND_WORDS, (start, end))) or list(text.find_all(_KIND_WORDS, (0, start)))[-1:]
-        codes = codes or {code for code, kind in products.items() if kind in {word.lastgroup for word in named}}
+        if not codes:
+            kinds = {word.lastgroup for word in named}
+            codes = {code for code, kind in products.items() if kind in kinds}
+            if len(codes) > len(kinds) and text.find(_ONLY_SOME, (start, end)):
+                codes = set()
         if not codes:
             text.refuse("it is unclear which products are delisted", (start, end))
         delisted |= codes

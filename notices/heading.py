@@ -23,6 +23,10 @@ _EUREX_PRODUCTS = {
     r"Equity Total Return Futures?": None,
     r"Stock Tracking Futures?": None,
 }
+_PLAIN_REFERENCE = (
+    rf"{NOTICE_NUMBER}|{DATE}|\b(?:and|of|on|the|our|dated|issued|published|no|this|replaces|supersedes|updates|euronext"
+    r"|(?:corporate action|previous|earlier|preliminary|initial|first)|notices?|press releases?|announcements?)\b"
+)
 _CODES = rf"(?:[ ,;:/&]*(?:and )?{CODE})*"
 
 
@@ -93,10 +97,21 @@ def _euronext(text: Text) -> Heading:
     )
     fields["products"] = _euronext_products(text, sections["contract"])
     _euronext_shares(text, sections["isin"], heading)
-    for earlier in text.find_all(NOTICE_NUMBER, sections["reference"]) if "reference" in sections else ():
-        fields.setdefault("supersedes", []).append(earlier[0])
-        text.use(earlier.span(), "supersedes")
+    if "reference" in sections:
+        fields["supersedes"] = _earlier_notices(text, sections["reference"])
     return heading
+
+
+def _earlier_notices(text: Text, span: Span) -> list[str]:
+    """Superseding a notice on another event would take that event back, so a number must stand with no comment."""
+    numbers = list(text.find_all(NOTICE_NUMBER, span))
+    for number in numbers:
+        start, end = text.sentence_at(number)
+        words = re.sub(_PLAIN_REFERENCE, "", text.words[max(start, span[0]) : min(end, span[1])], flags=re.IGNORECASE)
+        if re.search(r"\w", words):
+            text.refuse("it is unclear whether this notice replaces the one that it refers to", number)
+        text.use(number.span(), "supersedes")
+    return [number[0] for number in numbers]
 
 
 def _euronext_products(text: Text, span: Span) -> dict[str, str]:

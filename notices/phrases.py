@@ -11,9 +11,9 @@ _MONTHS = [
     *("january", "february", "march", "april", "may", "june"),
     *("july", "august", "september", "october", "november", "december"),
 ]
-_MONTH = "(?:" + "|".join(f"{name[:3]}(?:{name[3:]})?" for name in _MONTHS) + "|sept)"
+MONTH = "(?:" + "|".join(f"{name[:3]}(?:{name[3:]})?" for name in _MONTHS) + "|sept)"
 DATE = (
-    rf"(?:\d{{1,2}}(?:st|nd|rd|th)?\.? {_MONTH}\.?,? \d{{4}}|{_MONTH}\.? \d{{1,2}}(?:st|nd|rd|th)?,? \d{{4}}"
+    rf"(?:\d{{1,2}}(?:st|nd|rd|th)?\.? {MONTH}\.?,? \d{{4}}|{MONTH}\.? \d{{1,2}}(?:st|nd|rd|th)?,? \d{{4}}"
     r"|\d{4}-\d\d-\d\d|\d{1,2}[./]\d{1,2}[./]\d{4})"
 )
 TBA = r"(?:TBA|TBC|TBD|to be (?:announced|confirmed|determined))\b"
@@ -68,7 +68,7 @@ class Money(NamedTuple):
 
 def date_in(text: Text, found: Match, group: int | str = 1) -> date:
     numbers = [int(number) for number in re.findall(r"\d+", found[group])]
-    if name := re.search(_MONTH, found[group], re.IGNORECASE):
+    if name := re.search(MONTH, found[group], re.IGNORECASE):
         numbers.insert(1, [month[:3] for month in _MONTHS].index(name[0][:3].lower()) + 1)
     if "/" in found[group] and numbers[0] <= 12 and numbers[0] != numbers[1]:
         text.refuse("the date is ambiguous: its day or its month could come first", found.span(group))
@@ -78,8 +78,9 @@ def date_in(text: Text, found: Match, group: int | str = 1) -> date:
         text.refuse("this is not a day in the calendar", found.span(group))
 
 
-def number_in(text: Text, found: Match, group: int | str = 0) -> Decimal:
-    """Notices are in English, so a lone point is a decimal point. A lone comma before three digits could be either."""
+def number_in(text: Text, found: Match, group: int | str = 0, *, is_amount: bool = False) -> Decimal:
+    """Notices are in English, so a lone point is a decimal point. A lone comma before three digits could be either,
+    except in whole thousands of shares."""
     words, span = found[group].lower(), found.span(group)
     if not words[0].isdigit():
         total = _spelled_out(words)
@@ -87,7 +88,8 @@ def number_in(text: Text, found: Match, group: int | str = 0) -> Decimal:
             text.refuse("the number in words and in digits disagree", span)
         return Decimal(total)
     either_way = re.fullmatch(r"[1-9]\d{0,2}([.,])\d{3}", words)
-    if either_way and (either_way[1] == "," or text.find(r"(?:€|[A-Z]{3}) ?\d+,\d\d\b")):
+    is_plain = either_way and (either_way[1] == "." or (words.endswith(",000") and not is_amount))
+    if either_way and (not is_plain or text.find(r"(?:€|[A-Z]{3}) ?\d+,\d\d\b")):
         text.refuse("the number is ambiguous: its mark could be a decimal mark or a thousands separator", span)
     for mark, grouping in ((".", ",'"), (",", ".'")):
         if parts := re.fullmatch(rf"(\d+|[1-9]\d{{0,2}}(?:[{grouping}]\d{{3}})+)(?:\{mark}(\d+))?", words):
@@ -107,7 +109,7 @@ def _spelled_out(words: str) -> int:
 
 def money_in(text: Text, found: Match) -> Money:
     unit = found["before"] or found["after"]
-    amount = number_in(text, found, "first" if found["first"] else "second")
+    amount = number_in(text, found, "first" if found["first"] else "second", is_amount=True)
     singular = unit.lower().removesuffix("s")
     currency = "GBX" if unit == "GBp" else _SIGNS.get(singular) or _NAMES.get(singular) or unit
     if re.match(r" (?:cents?|pence|\d{3}[.,]\d)", text.words[found.end() : found.end() + 7]):

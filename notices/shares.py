@@ -5,10 +5,10 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import NamedTuple
 
-from .phrases import COUNT, DATE, DIGITS, MONEY, number_in
+from .phrases import COUNT, DATE, DIGITS, ISIN, MONEY, number_in
 from .text import Match, Span, Text
 
-_GAP = rf"(?:(?!\bfor\b|\binto\b|\bper\b|(?<![A-Z])\. (?-i:[A-Z])| {COUNT}|:).){{0,90}}?"
+_GAP = rf"(?:(?!\bfor\b|\binto\b|\bper\b|(?<![A-Z])\. (?-i:[A-Z])|[ (]{COUNT}|:).){{0,90}}?"
 _SHARES = r"\b(?:shares?|stocks?)\b"
 _OLD_SHARES = r"(?:(?:existing|old|current|ordinary) )*"
 _EACH = r"(?:every |each |an? )?"
@@ -24,6 +24,10 @@ _PHRASES = (
     rf"(?:(?P<old>{COUNT})|\b(?:each|every)(?! {COUNT})) {_OLD_SHARES}{_GAP}{_SHARES}{_GAP} "
     rf"(?:into|becomes?|(?:exchanged|swapped) for|replaced (?:by|with)|entitles? {_GAP}(?:to|for|purchase|buy))"
     rf" (?P<new>{COUNT})",
+)
+_A_RIGHT_FOR_EACH_SHARE = rf"\b(?:one|a) (?:subscription )?right (?:for|per) {_EACH}{_OLD_SHARES}share\b"
+_BY_RIGHTS = (
+    rf"(?P<old>{COUNT}) (?:subscription )?rights? (?:entitles?|allows?|gives?|buys?){_GAP} (?P<new>{COUNT}) new\b"
 )
 
 
@@ -45,10 +49,11 @@ def _count(text: Text, found: Match, group: str) -> Decimal:
 def share_ratios(text: Text, spans: list[Span], *, is_split: bool) -> list[ShareRatio]:
     """The readings that the prose allows: one if it is in words, and both directions of a bare "1:10"."""
     worded: list[ShareRatio] = []
-    # The digits of an amount or a date are no count of shares.
-    taken = {at for other in text.find_all(f"{MONEY}|{DATE}") for at in range(*other.span())}
+    # The digits of an amount, a date or an ISIN are no count of shares.
+    others = text.find_all(f"{MONEY}|{DATE}|(?:ISIN(?: code)? ?:? ?)?{ISIN}")
+    taken = {at for other in others for at in range(*other.span())}
     masked = "".join("_" if at in taken else char for at, char in enumerate(text.unnamed))
-    for phrase in _PHRASES:
+    for phrase in (*_PHRASES, _BY_RIGHTS) if text.find(_A_RIGHT_FOR_EACH_SHARE) else _PHRASES:
         for found in (found for span in spans for found in re.compile(phrase, re.IGNORECASE).finditer(masked, *span)):
             if not text.is_used(found.span("new")):
                 new, old = _count(text, found, "new"), _count(text, found, "old")

@@ -99,11 +99,11 @@ class Text:
         numbers = {self._line_of[at] for at in range(*span) if self.words[at] != " "}
         return [self._lines[number] for number in sorted(numbers)]
 
-    def sentence_at(self, found: Match) -> Span:
+    def sentence_at(self, at: Match | Span) -> Span:
+        start, stop = at.span() if isinstance(at, re.Match) else at
         ends = [end.end() for end in re.finditer(r"(?<!\b[A-Z])(?<!\bNo)[.;] (?=[^a-z])|: (?=[A-Z][a-z])", self.words)]
-        return max((end for end in ends if end <= found.start()), default=0), min(
-            (end for end in ends if end > found.end()), default=len(self.words)
-        )
+        before, after = (end for end in ends if end <= start), (end for end in ends if end > stop)
+        return max(before, default=0), min(after, default=len(self.words))
 
     def refuse(self, cause: str, at: Match | Span | None = None) -> NoReturn:
         span = at.span() if isinstance(at, re.Match) else at

@@ -26,6 +26,9 @@ RIGHTS = euronext(
     f"\nRatio = ({P} - Value of right) / {P}",
 )
 RIGHTS_TERMS = {"type": "rights_issue", "new": 2, "held": 7, "subscription_price": "3.58", "currency": "EUR"}
+BY_RIGHTS = RIGHTS.replace(
+    "may buy two new shares for every seven held", "get one right for each share. 7 rights entitle them to 2 new shares"
+)
 SPIN_OFF = euronext(
     "Demerger",
     "Holders receive one share of Beta NV for every four shares of Acme 3D SA.",
@@ -131,6 +134,36 @@ READABLE = {
     ),
     "table of share counts": (SPLIT + "Number of old shares: 1\nNumber of new shares: 3", build.split(1, 3)),
     "slashed date": (DIVIDEND.replace("Orders:", "The board met on 31/05/2024.\nOrders:"), build.dividend("2.5")),
+    "ordinary paid earlier": (
+        eurex("Special Dividend", "A special dividend of EUR 2.50. The regular dividend of EUR 1 was paid in April."),
+        build.dividend("2.5"),
+    ),
+    "ordinary that the formula rightly omits": (
+        DIVIDEND.replace("Adjustments:", "An ordinary dividend of EUR 1 follows in October.\nAdjustments:"),
+        build.dividend("2.5"),
+    ),
+    "kinds in brackets": (
+        eurex("Special Dividend", "A dividend of EUR 1 (regular dividend) plus EUR 2.50 (special dividend)."),
+        build.dividend("2.5", ordinary_dividend="1"),
+    ),
+    "weight as a fraction": (
+        SPIN_OFF.replace("four", "three").replace("0.25", "1/3").replace("+ 25", "+ 33 1/3"),
+        {"type": "spin_off", "isin": OTHER_SHARE, "new": 1, "held": 3},
+    ),
+    "bidder's isin in the prose": (
+        euronext("Merger", f"Holders receive 1.742 shares of Beta N.V. (ISIN: {OTHER_SHARE}) for each share held."),
+        {"type": "takeover", "bidder_isin": OTHER_SHARE, "new": "1.742", "held": 1},
+    ),
+    "consolidation named only in the prose": (
+        euronext("Capital return", "A capital repayment of EUR 3 per old share, with a 4-for-5 share consolidation."),
+        {"type": "capital_return", "amount": 3, "currency": "EUR", "old": 5, "new": 4},
+    ),
+    "bare ratio that words explain": (
+        RIGHTS.replace("two new shares for every seven held", "at 7:2 (7 old shares entitle to 2 new shares)"),
+        RIGHTS_TERMS,
+    ),
+    "counted in rights": (BY_RIGHTS, RIGHTS_TERMS),
+    "a thousand": (eurex("Reverse Split", "A 1-for-1,000 reverse split.", "R-Factor: 1,000"), build.split(1000, 1)),
     "isin change": (
         eurex("ISIN Change", "Acme AG changes its ISIN.", table=ISIN_TABLE).replace("R-Factor Method", ""),
         {"type": "isin_change"},
@@ -184,6 +217,30 @@ REFUSED = {
         "one old share",
     ),
     "cash beside a package": (SPIN_OFF + "Holders also get a cash payment.", "cannot express"),
+    "ordinary on no stated day": (
+        eurex("Special Dividend", "A special dividend of EUR 2.50. The regular dividend of EUR 1 is paid separately."),
+        "unclear whether the ordinary dividend goes ex on the same day",
+    ),
+    "formula deducts an earlier ordinary": (
+        with_sentence("The ordinary dividend of EUR 1 was paid in May.").replace("- EUR 2.50", "- EUR 1 - EUR 2.50"),
+        "has another date",
+    ),
+    "two rights a share": (BY_RIGHTS.replace("one right", "two rights"), "gives no ratio of shares"),
+    "thousands in an amount": (DIVIDEND.replace("2.50", "1,000"), "ambiguous"),
+    "one of two futures delisted": (
+        with_sentence("The cash settled futures contract is hereby delisted.").replace("AC6", "AC6, AC7"),
+        "unclear which products are delisted",
+    ),
+    "reference to another event": (
+        DIVIDEND.replace("31 May 2024", "31 May 2024. See also CA240110FR on the bonus issue."),
+        "unclear whether this notice replaces",
+    ),
+    "code changes": (with_sentence("The contract code AC1 will change to ACO."), "a new product code"),
+    "trades under a new code": (with_sentence("The options will trade under ACO."), "a new product code"),
+    "prices divided": (
+        with_sentence("Settlement Prices for that day shall be divided by it."),
+        "departs from the ratio",
+    ),
     "two notices": (DIVIDEND + RIGHTS.replace("3 June", "4 June"), "more than one notice"),
     "no notice": ("Minutes of the canteen committee, which met at noon.", "this is not a Euronext"),
     "too long": (DIVIDEND * 300, "at most 100,000 characters"),
@@ -232,6 +289,11 @@ def test_each_layouts_heading_is_read():
     assert paris.products == {"AC1": "option", "2AC": "option", "AC6": "future"}
     assert (frankfurt.event_id, frankfurt.new_isin) == ("ACM-2024-06-12", OTHER_SHARE)
     assert frankfurt.products["A2CM"] == "dividend_future"
+
+
+def test_earlier_notices_under_reference_are_superseded():
+    text = DIVIDEND.replace("31 May 2024", "31 May 2024, and notices CA240110FR and CA240201FR2 dated 1 February 2024")
+    assert event_in(text).supersedes == ("CA240110FR", "CA240201FR2")
 
 
 def test_a_final_notices_ratio_is_checked_against_its_close_and_kept():
