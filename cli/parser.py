@@ -107,7 +107,7 @@ def _file_commands(add: Add) -> None:
         "reconcile",
         "reconcile:reconcile",
         "list the breaks between our results and the clearing house's",
-        "Compares the columns that both sides have. Without an account column, accounts are summed.",
+        "Compares the figures that both sides have. Without an account column, accounts are summed.",
         "reconcile out clearing-house.xlsx",
     )
     reconcile.parser.add_argument("ours", type=Path, metavar="OURS", help="a results folder, or one table from it")

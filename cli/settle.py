@@ -3,14 +3,14 @@
 from argparse import Namespace
 
 from ..engine.planning import plan
-from ..files.inputs import Read, read_closes, read_table
-from ..files.layouts import DIVIDENDS, SETTLEMENT_PRICES
+from ..files.inputs import Read, read_closes, read_dividends, read_table
+from ..files.layouts import SETTLEMENT_PRICES
 from ..files.positions import read_positions
 from ..files.settle import Request, settle_book
 from ..files.table import BadRow
 from ..files.writing import write_files
 from ..schemas.errors import ExdateError
-from ..schemas.market import Dividend, SettlementPrice
+from ..schemas.market import SettlementPrice
 from .reading import read_events, read_options, read_rulebook, refuse_bad_rows
 from .results import show_exceptions
 from .terminal import counted, note, progress
@@ -21,14 +21,12 @@ def settle(options: Namespace) -> bool:
     with progress() as meter:
         how = read_options(options, meter)
         closes = read_closes(options.prices, how) if options.prices else Read()
-        dividends = read_table(options.dividends, DIVIDENDS, Dividend, how) if options.dividends else Read()
+        dividends = read_dividends(options.dividends, how) if options.dividends else Read()
         path = options.settlement_prices
         prices = read_table(path, SETTLEMENT_PRICES, SettlementPrice, how) if path else Read()
         book = read_positions(options.positions, how)
     bad_rows = [*events.bad_rows, *closes.bad_rows, *dividends.bad_rows, *prices.bad_rows, *book.bad_rows]
     bad_rows += [BadRow(duplicate.message) for duplicate in book.duplicates]
-    if len(set(dividends.records)) < len(dividends.records):
-        bad_rows.append(BadRow(f"{options.dividends}: a dividend is listed twice; add up two real ones in one row"))
     refuse_bad_rows(bad_rows, "nothing was settled")
     if strays := set(options.physical) - {key.product for key in book.rows}:
         note(f"--physical {min(strays)}: no position is in that product")

@@ -12,9 +12,9 @@ from pydantic import ValidationError
 from ..schemas.errors import ExdateError, describe, quoted
 from ..schemas.event import Event
 from ..schemas.fields import Model
-from ..schemas.market import Close, OpenInterest
+from ..schemas.market import Close, Dividend, OpenInterest
 from ..schemas.text import decoded
-from .layouts import OPEN_INTEREST, PRICES, Layout
+from .layouts import DIVIDENDS, OPEN_INTEREST, PRICES, Layout
 from .options import ReadOptions
 from .table import BadRow, Table
 
@@ -32,6 +32,15 @@ class Read(Generic[M]):
 def read_table(path: Path, layout: Layout, model: type[M], options: ReadOptions) -> Read[M]:
     table = Table(path, layout, options)
     return Read([record for _, record in table.records(model)], table.bad_rows)
+
+
+def read_dividends(path: Path, options: ReadOptions) -> Read[Dividend]:
+    table, lines = Table(path, DIVIDENDS, options), dict[Dividend, int]()
+    for line, dividend in table.records(Dividend):
+        if (first := lines.setdefault(dividend, line)) != line:
+            cause = "a dividend is listed twice; add up two real ones in one row"
+            table.bad_rows.append(BadRow(f"{table.name} lines {first} and {line}: {cause}"))
+    return Read(list(lines), table.bad_rows)
 
 
 def read_closes(path: Path, options: ReadOptions) -> Read[Close]:

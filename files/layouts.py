@@ -97,6 +97,7 @@ RECONCILED = Layout(
         Column("per_contract", "number", "payment per contract, amount per contract", required=False),
         Column("net_contracts", "whole_number", required=False),
         Column("value_date", "day", "payment date", required=False),
+        Column("ratio", "number", "r factor, adjustment ratio, adjustment factor", required=False),
         Column("old_strike", "number", "old strike price, strike old, previous strike", required=False),
     ),
 )

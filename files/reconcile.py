@@ -18,8 +18,9 @@ from .writing import table
 
 _NAMING = ("account", "venue", "product", "kind", "expiry", "strike", "version", "flex", "lepo")
 _SUMMED = ("long", "short", "quantity", "net_contracts", "amount")
-_SHARED = ("business_date", "lot_size", "underlying", "currency", "settlement_price", "per_contract", "value_date")
-_NUMBERS = ("strike", "old_strike", "lot_size", "settlement_price", "per_contract", "amount")
+_TERMS = ("business_date", "lot_size", "underlying", "currency", "settlement_price", "ratio")
+_SHARED = (*_TERMS, "per_contract", "value_date")
+_NUMBERS = ("strike", "old_strike", "lot_size", "settlement_price", "per_contract", "amount", "ratio")
 _BLANK_MEANS: dict[str, object] = {"version": 0, "flex": False, "lepo": False}
 
 Key = tuple[tuple[str, Any], ...]

@@ -56,6 +56,12 @@ def test_a_dividend_future_that_none_of_the_dividends_counts_for_is_warned_of(ex
     assert [row["code"] for row in rows_of(ours / "settled/exceptions.csv")] == ["no_dividends"]
 
 
+def test_a_dividend_that_is_listed_twice_is_refused_with_its_lines(exdate, ours):
+    (ours / "twice.csv").write_text("ex_date,isin,amount,currency\n" + "2023-05-11,DE0007664039,8.76,EUR\n" * 2)
+    done = settle(exdate, ours, "VW8", "--date", "2023-12-15", "--dividends", ours / "twice.csv")
+    assert (done.code, "twice.csv lines 2 and 3" in done.err) == (2, True)
+
+
 def test_a_position_that_a_later_event_changes_is_not_settled(exdate, ours):
     done = exdate(
         "settle", "--positions", DEMO / "positions.csv", "--events", DEMO / "events.json", "--out", ours / "s"
@@ -98,6 +104,7 @@ def test_a_dividend_future_is_not_settled_without_the_events(exdate, ours):
     ("columns", "cells", "said"),
     [
         ("old_strike,strike,per_contract", "130,111.86,3.16", "111.86"),
+        ("strike,R-Factor", "111.85,0.86040720", "0.8604072 "),
         ("strike,quantity,amount", "130,77,252.80", "net_contracts  "),
         ("strike,lot_size,amount", "130,999,252.80", "not compared: lot_size"),
     ],
