@@ -35,6 +35,7 @@ from .terminal import note, progress
 
 DEFAULT_METRICS_PORT = 9464
 STOP_SECONDS = 45
+_STOP_SIGNALS = signal.SIGTERM, signal.SIGINT
 logger = structlog.get_logger()
 
 
@@ -82,7 +83,7 @@ def run(options: Namespace) -> None:
     calendars.load()
     with ExitStack() as stack:
         member = stack.enter_context(joined(connection, wire, rulebook, instance, options.batch_size, metrics))
-        for number in (signal.SIGTERM, signal.SIGINT):
+        for number in _STOP_SIGNALS:
             signal.signal(number, lambda *_: member.stop())
         _bound_the_stop()
         _serve_metrics(options, connection, member, metrics, stack)
@@ -106,7 +107,8 @@ def _bound_the_stop() -> None:
 
     def watch() -> None:
         with waiting, waking:
-            waiting.recv(1)
+            while waiting.recv(1)[0] not in _STOP_SIGNALS:
+                pass
             sleep(STOP_SECONDS)
             frame = sys._current_frames().get(main_thread().ident or 0)
             logger.warning("stopped without leaving the group", stuck_in=frame and frame.f_code.co_qualname)

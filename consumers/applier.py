@@ -190,7 +190,7 @@ class Applier:
             book, decoder = Book(watch), self._decoder()
             try:
                 for batch in scan(self._context.log, self._partition, *(self._cursor.note.extent(day) or (0, 0))):
-                    book.enter(self._sifter.sift(self._partition, batch, decoder).rows.get(watch, []))
+                    book.enter(self._sifter.rows_on(watch, self._partition, batch, decoder))
                     self._context.metrics.records_reread.inc(len(batch.values))
                     yield
             except AgedOut:

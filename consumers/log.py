@@ -45,6 +45,12 @@ class Batch(NamedTuple):
             part = slice(start, start + size)
             yield Batch(self.offsets[part], self.keys[part], self.values[part], self.offsets[part][-1] + 1)
 
+    def at(self, places: list[int]) -> "Batch":
+        """The places rise."""
+        if len(places) == len(self.offsets):
+            return self
+        return Batch._make((*([column[place] for place in places] for column in self[:3]), self.next_offset))
+
     def where(self, is_wanted: Callable[[Record], object]) -> "Batch":
         chosen = list(zip(*filter(is_wanted, self.records()), strict=True)) or [(), (), ()]
         return Batch._make((*chosen, self.next_offset))

@@ -25,7 +25,7 @@ from .history import History
 from .log import CHUNK, Batch, Partition, Record
 from .piece_memo import PieceMemo
 from .rows import ONE_CONTRACT, Counts, Holder, Row, Terms, read_terms
-from .splitting import Split, split_orders, split_positions
+from .splitting import Split, listings_of_positions, split_orders, split_positions
 from .watch import Watch
 
 MAX_SERIES, MAX_COUNTS, MAX_LISTINGS = 150_000, 50_000, 50_000
@@ -72,18 +72,12 @@ class Sifter:
             self._terms.clear()
 
     def sift(self, partition: Partition, batch: Batch, decoder: Decoder) -> Sifted:
-        for day in list(self._watches):
-            self.watch(day)
-        # The middle record's framing is taken as the usual one.
-        header = header_in(batch.values[len(batch.values) // 2] or b"") if batch.values else b""
-        is_plain = header and decoder.is_plain(header, batch.offsets[0])
+        header = _plain_header(batch, decoder)
         while True:
-            if self._listings_generation != self.generation:
-                self._listings_generation = self.generation
-                self._listings.clear()
+            self._refresh()
             sifted, unusual = Sifted(), list[Record]()
             for chunk in batch.chunks(CHUNK):
-                unusual += self._sift_many(partition, chunk, header, sifted) if is_plain else chunk.records()
+                unusual += self._sift_many(partition, chunk, header, sifted) if header else chunk.records()
             for record in unusual:
                 self._sift_one(partition, record, decoder, sifted)
             for rows in sifted.rows.values() if unusual else ():
@@ -91,6 +85,24 @@ class Sifter:
             # It ends: each further pass follows a product becoming watched, and a batch has only so many.
             if self.generation == self._listings_generation:
                 return sifted
+
+    def rows_on(self, watch: Watch, partition: Partition, batch: Batch, decoder: Decoder) -> list[Row]:
+        """For a second reading, which refuses nothing: other days and products need not be validated again.
+
+        If a product becomes watched meanwhile, the watch's generation rises and these rows are incomplete.
+        """
+        if self._topic == POSITIONS and (header := _plain_header(batch, decoder)):
+            self._refresh()
+            days = self._listings.of(listings_of_positions(batch.values, header))
+            batch = batch.at(np.flatnonzero((days == watch.day.toordinal()) | (days == 0)).tolist())
+        return self.sift(partition, batch, decoder).rows.get(watch, [])
+
+    def _refresh(self) -> None:
+        for day in list(self._watches):
+            self.watch(day)
+        if self._listings_generation != self.generation:
+            self._listings_generation = self.generation
+            self._listings.clear()
 
     def _sift_many(self, partition: Partition, batch: Batch, header: bytes, sifted: Sifted) -> list[Record]:
         """Gives the records that it leaves for the general path."""
@@ -170,6 +182,12 @@ class Sifter:
         except InvalidRecord:
             return None
         return Terms(self._topic, tail, model, self._watches[model.business_date])
+
+
+def _plain_header(batch: Batch, decoder: Decoder) -> bytes:
+    """The middle record's framing is taken as the usual one. Empty if its records are not laid out as ours."""
+    header = header_in(batch.values[len(batch.values) // 2] or b"") if batch.values else b""
+    return header if header and decoder.is_plain(header, batch.offsets[0]) else b""
 
 
 def _counts_in(piece: bytes) -> Counts:

@@ -33,14 +33,18 @@ class Split(NamedTuple):
 
 def split_positions(values: Sequence[bytes | None], header: bytes) -> Split:
     columns = Columns(values)
-    account, start = _account(columns, header), columns.at
-    for _ in ("long", "short", "revision"):
-        columns.skip_count()
-    counts, listing = columns.since(start), _listing(columns, strings=4)
+    account, counts, listing = _up_to_the_contract(columns, header)
     terms, usual = columns.from_to_the_end(listing.starts), columns.usual
     _contract(columns)
     columns.require_the_end()
     return Split(usual, account, counts, listing, terms, columns.usual)
+
+
+def listings_of_positions(values: Sequence[bytes | None], header: bytes) -> Pieces:
+    """Empty for a record that is unusual up to there."""
+    columns = Columns(values)
+    *_, listing = _up_to_the_contract(columns, header)
+    return listing.only(columns.usual)
 
 
 def split_orders(values: Sequence[bytes | None], header: bytes) -> Split:
@@ -52,6 +56,13 @@ def split_orders(values: Sequence[bytes | None], header: bytes) -> Split:
     book = _listing(columns, strings=2)
     columns.require_the_end()
     return Split(columns.usual, account, order_id, book, book, columns.usual)
+
+
+def _up_to_the_contract(columns: Columns, header: bytes) -> tuple[Pieces, Pieces, Pieces]:
+    account, start = _account(columns, header), columns.at
+    for _ in ("long", "short", "revision"):
+        columns.skip_count()
+    return account, columns.since(start), _listing(columns, strings=4)
 
 
 def _account(columns: Columns, header: bytes) -> Pieces:

@@ -14,7 +14,10 @@ def a_call_that_never_returns():
 run.STOP_SECONDS = 0.1
 run.log_as_json(logging.INFO)
 signal.signal(signal.SIGTERM, lambda *_: None)
+signal.signal(signal.SIGUSR1, lambda *_: None)
 run._bound_the_stop()
+signal.raise_signal(signal.SIGUSR1)  # A profiler's signal is no request to stop.
+time.sleep(0.3)
 a_call_that_never_returns()
 """
 

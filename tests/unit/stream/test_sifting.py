@@ -43,8 +43,23 @@ def topic_of(record):
     return "positions" if isinstance(record, Position) else "orders"
 
 
+def new_sifter(topic):
+    return Sifter(topic, Accounts(WATCHING.log.layout), History(WATCHING.log, WIRE).load())
+
+
+def read_again(topic, keys, values, day):
+    """As after a restart. Gives the rows' offsets."""
+    sifter, batch = new_sifter(topic), Batch(range(len(keys)), keys, values, len(keys))
+    while True:
+        watch = sifter.watch(day)
+        generation = watch.generation
+        rows = sifter.rows_on(watch, Partition(topic, 0), batch, Decoder(WIRE, topic, None))
+        if generation == watch.generation:
+            return [row[3] for row in rows]
+
+
 def sift(topic, keys, values):
-    sifter = Sifter(topic, Accounts(WATCHING.log.layout), History(WATCHING.log, WIRE).load())
+    sifter = new_sifter(topic)
     decoder, batch = CountingDecoder(WIRE, topic, None), Batch(range(len(keys)), keys, values, len(keys))
     return sifter.sift(Partition(topic, 0), batch, decoder), decoder.decoded
 
@@ -68,6 +83,8 @@ def assert_sifted_as_one_by_one(topic, keys, values):
         that_day = {offset: record for offset, record in valid.items() if record.business_date == watch.day}
         watched = [offset for offset, record in that_day.items() if (record.venue, record.product) in watch.products]
         assert [row[3] for row in rows] == watched
+        if rows or watch.day == build.CUM_DAY:
+            assert read_again(topic, keys, values, watch.day) == watched
         for holder, counts, terms, offset in rows:
             record = valid[offset]
             assert dict(terms.model()).items() <= dict(record).items()
