@@ -207,11 +207,12 @@ class Applier:
         return Decoder(self._context.wire, self._partition.topic, self._cursor.note)
 
     def _forget_all_but(self, days: set[date]) -> None:
+        self._sifter.trim(days)
+        self._books = {day: book for day, book in self._books.items() if self._sifter.knows(book.watch)}
         spare = [day for day in self._books if day not in days]
         while days and (len(spare) > SPARE_DAYS or sum(self._books[day].size for day in spare) > SPARE_ROWS):
-            self._censuses.pop(spare[0], None)
             del self._books[spare.pop(0)]
-        self._sifter.trim(days)
+        self._censuses = {day: census for day, census in self._censuses.items() if day in self._books}
 
 
 @dataclass

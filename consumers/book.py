@@ -12,12 +12,12 @@ from .watch import Watch
 
 class Book:
     def __init__(self, watch: Watch) -> None:
-        self._watch, self._generation = watch, watch.generation
+        self.watch, self._generation = watch, watch.generation
         self._rows: dict[str, dict[Holder, Row]] = defaultdict(dict)
         self.size = 0
 
     def is_complete_for(self, watch: Watch) -> bool:
-        return watch is self._watch and watch.generation == self._generation
+        return watch is self.watch and watch.generation == self._generation
 
     def enter(self, rows: list[Row]) -> tuple[list[Row], list[tuple[Row, Row]]]:
         """Gives the rows that are the first of their kind, and then the old and new row of each later change."""

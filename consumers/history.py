@@ -34,7 +34,7 @@ class History:
         self._unfinished: list[tuple[EventKey, Version]] = []
         self._keys_by_day: dict[date, set[EventKey]] = defaultdict(set)
         self._steps_by_day: dict[date, list[int]] = defaultdict(list)
-        self._decoded = Memo(self._decode, 1000)
+        self._decoded = Memo(self._decode, 400)
         self.versions: dict[EventKey, list[Version]] = {}
         self.steps: list[list[EventKey]] = []
         """The events that each step changed."""

@@ -67,9 +67,13 @@ class Sifter:
     def trim(self, keep: set[date]) -> None:
         """Forgets other days once there is too much. Whatever was built on a forgotten `Watch` is out of date."""
         if keep and sum(len(w.passed) + 100 for day, w in self._watches.items() if day not in keep) > _SPARE_LISTINGS:
-            self._watches = {day: self._watches[day] for day in keep if day in self._watches}
+            for day in self._watches.keys() - keep:
+                self._watches.pop(day).passed.clear()  # Cached results may keep the watch itself alive.
             self._listings.clear()
             self._terms.clear()
+
+    def knows(self, watch: Watch) -> bool:
+        return self._watches.get(watch.day) is watch
 
     def sift(self, partition: Partition, batch: Batch, decoder: Decoder) -> Sifted:
         header = _plain_header(batch, decoder)

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import pytest
 
+from exdate.consumers.book import Book
 from exdate.consumers.export import export
 from exdate.consumers.log import Partition
 from exdate.consumers.parts import DayParts
@@ -99,3 +100,20 @@ def test_past_days_leave_memory_without_the_garbage_collector():
         assert sum(isinstance(each, Watch | DayParts) for each in gc.get_objects()) - before < 200
     finally:
         gc.enable()
+
+
+def test_a_small_book_does_not_keep_its_days_other_products_in_memory(monkeypatch):
+    monkeypatch.setattr("exdate.consumers.sifter._SPARE_LISTINGS", 300)
+    service, others = MemoryService(), [{"venue": "XEUR", "product": f"P{number}"} for number in range(100)]
+    gc.collect()
+    before = [each for each in gc.get_objects() if isinstance(each, Watch | Book)]
+
+    for week in range(20):
+        day = build.CUM_DAY + timedelta(7 * week)
+        announced = event(build.split(), event_id=f"E{week}", last_cum_date=day, effective_date=day + timedelta(1))
+        service.work(announced, *(position(business_date=day, **listing) for listing in [{}, *others]))
+
+    alive = [each for each in gc.get_objects() if isinstance(each, Watch | Book) and each not in before]
+    assert sum(len(each.passed) for each in alive if isinstance(each, Watch)) <= 300
+    assert sum(isinstance(each, Book) for each in alive) <= 3
+    service.assert_right()
