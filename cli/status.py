@@ -7,7 +7,8 @@ from datetime import UTC, datetime
 from typing import Any
 
 from ..consumers.export import TopicReader
-from ..consumers.status import EventStatus, Overview, Status, Totals, totals_by_event
+from ..consumers.status import EventStatus, Overview, Status
+from ..consumers.totals import Totals, totals_by_event
 from ..files.summary import grouped
 from ..files.writing import money_from_units
 from ..schemas.event import EventKey
@@ -23,22 +24,22 @@ def status(options: Namespace) -> bool:
     with reading(options) as (log, wire), progress() as meter:
         found = Overview(log, wire, options.due_after).status(datetime.now(UTC))
         totals = None if options.no_totals else totals_by_event(TopicReader(log, wire, meter))
-    finished = [event.adjustment.key for event in found.events if not event.waits_for]
+    finished = [event.key for event in found.events if not event.waits_for]
     hidden = set() if options.all else set(finished[:-_LATEST_FINISHED])
-    events = [event for event in found.events if event.adjustment.key not in hidden]
+    events = [event for event in found.events if event.key not in hidden]
     (_print_json if options.json else _print_text)(found, events, totals)
     return any(event.is_overdue for event in found.events)
 
 
 def _state(event: EventStatus) -> str:
-    if event.adjustment.status in ("withdrawn", "superseded"):
-        return event.adjustment.status
+    if (state := event.adjustment().status) in ("withdrawn", "superseded"):
+        return state
     return "due" if event.is_overdue else "upcoming" if event.waits_for else "applied"
 
 
 def _print_json(found: Status, events: list[EventStatus], totals: dict[EventKey, Totals] | None) -> None:
     def described(event: EventStatus) -> dict[str, Any]:
-        a = event.adjustment
+        a = event.adjustment()
         values = a.model_dump(mode="json", include={"event_id", "revision", "venue", "isin", "status", "method"})
         values |= {
             "effective_date": a.effective_date,
@@ -60,7 +61,7 @@ def _print_json(found: Status, events: list[EventStatus], totals: dict[EventKey,
         return values
 
     document = {
-        "due_and_not_applied": [event.adjustment.event_id for event in found.events if event.is_overdue],
+        "due_and_not_applied": [event.key[1] for event in found.events if event.is_overdue],
         "idle": found.progress.is_idle,
         "events": list(map(described, events)),
         "open_exceptions": [
@@ -76,7 +77,7 @@ def _print_json(found: Status, events: list[EventStatus], totals: dict[EventKey,
 
 def _print_text(found: Status, events: list[EventStatus], totals: dict[EventKey, Totals] | None) -> None:
     def row(event: EventStatus) -> list[str]:
-        a = event.adjustment
+        a = event.adjustment()
         waits = [*event.waits_for, *([f"conditions: {a.event.conditions}"] if a.event.conditions else [])]
         cells = [
             a.event_id,

@@ -79,7 +79,7 @@ class Monitor:
 
     def _show(self, status: Status) -> None:
         metrics = self._metrics
-        overdue = [event.adjustment.key for event in status.events if event.is_overdue]
+        overdue = [event.key for event in status.events if event.is_overdue]
         metrics.events_due.set(len(overdue))
         self._replace(metrics.event_due, dict.fromkeys(overdue, 1))
         self._replace(metrics.lag, {(p.topic, str(p.number)): lag for p, lag in status.progress.lag().items()})

@@ -1,22 +1,22 @@
 """Where each event stands. Above all: which are due and not yet applied."""
 
 from collections import Counter, defaultdict
-from dataclasses import dataclass, field
-from datetime import UTC, datetime, time, timedelta
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, time, timedelta
+from functools import partial
+from typing import NamedTuple
 
 from ..engine.census import COLLISION
 from ..engine.planning import in_order_of_effect
 from ..schemas.adjustment import Adjustment
 from ..schemas.errors import InvalidRecord
 from ..schemas.event import EventKey
-from ..schemas.fields import venue_of
-from ..schemas.heads import read_tail
-from ..schemas.outputs import AdjustedSeries, CancellationTerms, ExceptionRecord, PaymentTerms
-from ..schemas.topics import ADJUSTED_POSITIONS, CANCELLATIONS, EXCEPTIONS, PAYMENTS, POSITIONS
+from ..schemas.outputs import ExceptionRecord
+from ..schemas.topics import EXCEPTIONS, POSITIONS
 from ..schemas.wire import Wire
 from .exceptions import INVALID_RECORD
-from .export import TopicReader
-from .history import ADJUSTMENT_LOG, History
+from .history import ADJUSTMENT_LOG, History, Version
 from .log import Log, Partition, scan
 from .progress import Progress
 
@@ -26,7 +26,8 @@ Cause = tuple[str, str, EventKey, bool]
 
 @dataclass(frozen=True)
 class EventStatus:
-    adjustment: Adjustment
+    key: EventKey
+    adjustment: Callable[[], Adjustment]
     is_due: bool
     waits_for: list[str]
 
@@ -43,12 +44,24 @@ class Status:
     """By severity and code."""
 
 
+class _Outline(NamedTuple):
+    """What is kept of an adjustment, so that years of them are not decoded again at every asking."""
+
+    version: Version
+    order: tuple[date, int, EventKey]
+    due_from: datetime | None
+    waits: tuple[str, ...]
+    day: date | None
+    """The snapshot that it applies to, if it can be applied."""
+
+
 class Overview:
     """Follows the small topics, so that asking again is cheap."""
 
     def __init__(self, log: Log, wire: Wire, due_after: time) -> None:
         self._log, self._wire, self._due_after = log, wire, due_after
         self._history = History(log, wire)
+        self._outlines: dict[EventKey, _Outline] = {}
         self._offsets: dict[Partition, int] = {}
         self._open: dict[object, tuple[int, int, Cause, int]] = {}
         """Partition, latest offset, cause and number."""
@@ -75,9 +88,7 @@ class Overview:
             if severity == "held":
                 held[key][code] += number if per_record else 0
         self._log.rest()
-        adjustments = sorted(self._history.standing(), key=in_order_of_effect)
-        events = [EventStatus(a, self._is_due(a, now), self._waits(a, progress, held[a.key], now)) for a in adjustments]
-        return Status(events, progress, counts)
+        return Status(list(self._events(progress, held, now)), progress, counts)
 
     def _follow(self, partition: Partition, start: int, end: int) -> None:
         shared: dict[Cause, Cause] = {}
@@ -99,57 +110,40 @@ class Overview:
                     self._open[record.exception_id] = partition.number, offset, shared.setdefault(kind, kind), 1
             self._offsets[partition] = batch.next_offset
 
-    def _is_due(self, adjustment: Adjustment, now: datetime) -> bool:
-        if adjustment.effective_date is None or adjustment.status in ("withdrawn", "superseded"):
-            return False
-        eve = adjustment.last_cum_date or adjustment.effective_date - timedelta(1)
-        return now >= datetime.combine(eve, self._due_after, UTC)
-
-    def _waits(self, adjustment: Adjustment, progress: Progress, held: Counter[str], now: datetime) -> list[str]:
-        if adjustment.status in ("withdrawn", "superseded"):
-            return []
-        if adjustment.status == "held":
-            return [f"a correction ({finding.code})" for finding in adjustment.findings if finding.severity == "held"]
-        waits = [adjustment.waits_for] if adjustment.waits_for else []
-        if (day := adjustment.last_cum_date) is None:
-            return waits
+    def _events(self, progress: Progress, held: dict[EventKey, Counter[str]], now: datetime) -> Iterator[EventStatus]:
+        for key, versions in self._history.versions.items():
+            if key not in self._outlines or self._outlines[key].version is not versions[-1]:
+                self._outlines[key] = _outline(versions[-1], self._history.adjustment(versions[-1]), self._due_after)
         notes = [note for partition, note in progress.notes.items() if partition.topic == POSITIONS]
-        lag = sum(progress.lag().values())
+        days = {day for note in notes for day in note.days}
+        # A day before those that a note lists is taken as seen if the note's older range may hold it.
+        older = {(note.older[0], min(note.days)) for note in notes if note.older}
         # Today's backlog says nothing about an event of last week.
-        is_latest = not any(day < other <= now.date() for note in notes for other in note.days)
-        if not any(day in note.days or (note.extent(day) and day < min(note.days)) for note in notes):
-            waits.append(f"the positions of {day}")
-        elif progress.applied_step < self._history.versions[adjustment.key][-1].step or (lag and is_latest):
-            waits.append("the group to catch up")
-        for code, positions in sorted(held.items()):
-            if positions or not adjustment.waits_for:
-                waits.append(f"{positions:,} held ({code})" if positions else f"held positions ({code})")
-        return waits
+        latest = max((day for day in days if day <= now.date()), default=date.min)
+        applied_step, is_behind = progress.applied_step, any(progress.lag().values())
+        for key, outline in sorted(self._outlines.items(), key=lambda item: item[1].order):
+            waits = list(outline.waits)
+            if day := outline.day:
+                if day not in days and not any(day <= last and day < listed for last, listed in older):
+                    waits.append(f"the positions of {day}")
+                elif applied_step < outline.version.step or (is_behind and day >= latest):
+                    waits.append("the group to catch up")
+                for code, positions in sorted(held.get(key, {}).items()):
+                    if positions or not outline.waits:
+                        waits.append(f"{positions:,} held ({code})" if positions else f"held positions ({code})")
+            is_due = outline.due_from is not None and now >= outline.due_from
+            yield EventStatus(key, partial(self._history.adjustment, outline.version), is_due, waits)
 
 
-@dataclass
-class Totals:
-    positions: int = 0
-    cancelled_orders: int = 0
-    received: Counter[str] = field(default_factory=Counter)
-    paid: Counter[str] = field(default_factory=Counter)
-    """By currency, in units."""
-
-
-def totals_by_event(topics: TopicReader) -> dict[EventKey, Totals]:
-    totals: dict[EventKey, Totals] = defaultdict(Totals)
-    for tail, count in Counter(entry.tail for entry in topics.standing(ADJUSTED_POSITIONS)).items():
-        series = read_tail(ADJUSTED_POSITIONS, AdjustedSeries, tail)
-        for event_id in series.event_id.split("+"):
-            totals[venue_of(series.venue), event_id].positions += count
-    for tail, count in Counter(entry.tail for entry in topics.standing(CANCELLATIONS)).items():
-        book = read_tail(CANCELLATIONS, CancellationTerms, tail)
-        totals[venue_of(book.venue), book.event_id].cancelled_orders += count
-    sums: Counter[tuple[bytes, bool]] = Counter()
-    for entry in topics.standing(PAYMENTS):
-        sums[entry.tail, entry.figures[1] > 0] += abs(entry.figures[1])
-    for (tail, is_received), units in sums.items():
-        terms = read_tail(PAYMENTS, PaymentTerms, tail)
-        total = totals[venue_of(terms.venue), terms.event_id]
-        (total.received if is_received else total.paid)[terms.currency] += units
-    return totals
+def _outline(version: Version, adjustment: Adjustment, due_after: time) -> _Outline:
+    order, due_from = in_order_of_effect(adjustment), None
+    if adjustment.status in ("withdrawn", "superseded"):
+        return _Outline(version, order, None, (), None)
+    if adjustment.effective_date:
+        eve = adjustment.last_cum_date or adjustment.effective_date - timedelta(1)
+        due_from = datetime.combine(eve, due_after, UTC)
+    if adjustment.status == "held":
+        waits = tuple(f"a correction ({finding.code})" for finding in adjustment.findings if finding.severity == "held")
+        return _Outline(version, order, due_from, waits, None)
+    waits = (adjustment.waits_for,) if adjustment.waits_for else ()
+    return _Outline(version, order, due_from, waits, adjustment.last_cum_date)

@@ -7,6 +7,7 @@ import pytest
 
 from exdate.consumers.book import Book
 from exdate.consumers.export import export
+from exdate.consumers.history import History
 from exdate.consumers.log import Partition
 from exdate.consumers.parts import DayParts
 from exdate.consumers.status import Overview
@@ -85,6 +86,18 @@ def test_the_audit_lists_an_aged_out_day_that_the_note_no_longer_names():
     service.work(*(position(business_date=date(2025, 1, 1) + timedelta(days)) for days in range(200)))
     service.log.age_out(Partition("positions", 0), before=1)
     assert service.audit().aged_out_days == {build.CUM_DAY}
+
+
+def test_asking_again_decodes_only_the_adjustments_that_have_changed(monkeypatch):
+    service = MemoryService().work(*(event(event_id=f"E{number}", isin=build.isin(number)) for number in range(5)))
+    overview, asked, real = Overview(service.log, WIRE, time(22)), [], History.adjustment
+    assert len(overview.status(NIGHT).events) == 5
+    service.work(event(event_id="E3", isin=build.isin(3), revision=2, withdrawn=True))
+    monkeypatch.setattr(History, "adjustment", lambda self, version: asked.append(version) or real(self, version))
+
+    overdue = [each.key[1] for each in overview.status(NIGHT).events if each.is_overdue]
+
+    assert (overdue, len(asked)) == (["E0", "E1", "E2", "E4"], 1)
 
 
 def test_past_days_leave_memory_without_the_garbage_collector():
