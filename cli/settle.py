@@ -24,7 +24,7 @@ def settle(options: Namespace) -> bool:
         dividends = read_dividends(options.dividends, how) if options.dividends else Read()
         path = options.settlement_prices
         prices = read_table(path, SETTLEMENT_PRICES, SettlementPrice, how) if path else Read()
-        book = read_positions(options.positions, how)
+        book = read_positions(options.positions, how, allow_collided=True)
     bad_rows = [*events.bad_rows, *closes.bad_rows, *dividends.bad_rows, *prices.bad_rows, *book.bad_rows]
     bad_rows += [BadRow(duplicate.message) for duplicate in book.duplicates]
     refuse_bad_rows(bad_rows, "nothing was settled")

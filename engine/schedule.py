@@ -80,8 +80,11 @@ class Schedule:
     def _touching(self, series: Series) -> list[Adjustment]:
         day, venue = series.business_date, venue_of(series.venue)
         found = list(self._by_product.get((day, venue, series.product), ()))
-        for isin, _ in package_parts(series.underlying):
-            found += self._by_share.get((day, venue, isin), ())
+        shares = [isin for isin, _ in package_parts(series.underlying)]
+        for isin in shares:  # It grows, since a later event that day may name a share by its new ISIN.
+            on_share = self._by_share.get((day, venue, isin), ())
+            shares += {new for each in on_share if (new := each.event.new_isin) and new not in shares}
+            found += on_share
         live = {
             adjustment.key: adjustment
             for adjustment in found
@@ -105,6 +108,19 @@ def apply(adjustments: Iterable[Adjustment], position: Position) -> Result:
     return Schedule(adjustments).apply(position)
 
 
+def following_the_share(one_day: Iterable[Adjustment]) -> Iterator[Adjustment]:
+    """A later event may name the share by the ISIN that an earlier one that day has just replaced."""
+    became: dict[str, str] = {}
+    for adjustment in one_day:
+        event = adjustment.event
+        if event.isin in became:
+            yield adjustment.model_copy(update={"event": event.model_copy(update={"isin": became[event.isin]})})
+        else:
+            yield adjustment
+        if event.new_isin:
+            became[event.isin] = event.new_isin
+
+
 class _Application:
     """One series on its way through the day's events. If any event holds it, none applies."""
 
@@ -122,7 +138,7 @@ class _Application:
             return Outcome(self.key, self.event_id)
         contracts = [Contract._make((*(getattr(series, name) for name in Contract._fields[:-1]), 1))]
         try:
-            for adjustment in self._following_the_share():
+            for adjustment in following_the_share(self.adjustments):
                 changes = [self._change(contract, adjustment) for contract in contracts]
                 contracts = [contract for change in changes for contract in change.contracts]
             ratio = changes[0].ratio if len(self.adjustments) == 1 else None
@@ -133,18 +149,6 @@ class _Application:
             cause = describe(error) if isinstance(error, ValidationError) else str(error)
             return self._held(adjustment, Held("out_of_range", f"its new terms are unusable ({cause}); check them"))
         return Outcome(self.key, self.event_id, legs, tuple(self.dues), tuple(self.warnings), (), tuple(self.working))
-
-    def _following_the_share(self) -> Iterator[Adjustment]:
-        """A later event may name the share by the ISIN that an earlier one that day has just replaced."""
-        became: dict[str, str] = {}
-        for adjustment in self.adjustments:
-            event = adjustment.event
-            if event.isin in became:
-                yield adjustment.model_copy(update={"event": event.model_copy(update={"isin": became[event.isin]})})
-            else:
-                yield adjustment
-            if event.new_isin:
-                became[event.isin] = event.new_isin
 
     def _change(self, contract: Contract, adjustment: Adjustment) -> Change:
         if not contract.multiple:
@@ -164,6 +168,9 @@ class _Application:
         product = contract.product if contract.product in event.products else series.product
         if adjustment.effective_date != self.adjustments[0].effective_date:
             cause = "another event has the same last cum day and another effective date; correct one of them"
+            raise Held("conflicting_events", cause, whole_event=True)
+        if product != contract.product and event.rename.get(product, contract.product) != contract.product:
+            cause = f"it renames {product}, which an earlier event that day has made {contract.product}; list that code"
             raise Held("conflicting_events", cause, whole_event=True)
         if product in event.delisted or product in adjustment.idle_products:
             cause = f"{product} is delisted or has no open interest; correct the position, event or open interest"

@@ -5,13 +5,15 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from decimal import Decimal
 from fractions import Fraction
+from itertools import groupby
+from operator import attrgetter
 
 from pydantic import TypeAdapter
 
 from ..schemas import actions
 from ..schemas.adjustment import Adjustment
 from ..schemas.errors import ExdateError
-from ..schemas.event import Event
+from ..schemas.event import Event, EventKey
 from ..schemas.fields import SCALE, NotNegative, package_parts, venue_of
 from ..schemas.market import Close, Dividend
 from ..schemas.position import Position, Series
@@ -22,6 +24,7 @@ from .exact import fixed_rate, payable, rounded
 from .packages import successor_isin
 from .planning import in_order_of_effect
 from .rulebook import Rulebook
+from .schedule import following_the_share
 
 _PRICE = TypeAdapter[Decimal](NotNegative)
 
@@ -84,22 +87,53 @@ def dividend_settlement_price(
     """The weighted sum of the parts' ordinary dividends in the reference period, each × the ratios since it."""
     first_day, last_day = reference_period(series.expiry, _rules(series, rulebook))
     paid = [dividend for dividend in dividends if first_day <= dividend.ex_date <= last_day]
-    events = [
+    standing = [
         adjustment
-        for adjustment in sorted(adjustments, key=in_order_of_effect, reverse=True)
+        for adjustment in sorted(adjustments, key=in_order_of_effect)
         if adjustment.key[0] == venue_of(series.venue)
         and adjustment.status not in ("withdrawn", "superseded", "no_adjustment")
-        and first_day <= (adjustment.effective_date or date.max) <= series.expiry
+        and (adjustment.effective_date or date.max) <= series.expiry
     ]
-    for adjustment in events:
-        if series.product in (*adjustment.event.products, *adjustment.event.rename.values()):
+    ours = _listing(series.product, standing)
+    _check_no_parts_merged(series, ours, first_day)
+    in_period = [adjustment for adjustment in standing if first_day <= (adjustment.effective_date or date.max)]
+    for adjustment in in_period:
+        if adjustment.key in ours:
             paid = _ordinary_ones(paid, adjustment.event)
+    latest_first = [
+        adjustment
+        for _, one_day in groupby(in_period, attrgetter("effective_date"))
+        for adjustment in following_the_share(one_day)
+        # A contract that was always on the bidder is not changed by its takeover of another company.
+        if adjustment.key in ours or not isinstance(adjustment.event.action, actions.Takeover)
+    ][::-1]
     total = Fraction(0)
     for isin, weight in package_parts(series.underlying):
         for dividend in paid:
-            if factor := _dividend_factor(dividend, isin, series, events):
+            if factor := _dividend_factor(dividend, isin, latest_first):
                 total += Fraction(weight) * factor * _converted(dividend.amount, dividend.currency, series)
     return rounded(total, _price_decimals(series, rulebook))
+
+
+def _listing(product: str, adjustments: list[Adjustment]) -> dict[EventKey, Event]:
+    """The events that list a product, under today's code or an earlier one."""
+    codes, found = {product}, {}
+    for adjustment in reversed(adjustments):
+        event = adjustment.event
+        codes |= {old for old, new in event.rename.items() if new in codes}
+        if codes & event.products.keys():
+            found[adjustment.key] = event
+    return found
+
+
+def _check_no_parts_merged(series: Series, ours: Mapping[EventKey, Event], first_day: date) -> None:
+    """Once one part of a package has taken over another, its weight no longer says whose dividends count how much."""
+    spin_offs = [(event.isin, event.action) for event in ours.values() if isinstance(event.action, actions.SpinOff)]
+    parts = {isin for parent, action in spin_offs for isin in (parent, action.isin)}
+    for event in ours.values() if ":" in series.underlying else ():
+        is_takeover = isinstance(event.action, actions.Takeover) and first_day <= (event.effective_date or date.max)
+        if is_takeover and (successor_isin(event) in parts or "+" not in series.underlying):
+            raise CannotSettle("merged_package", f"{event.event_id} merged two parts of its package; settle it by hand")
 
 
 def _ordinary_ones(paid: list[Dividend], event: Event) -> list[Dividend]:
@@ -126,19 +160,16 @@ def reference_period(expiry: date, rules: Rules) -> tuple[date, date]:
     return start, third_friday(expiry.year, month) if expiry.month == month else expiry
 
 
-def _dividend_factor(dividend: Dividend, isin: str, series: Series, latest_first: list[Adjustment]) -> Fraction:
+def _dividend_factor(dividend: Dividend, isin: str, latest_first: list[Adjustment]) -> Fraction:
     """What a dividend counts for per share of today's `isin`, found by following that share back to the ex-date."""
     factor, names = Fraction(1), {isin}
     for adjustment in latest_first:
         event = adjustment.event
         if dividend.ex_date > (adjustment.effective_date or date.max) or successor_isin(event) not in names:
             continue
-        is_takeover = isinstance(event.action, actions.Takeover)
-        if is_takeover and series.product not in (*event.products, *event.rename.values()):
-            continue  # A contract that was always on the bidder is not changed by its takeover of another company.
         if adjustment.status != "final":
             raise CannotSettle("event_not_final", f"{event.event_id} is {adjustment.status}; complete it first")
-        names = {event.isin} if is_takeover else {event.isin, *names}
+        names = {event.isin} if isinstance(event.action, actions.Takeover) else {event.isin, *names}
         factor *= Fraction(adjustment.ratio or 1)
     return factor if dividend.isin in names else Fraction(0)
 
@@ -156,8 +187,10 @@ def delivery(position: Position, closes: Mapping[str, Close], rulebook: Rulebook
     lot, is_package = Fraction(position.lot_size), ":" in position.underlying
     shares, fractions = {}, Fraction(0)
     for isin, weight in package_parts(position.underlying):
+        count = lot * Fraction(weight)
         # A third is held as 0.33333333, and 300 of those are 100 shares, not 99 and some cash.
-        count = Fraction(rounded(lot * Fraction(weight), 4 if is_package else SCALE))
+        if is_package and rounded(count, 4) == round(count):
+            count = Fraction(round(count))
         whole, fraction = divmod(count, 1)
         shares[isin] = whole * bought
         if fraction and is_package and not _rules(position, rulebook).package_fractions_in_cash:

@@ -10,6 +10,7 @@ from ..schemas.adjustment import Finding
 from ..schemas.position import Series
 from ..schemas.results import Holdings, Results
 from .job import Job, duplicate_finding
+from .layouts import ORIGIN
 
 
 def fill_book(job: Job, rulebook: Rulebook) -> None:
@@ -45,11 +46,13 @@ def _by_account(groups: list[Holdings]) -> dict[str, list[tuple[Series, int, int
 
 
 def _unmergeable(groups: list[Holdings], results: Results) -> Iterator[tuple[int, str]]:
-    """Holds an account's rows that land on one series with different lots. Gives each as its series' id and account."""
-    for account, parts in _by_account(groups).items():
-        if len({(series.lot_size, series.underlying, series.currency) for series, _, _ in parts}) > 1:
-            event_id = max(getattr(series, "event_id", "") for series, _, _ in parts)
-            message = f"{parts[0][0].key}: series with different lot sizes land on it; book them under separate codes"
+    """Holds the rows of series that land on one with different lots. Gives each as its series' id and account."""
+    landing = [series for series, rows in groups if rows]
+    origins = {tuple(getattr(series, name, None) for name in ORIGIN) for series in landing}
+    if len(origins) > 1 and len({(series.lot_size, series.underlying, series.currency) for series in landing}) > 1:
+        event_id = max(getattr(series, "event_id", "") for series in landing)
+        message = f"{landing[0].key}: series with different lot sizes land on it; book them under separate codes"
+        for account, parts in _by_account(groups).items():
             results.exceptions.append((duplicate_finding(event_id, message), account))
             yield from ((id(series), account) for series, _, _ in parts)
 

@@ -52,7 +52,8 @@ def read_open_interest(path: Path, options: ReadOptions) -> Read[OpenInterest]:
 
 
 def _read_facts(table: Table, model: type[F]) -> Read[F]:
-    """The standing facts. Of two different ones at the highest revision, neither is used."""
+    """The standing facts. Of two different ones at the highest revision, neither is used, and nor is another
+    market's close of that share: it would pass for the only one."""
     standing: dict[object, list[tuple[int, F]]] = {}
     for line, fact in table.records(model):
         rivals = standing.setdefault(fact.identity, [])
@@ -60,13 +61,15 @@ def _read_facts(table: Table, model: type[F]) -> Read[F]:
             rivals[:] = [(line, fact)]
         elif fact.revision == rivals[0][1].revision and fact != rivals[0][1]:
             rivals.append((line, fact))
+    doubtful = set()
     for (first, fact), (second, _), *_ in (rivals for rivals in standing.values() if len(rivals) > 1):
+        doubtful.add(fact.subject)
         message = (
             f"{table.name} lines {first} and {second}: two different rows for {fact.subject[1]} on {fact.date} at one "
             "revision; remove one, or give the right one a higher revision"
         )
         table.bad_rows.append(BadRow(message))
-    return Read([rivals[0][1] for rivals in standing.values() if len(rivals) == 1], table.bad_rows)
+    return Read([fact for (_, fact), *_ in standing.values() if fact.subject not in doubtful], table.bad_rows)
 
 
 def read_document(path: Path) -> bytes:

@@ -47,6 +47,9 @@ _QUANTITY = Column("quantity", "whole_number", "qty, net, net quantity, net qty,
 _FLEX = Column("flex", "flag", "flexible, is flex, flex flag", required=False)
 _LEPO = Column("lepo", "flag", "is lepo, lepo flag", required=False)
 
+ORIGIN = ("old_product", "old_strike", "old_version")
+"""In adjusted positions, these tell apart the rows that have landed on one series."""
+
 POSITIONS = Layout(
     "positions",
     (
@@ -59,6 +62,7 @@ POSITIONS = Layout(
         *(_QUANTITY, _SIDE, _SETTLEMENT_PRICE, _FLEX, _LEPO, _REVISION),
         Column("strike_decimals", "whole_number", required=False),
         Column("price_decimals", "whole_number", required=False),
+        *(Column(name, "name", required=False) for name in ORIGIN),
     ),
     either=(("long", "short"), ("quantity",)),
 )

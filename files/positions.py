@@ -11,7 +11,7 @@ from ..schemas.fields import Count, Model, Name
 from ..schemas.memo import Memo
 from ..schemas.position import SERIES_FIELDS, Series, SeriesKey
 from ..schemas.results import Holding, Holdings
-from .layouts import POSITIONS
+from .layouts import ORIGIN, POSITIONS
 from .options import ReadOptions
 from .table import BadCells, BadRow, Table, validated
 
@@ -22,6 +22,8 @@ Counts = tuple[int, int, int]
 """Long, short and revision."""
 Row = tuple[str, Counts, Series, int]
 """Account, counts, series and line."""
+Shelf = dict[str, Row]
+"""One series' rows, by account."""
 
 
 class _Account(Model):
@@ -44,7 +46,9 @@ class Duplicate:
 class Book:
     """The standing row of each position in a file."""
 
-    rows: dict[SeriesKey, dict[str, Row]] = field(default_factory=lambda: defaultdict(dict))
+    rows: dict[SeriesKey, Shelf] = field(default_factory=lambda: defaultdict(dict))
+    collided: list[Shelf] = field(default_factory=list)
+    """Further rows of those series, which an adjustment has brought there from other series."""
     restated: list[Row] = field(default_factory=list)
     """Rows that a higher revision in the same file replaces."""
     duplicates: list[Duplicate] = field(default_factory=list)
@@ -52,7 +56,7 @@ class Book:
 
     def by_series(self) -> Iterator[Holdings]:
         """The open positions. Rows of one series that disagree on its price or lot come as separate groups."""
-        for accounts in self.rows.values():
+        for accounts in (*self.rows.values(), *self.collided):
             groups: dict[int, tuple[Series, list[Holding]]] = {}
             last, rows = None, list[Holding]()
             for account, (long, short, _), series, _ in accounts.values():
@@ -63,20 +67,24 @@ class Book:
             yield from (Holdings(*group) for group in groups.values() if group[1])
 
 
-def read_positions(path: Path, options: ReadOptions) -> Book:
-    return _Reader(Table(path, POSITIONS, options)).read()
+def read_positions(path: Path, options: ReadOptions, *, allow_collided: bool = False) -> Book:
+    """In adjusted positions an account may have several rows in one series. Unless allowed, they are duplicates."""
+    return _Reader(Table(path, POSITIONS, options), allow_collided).read()
 
 
 class _Reader:
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: Table, allow_collided: bool) -> None:
         self._table, self._book, self._line = table, Book(bad_rows=table.bad_rows), 0
+        self._origin_columns = [column for column in ORIGIN if column in table.places]
+        self._origins: dict[int, tuple[Series, tuple[str, ...]]] = {}
+        self._shelves: dict[tuple[SeriesKey, tuple[str, ...]], Shelf] | None = {} if allow_collided else None
         self._series_columns = [column for column in SERIES_FIELDS if column in table.places]
         self._count_columns = [column for column in _COUNT_COLUMNS if column in table.places]
-        self._rivals: dict[tuple[SeriesKey, str], Row] = {}
+        self._rivals: dict[tuple[int, str], tuple[Shelf, Row]] = {}
 
     def read(self) -> Book:
         places = self._table.places
-        series_cells = itemgetter(*(places[column] for column in self._series_columns))
+        series_cells = itemgetter(*(places[column] for column in (*self._series_columns, *self._origin_columns)))
         # The first cell twice, so that there is a tuple even for a single signed quantity.
         count_cells = itemgetter(*(places[column] for column in (*self._count_columns, self._count_columns[0])))
         account_at = places["account"]
@@ -101,12 +109,26 @@ class _Reader:
         self._hold_duplicates()
         return self._book
 
-    def _series(self, cells: tuple[str, ...]) -> tuple[Series, dict[str, Row]]:
-        values = self._table.values(self._line, zip(self._series_columns, cells, strict=True))
+    def _series(self, cells: tuple[str, ...]) -> tuple[Series, Shelf]:
+        values = self._table.values(self._line, zip(self._series_columns, cells, strict=False))
         if values.get("kind") in ("future", "dividend_future") and not values.get("strike", "").strip("0."):
             values.pop("strike", None)
         series = validated(Series, values)
-        return series, self._book.rows[series.key]
+        if origin := cells[len(self._series_columns) :]:
+            self._origins[id(series)] = series, origin
+        return series, self._shelf(series.key, origin)
+
+    def _shelf(self, key: SeriesKey, origin: tuple[str, ...]) -> Shelf:
+        if self._shelves is None:
+            return self._book.rows[key]
+        if (key, origin) not in self._shelves:
+            shelf = self._shelves[key, origin] = {}
+            if self._book.rows.setdefault(key, shelf) is not shelf:
+                self._book.collided.append(shelf)
+        return self._shelves[key, origin]
+
+    def _have_collided(self, one: Row, other: Row) -> bool:
+        return bool(self._origins) and self._origins[id(one[2])][1] != self._origins[id(other[2])][1]
 
     def _account(self, cell: str) -> str:
         return validated(_Account, self._table.values(self._line, [("account", cell)])).account
@@ -126,25 +148,28 @@ class _Reader:
         counts = validated(_Counts, values)
         return counts.long, counts.short, counts.revision
 
-    def _restate(self, accounts: dict[str, Row], row: Row) -> None:
+    def _restate(self, accounts: Shelf, row: Row) -> None:
         account, counts, series, _ = row
         standing = accounts[account]
         if counts[2] > standing[1][2]:
             self._book.restated.append(standing)
-            self._rivals.pop((series.key, account), None)
+            self._rivals.pop((id(accounts), account), None)
             accounts[account] = row
         elif counts[2] < standing[1][2]:
             self._book.restated.append(row)
-        elif (counts, series) != standing[1:3]:
-            self._rivals.setdefault((series.key, account), row)
+        elif (counts, series) != standing[1:3] or self._have_collided(standing, row):
+            self._rivals.setdefault((id(accounts), account), (accounts, row))
 
     def _hold_duplicates(self) -> None:
-        for (key, account), rival in self._rivals.items():
-            first = self._book.rows[key].pop(account)
-            message = (
-                f"{self._table.name} lines {first[3]} and {rival[3]}: two different rows for {key} at one revision; "
+        for accounts, rival in self._rivals.values():
+            first, key = accounts.pop(rival[0]), rival[2].key
+            cause = (
+                f"two adjusted series have landed on {key}; add the rows up, as `adjust --full-book` does"
+                if self._have_collided(first, rival)
+                else f"two different rows for {key} at one revision; "
                 "remove one, or give the right one a higher revision"
             )
+            message = f"{self._table.name} lines {first[3]} and {rival[3]}: {cause}"
             self._book.duplicates.append(Duplicate(first, message))
 
 

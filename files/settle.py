@@ -82,7 +82,9 @@ class _Settler:
             self._prices[price.date, venue_of(price.venue), price.product, price.expiry].add(price.settlement_price)
         self._events: dict[tuple[str, str], list[Adjustment]] = defaultdict(list)
         for adjustment in request.adjustments:
-            for product in {*products_of(adjustment), *adjustment.event.rename.values(), adjustment.isin}:
+            new_codes = *adjustment.event.rename.values(), *adjustment.event.o_class.values()
+            is_off = adjustment.status in ("withdrawn", "superseded")
+            for product in () if is_off else {*products_of(adjustment), *new_codes, adjustment.isin}:
                 self._events[adjustment.key[0], product].append(adjustment)
 
     def margin(self, series: Series, rows: list[Holding]) -> None:
@@ -150,7 +152,7 @@ class _Settler:
         names = series.product, *(isin for isin, _ in package_parts(series.underlying))
         for later in (event for name in names for event in self._events[venue_of(series.venue), name]):
             same_share = later.ratio and later.isin == series.underlying == successor_isin(later.event)
-            harmless = later.status in ("no_adjustment", "withdrawn", "superseded") or (ratios_allowed and same_share)
+            harmless = later.status == "no_adjustment" or (ratios_allowed and same_share)
             if not harmless and series.business_date < (later.effective_date or date.max) <= day:
                 raise CannotSettle("stale_position", f"{later.event_id} changes it before {day}; adjust it first")
 

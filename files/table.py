@@ -12,7 +12,7 @@ from pydantic import ValidationError
 from ..schemas.errors import ExdateError, faults, quoted
 from ..schemas.fields import Model
 from . import spelling
-from .layouts import Column, Layout
+from .layouts import ORIGIN, Column, Layout
 from .options import ReadOptions
 from .sheets import Rows, Sheet, readings
 from .spelling import Ambiguous, Conventions, squeezed
@@ -147,7 +147,16 @@ class Table:
             yield from {cells[place] for _, cells in some for place in places if place < len(cells)}
 
 
-_MAY_BE_CUT_OFF = {"flex", "lepo", "strike_decimals", "price_decimals", "revision", "settlement_price", "price"}
+_MAY_BE_CUT_OFF = {
+    "flex",
+    "lepo",
+    "strike_decimals",
+    "price_decimals",
+    "revision",
+    "settlement_price",
+    "price",
+    *ORIGIN,
+}
 _OUR_OWN_EXTRAS = {
     *("event_id", "ratio", "old_product", "old_strike", "old_version", "old_lot_size", "old_underlying"),
     *("payment_id", "reason"),

@@ -73,8 +73,51 @@ def test_series_that_collide_warn_and_are_merged_in_the_full_book(adjust, rows_o
     assert book == [["2024-06-12", "30", "10", "0"], ["2024-06-12", "0.02", "13", "1"]]
 
 
-def test_collided_series_with_different_lots_are_held_in_the_full_book(adjust, rows_of, tmp_path):
-    rows = [build.position(strike="0.04"), build.position(strike="0.05", lot_size=130)]
+@pytest.mark.parametrize("price", ["2.5", "2.4"])
+def test_collided_rows_are_each_settled_and_never_taken_for_a_repeat(adjust, exdate, rows_of, tmp_path, price):
+    rows = [build.position(strike="0.07"), build.position(strike="0.08", settlement_price=price)]
+    adjust([build.event(build.split(1, 4))], rows)
+    adjusted = tmp_path / "out/positions.csv"
+
+    assert exdate("settle", "--positions", adjusted, "--exercise", "--out", tmp_path / "settled").code == 0
+    deliveries = rows_of(tmp_path / "settled/deliveries.csv")
+    assert sum(int(row["shares"] or 0) for row in deliveries) == 8000
+    assert sum(Decimal(row["amount"] or 0) for row in deliveries) == -160
+
+    assert exdate(*adjust_arguments(tmp_path, tmp_path / "next", positions=adjusted)).code == 1
+    (held,) = rows_of(tmp_path / "next/exceptions.csv")
+    assert (held["code"], "--full-book" in held["message"]) == ("duplicate_position", True)
+
+
+def test_a_close_in_doubt_does_not_make_another_markets_the_only_one(adjust, rows_of, tmp_path):
+    closes = [("XETR", 10), ("XETR", 11), ("XFRA", 20)]
+    lines = [f"{build.CUM_DAY},{build.SHARE},{market},{close},EUR" for market, close in closes]
+    (tmp_path / "prices.csv").write_text("\n".join(["date,isin,market,close,currency", *lines]))
+
+    assert adjust([build.event(price_market=None)], [build.position()]).code == 1
+    assert {row["code"] for row in rows_of(tmp_path / "out/exceptions.csv")} == {"invalid_record", "missing_close"}
+    assert rows_of(tmp_path / "out/payments.csv") == []
+
+
+@pytest.mark.parametrize(("market", "code"), [("XETR", 0), ("XFRA", 1)])
+def test_settling_takes_the_standing_notices_market_for_the_o_class_too(
+    adjust, exdate, rows_of, tmp_path, market, code
+):
+    terms = {"action": {"type": "other"}, "ratio": "0.77", "lot_treatment": "o_class", "o_class": {"OPT": "OX"}}
+    events = [build.event(event_id="E0", price_market="XFRA", **terms), build.event(supersedes=["E0"], **terms)]
+    adjust(events, [build.position()])
+    (tmp_path / "last.csv").write_text(f"date,isin,market,close,currency\n2027-12-17,{build.SHARE},{market},50,EUR")
+    inputs = "--events", tmp_path / "events.json", "--prices", tmp_path / "last.csv"
+
+    assert (
+        exdate("settle", "--positions", tmp_path / "out/positions.csv", *inputs, "--out", tmp_path / "s").code == code
+    )
+    assert {row["product"] for row in rows_of(tmp_path / "s/deliveries.csv")} == (set() if code else {"OPT", "OX"})
+
+
+@pytest.mark.parametrize("account", ["A", "B"], ids=["one account", "two accounts"])
+def test_collided_series_with_different_lots_are_held_in_the_full_book(adjust, rows_of, tmp_path, account):
+    rows = [build.position(strike="0.04"), build.position(strike="0.05", lot_size=130, account=account)]
     assert adjust([build.event({"type": "other"}, ratio="0.37598204")], rows, "--full-book").code == 1
     assert "duplicate_position" in {row["code"] for row in rows_of(tmp_path / "out/exceptions.csv")}
     assert rows_of(tmp_path / "out/positions.csv") == rows_of(tmp_path / "out/payments.csv") == []

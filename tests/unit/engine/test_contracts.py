@@ -194,3 +194,18 @@ def test_a_second_event_follows_the_share_through_that_days_isin_change(named):
     second = event(build.dividend("19.06"), event_id="E2", sequence=2, isin=named)
     result = adjusted([first, second], position(strike=120), [close("136.54")])
     assert (terms(result), result.positions[0].underlying) == ([("OPT", "1183.25", "10", 10)], OTHER_SHARE)
+
+
+@pytest.mark.parametrize("named", [SHARE, OTHER_SHARE], ids=["old ISIN", "new ISIN"])
+def test_a_product_that_the_second_event_leaves_out_is_held(named):
+    first = event({"type": "isin_change"}, sequence=1, new_isin=OTHER_SHARE)
+    second = event(split(), event_id="E2", sequence=2, isin=named, products={"FUT": "future"})
+    assert build.codes(adjusted([first, second])) == ["unlisted_product"]
+
+
+def test_a_product_is_not_given_two_new_codes_in_one_day():
+    first = event(split(), sequence=1, rename={"OPT": "R1"})
+    twice = event(split(), event_id="E2", sequence=2, rename={"OPT": "R2"})
+    in_turn = event(split(), event_id="E2", sequence=2, products={"R1": "option"}, rename={"R1": "R2"})
+    assert build.codes(adjusted([first, twice])) == ["conflicting_events"]
+    assert [new.product for new in adjusted([first, in_turn]).positions] == ["R2"]

@@ -94,6 +94,35 @@ def test_after_a_takeover_the_bidders_earlier_dividends_do_not_count():
     )
 
 
+@pytest.mark.parametrize("named", [SHARE, OTHER_SHARE], ids=["old ISIN", "new ISIN"])
+def test_a_ratio_counts_after_that_days_isin_change(named):
+    first = event({"type": "isin_change"}, new_isin=OTHER_SHARE, sequence=1)
+    adjustments = plan([first, event(split(1, 4), event_id="E2", isin=named, sequence=2)])
+    future = dividend_future(underlying=OTHER_SHARE)
+    assert dividend_settlement_price(future, [paid("2024-03-01", "0.82")], adjustments) == Decimal("0.205")
+
+
+def test_a_takeover_is_found_through_later_product_codes():
+    takeover = event({"type": "takeover", "bidder_isin": OTHER_SHARE, "new": 2, "held": 1}, rename={"DIV": "D1"})
+    later = {"isin": OTHER_SHARE, "effective_date": "2024-06-13", "products": {"D1": "dividend_future"}}
+    adjustments = plan([takeover, event(split(), event_id="E2", rename={"D1": "D2"}, **later)])
+    dividends, future = [paid("2024-03-01", 1), paid("2024-03-01", 5, OTHER_SHARE)], dividend_future(product="D2")
+    assert dividend_settlement_price(future.model_copy(update={"underlying": OTHER_SHARE}), dividends, adjustments) == (
+        Decimal("0.25")
+    )
+
+
+def test_a_package_whose_parts_have_merged_is_not_settled():
+    takeover = event({"type": "takeover", "bidder_isin": SHARE, "new": 2, "held": 1}, isin=OTHER_SHARE)
+    with pytest.raises(CannotSettle, match="merged two parts"):
+        dividend_settlement_price(dividend_future(underlying=f"{SHARE}:2"), [paid("2024-03-01", 3)], plan([takeover]))
+
+
+def test_a_third_of_a_share_is_paid_in_full():
+    held = position(underlying=f"{SHARE}:1+{OTHER_SHARE}:0.33333333", long=1)
+    assert delivery(held, {OTHER_SHARE: close(900, isin=OTHER_SHARE)}).cash_for_fractions == Money(300, "EUR")
+
+
 def test_a_dividend_future_is_not_settled_while_a_ratio_is_unknown():
     with pytest.raises(CannotSettle, match="awaiting_price"):
         dividend_settlement_price(dividend_future(), [paid("2024-03-01", 1)], plan([event()]))
