@@ -10,9 +10,9 @@ from ..schemas.fields import SCALE
 from .amounts import Amounts
 from .formula import Printed
 from .heading import Heading
-from .ordinary import goes_ex_together
+from .ordinary import check_none_goes_ex_together, goes_ex_together
 from .package import package_weight
-from .phrases import ISIN, TBA, Money
+from .phrases import ISIN, TBA, Money, name_words
 from .shares import ShareRatio, share_ratios
 from .text import Text
 
@@ -28,6 +28,7 @@ _TITLES = {
     "isin_change": r"ISIN(?: code)? change|change (?:of|in) ISIN(?: code)?",
     "": r"name change|change of name|(?:ordinary|regular) dividend|and|with|final notice|updated?",
 }
+_AND_ALSO = r"\b(?:with|followed by|as well as|and|plus) an? (?:subsequent |simultaneous )?"
 Action = dict[str, Any]
 
 
@@ -48,6 +49,7 @@ class ActionReader:
         consolidates = self.readings and self._text.find(_TITLES["reverse_split"], self._heading.body)
         if consolidates and kinds in ({"capital_return"}, {"special_dividend"}):
             kinds.add("reverse_split")
+        self._check_no_other_action(kinds)
         if kinds in ({"capital_return", "reverse_split"}, {"special_dividend", "reverse_split"}):
             return [self._capital_return(ratio) for ratio in self._ratios()]
         if len(kinds) > 1:
@@ -56,9 +58,9 @@ class ActionReader:
             case "split" | "reverse_split" as kind:
                 return self._splits(kind)
             case "bonus_issue":
-                return [{"type": "bonus_issue", "new": r.new, "held": r.old} for r in self._ratios()]
+                return [{"type": "bonus_issue", "new": r.new, "held": r.old} for r in self._own_shares()]
             case "rights_issue":
-                return [self._rights_issue(ratio) for ratio in self._ratios()]
+                return [self._rights_issue(ratio) for ratio in self._own_shares()]
             case "spin_off":
                 return self._spin_offs()
             case "takeover":
@@ -91,6 +93,26 @@ class ActionReader:
             text.refuse("this kind of corporate action cannot be read from a notice", title)
         return kinds - {""}
 
+    def _check_no_other_action(self, kinds: set[str]) -> None:
+        """A second action whose terms are still to come has no figure that would give it away."""
+        for kind in _TITLES.keys() - kinds - {"isin_change", "takeover", ""}:
+            if found := self._text.find(rf"{_AND_ALSO}(?:{_TITLES[kind]})\b", self._heading.body):
+                self._text.refuse("it combines actions that one event cannot express", found)
+
+    def _new_shares_name(self, ratio: ShareRatio) -> set[str]:
+        name = r"(?-i:[A-Z])[^ ,]*(?: (?-i:[A-Z])[^ ,]*){0,4}"
+        pattern = rf"(?: new| ordinary)* (?:shares? (?:of|in) ({name})|((?:(?!shares?\b)\S+ ){{1,5}})shares?\b)"
+        found = re.match(pattern, self._text.words[ratio.new_end :][:120], re.IGNORECASE)
+        return name_words(found[1] or found[2]) if found else set()
+
+    def _own_shares(self) -> list[ShareRatio]:
+        """For an issue, whose formula holds only if the new shares are like the old."""
+        ratio, company = self._ratios()[0], name_words(self._heading.fields["company"])
+        is_named = re.match(r"(?: new| ordinary)* shares? (?:of|in) [A-Z]", self._text.words[ratio.new_end :][:40])
+        if is_named and not self._new_shares_name(ratio) & company:
+            self._text.refuse("an event cannot express an issue of another company's shares", ratio.span)
+        return self.readings
+
     def _ratios(self) -> list[ShareRatio]:
         if not self.readings:
             self._text.refuse('its prose gives no ratio of shares, such as "2 new shares for every 7 held"')
@@ -119,7 +141,9 @@ class ActionReader:
         ):
             self._text.refuse("the total disagrees with the dividends that make it up", total.span)
         day = self._heading.fields["effective_date"]
-        if ordinary and not goes_ex_together(self._text, ordinary, special, day, self._printed):
+        if not ordinary:
+            check_none_goes_ex_together(self._text, self._heading.body, self._printed)
+        elif not goes_ex_together(self._text, ordinary, special, day, self._printed):
             ordinary = None
             del self._text.evidence["action.ordinary_dividend"]
         action = {"type": "special_dividend", "amount": special.amount, "currency": special.currency}
@@ -134,13 +158,20 @@ class ActionReader:
         if ratio is None:
             return action
         after = self.amounts.words_after(role) + self.amounts.words_after("cash")
-        per_new = re.search(r"per (?:new|consolidated|post-consolidation)", after, re.IGNORECASE)
+        per_new = re.search(r"per (?:new|consolidated|post-consolidation|share after)", after, re.IGNORECASE)
         if not (per_new or re.search(r"per (?:old|existing|pre-consolidation)", after) or self._printed.ratios):
             self._text.refuse("it is ambiguous whether the amount is per old or per new share", cash.span)
         return action | {"old": ratio.old, "new": ratio.new, "per": "new_share" if per_new else "old_share"}
 
     def _takeover(self, ratio: ShareRatio) -> Action:
-        cash = self.amounts.take("cash", "action.cash")
+        text, cash = self._text, self.amounts.take("cash", "action.cash")
+        start = ratio.span[0]
+        is_given = text.find(r"\b(?:exchange|swap|tender)s? $", (max(start - 12, 0), start))
+        is_ours = self._new_shares_name(ratio) == name_words(self._heading.fields["company"])
+        if is_ours or (is_given and not text.find(r"\b(?:each|every|per)\b", ratio.span)):
+            text.refuse("the ratio's direction is ambiguous: either company's shares could come first", ratio.span)
+        if cash and text.find(r"\b(?:or|alternative(?:ly)?|instead)\b", text.sentence_at(cash.span)):
+            text.refuse("it has a term that an event cannot express: a choice of cash or shares", cash.span)
         action = {"type": "takeover", "bidder_isin": self.other_share("action.bidder_isin"), "new": ratio.new}
         if cash and ratio.old != 1:
             self._text.refuse("it is ambiguous whether the cash is per share or per lot of shares", cash.span)

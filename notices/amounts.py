@@ -57,13 +57,14 @@ class Amounts:
         return " ".join(self._text.words[found.end() : found.end() + 50] for _, found in self._by_role.get(role, ()))
 
     def _role_of(self, found: Match) -> str | None:
-        after = re.match(
-            rf"(?: gross)?(?: per (?:\w+ )?share)? (?:as an? |in )?(?:{_ANY_ROLE})",
-            self._text.words[found.end() :][:80],
-            re.IGNORECASE,
-        )
+        rest, per_share = self._text.words[found.end() :][:80], r"(?: gross)?(?: per (?:\w+ )?share)?"
+        after = re.match(rf"(?i){per_share} (?:(?:is )?(?:considered )?(?:as )?an? |in )?(?:{_ANY_ROLE})", rest)
         if after and after.lastgroup != "close":
             return after.lastgroup
+        if re.match(rf"(?i){per_share},? (?:consisting of|comprising|composed of|made up of|of which)", rest):
+            return "total"
         start = max(self._text.sentence_at(found)[0] - 20, found.start() - 250, 0)
         before = list(self._text.find_all(_ANY_ROLE, (start, found.start())))
-        return before[-1].lastgroup if before else None
+        if before:
+            return before[-1].lastgroup
+        return "subscription" if rest.startswith((" per new share", " each")) else None

@@ -13,19 +13,21 @@ from ..schemas.event import Event
 from ..schemas.rules import Rules
 from .formula import Formula, Printed
 from .heading import Heading
-from .phrases import COUNT, DATE, DIGITS, ISIN, MONEY, Money, date_in, number_in
-from .text import Text
+from .phrases import COUNT, DATE, DIGITS, ISIN, MONEY, MONTH, Money, date_in, number_in
+from .text import Match, Text
 
 Worth = Callable[[Money], Fraction]
 _CANNOT_EXPRESS = {
     "a choice for shareholders": r"\b(?:elect(?:ion|ive|s)?|opt (?:for|to)|choice|choose|optional dividend"
     r"|scrip div\w+|(?:cash or (?:in )?(?:new )?(?:shares|stock)|(?:shares|stock) or (?:in )?cash))\b",
     "other securities": r"\b(?:warrants?|bonds?|convertibles?|contingent value|CVRs?|loan notes?|in kind"
-    r"|(?:payable|paid) in (?:new )?(?:shares|stock))\b",
-    "a tax or a net amount": r"\b(?:withholding|net of|net (?:amount|dividend))\b",
+    r"|(?:payable|paid) in (?:new )?(?:shares|stock)|prefer\w+ shares? (?:for|per) [^.]{0,30}ordinary)\b",
+    "several rights for each share": rf"\b(?:receives?|gets?|carries) (?!one\b|1\b){COUNT} (?:subscription )?rights\b",
+    "a tax or a net amount": r"\b(?:withholding|net of|net (?:amount|(?:special )?dividend))\b"
+    r"|(?:\d|per share),? \(?net\b",
     "a percentage": rf"{DIGITS} ?(?:%|per ?cent)",
     "a currency conversion": r"\b(?:exchange rate|fx rate|converted (?:in)?to (?-i:[A-Z]{3})|ECB)\b",
-    "a special lot treatment": r"\bO[- ]class|number of (?:open )?(?:contracts|positions) (?:will|shall)"
+    "a special lot treatment": r"\bO[- ]class|number of (?:open )?(?:contracts|positions) (?:will|shall|is|are)"
     r"|positions (?:will|shall) be (?:multiplied|divided)",
     "a new product code": r"\b(?:re-?named|trade[ds]? under"
     r"|new (?:trading |product |contract )?(?:code|symbol|mnemonic)s?"
@@ -35,15 +37,16 @@ _CANNOT_EXPRESS = {
     r"|(?:dividend|split|issue|offer|spin-off|demerger|action|event) (?:has been|is|was) cancelled"
     r"|(?:has|have) (?:cancelled|abandoned|revoked))\b",
     "terms that are not yet fixed": rf"\b(?:up to|at least|at most|approximately|about|between|m(?:ax|in)imum of) "
-    rf"(?:{MONEY}|{COUNT} new)",
+    rf"(?:{MONEY}|{COUNT} new)"
+    r"|\b(?:indicative|provisional|estimated|expected|m(?:ax|in)imum) (?:subscription|issue|offer) price",
     "another cum price than the close": r"\b(?:VWAP|volume[- ]weighted|opening price|average price)\b",
     "terms that differ by product": r"\b(?:except for|with the exception of|does not apply to|will not apply to)\b",
 }
 _OF_WHAT = r" (?:(?!will|shall|size|price)[^.:]){0,60}"
 _WRONG_FOR = {
     "ratio": r"No adjustments? (?:shall|will) be made to the (?:lot|contract|exercise|strike|settlement)"
-    r"|(?:lot|contracts?) sizes? (?:will|shall) (?:remain|not be)"
-    r"|(?:exercise|strike|settlement) prices? (?:will|shall) (?:remain|not be)"
+    r"|(?:lot|contracts?) sizes? (?:(?:will|shall) (?:remain|not be)|remains?|(?:is|are) not)"
+    r"|(?:exercise|strike|settlement) prices? (?:(?:will|shall) (?:remain|not be)|remains?|(?:is|are) not)"
     rf"|\bprices?{_OF_WHAT}(?:will|shall) be divided|\bsizes?{_OF_WHAT}(?:will|shall) be multiplied"
     r"|no equali[sz]ation payment",
     "package": r"(?:multiplied|divided) by the (?:Ratio|R-factor)"
@@ -57,11 +60,13 @@ _LAST_CUM_DAY = (
 )
 _EFFECTIVE_DAY = (
     r"(?:submitted as (?:from|of)|effective(?: as of| from| on)?|margin calculations,? at the close of business on"
-    r"|the ex[- ]date (?:is|will be))"
-    rf" ({DATE})"
+    r"|\bex[- ]?(?:dividend |rights? )?da(?:te|y)(?: is| will be| of| on| ?:)?"
+    r"|\b(?:trades?|go|goes) ex(?:[- ](?:dividend|rights?))? (?:on|from|as of|as from))"
+    rf" (?:\w+day,? )?({DATE})"
 )
 _HARMLESS = (
-    DATE,
+    rf"(?:\b\d\d?(?: {MONTH})? (?:to|until|through|-|up to and including) )?{DATE}",
+    r"(?:R-factor|ratio) (?:will be|shall be|is) rounded to (?:eight|8) decimal",
     r"(?<![\w.])\d\. (?-i:[A-Z])[a-z]",
     r"standard (?:contract|lot) size(?: of)? \d+|version(?: number)? (?:0|will be increased by 1)\b|\b1 lot\b",
     r"\b(?:19|20)\d\d\b(?![.,]\d)|\bsections? [\d.() ,]+|\b\d\d?:\d\d CES?T|\b\d{1,3}(?:,\d{3}){2,}\b",
@@ -86,7 +91,7 @@ def agrees(event: Event, printed: Printed, formula: Formula, rules: Rules, close
 
     constant = formula.constant
     if constant is not None and amount is not None and close is None:
-        return None
+        return None if _is_possible(constant, event, Price((amount + 1) * 10**12, currency), rules) else False
     if close and fixed_rate(close.currency, currency) is None:
         return None
     scale = sum(numbers.values(), Fraction(1))
@@ -103,6 +108,15 @@ def agrees(event: Event, printed: Printed, formula: Formula, rules: Rules, close
         if not any(ours in _worked_out(formula, printed, each, worth) for each in _namings(names, event)):
             return False
     return True
+
+
+def _is_possible(ratio: Decimal, event: Event, very_high: Price, rules: Rules) -> bool:
+    """Whether some close gives this ratio. As the close rises, a rights issue's ratio falls and all others rise."""
+    try:
+        limit = rounded(computed_ratio(event, very_high, rules).value or Fraction(1), rules.ratio_decimals)
+    except (MissingTerms, Implausible):
+        return True
+    return limit <= ratio <= 1 if event.action.type == "rights_issue" else ratio <= limit
 
 
 def _namings(names: dict[str, Fraction | None], event: Event) -> list[dict[str, Fraction]]:
@@ -156,12 +170,18 @@ def check_dates(text: Text, heading: Heading, event: Event, rules: Rules) -> Non
         (_LAST_CUM_DAY, last_cum, "last cum day"),
     ):
         for found in text.find_all(pattern, heading.body):
-            if date_in(text, found) != day:
+            if date_in(text, found) != day and not _is_an_ordinary_ex_date(text, found):
                 text.refuse(
                     f"this disagrees with the heading, by which the {name} is {day or 'to be announced'}", found
                 )
     if (today := text.find(r"close of business today", heading.body)) and heading.issued != last_cum:
         text.refuse(f"it was issued on {heading.issued}, but the heading makes the last cum day {last_cum}", today)
+
+
+def _is_an_ordinary_ex_date(text: Text, found: Match) -> bool:
+    before = text.sentence_at(found)[0], found.start()
+    kinds = list(text.find_all(r"\b(?:(ordinary|regular|final|interim)|special|extra-?ordinary)\b", before))
+    return bool(kinds and kinds[-1][1] and re.search(r"\bex\b", found[0]))
 
 
 def check_complete(text: Text, heading: Heading) -> None:

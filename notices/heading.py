@@ -5,29 +5,20 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
 
+from .isins import listed_shares
 from .phrases import CODE, DATE, ISIN, NOTICE_NUMBER, TBA, date_in
+from .products import eurex_products, euronext_products
 from .text import Span, Text
 
 _EURONEXT_MARKETS = {"amsterdam": "XEUE", "paris": "XMON", "brussels": "XBRD"}
-_EURONEXT_LABELS = r"\b(Contracts?|Company|ISIN(?: codes?)?|Corporate action|References?|Details|Adjustments?) ?:"
+_EURONEXT_LABELS = (
+    r"\b(?<!New )(?:Old )?(Contracts?|Company|ISIN(?: codes?)?|Corporate action|References?|Details|Adjustments?) ?:"
+)
 _EURONEXT_CLOSING = r"This Notice is issued|For further information"
-_EURONEXT_PRODUCTS = {
-    r"(?:Single Stock )?Dividend Futures?": "dividend_future",
-    r"Single Stock Futures?": "future",
-    r"(?:(?:Individual|Equity|Stock|Weekly|Daily|American|European) )*Options?": "option",
-}
-_EUREX_PRODUCTS = {
-    r"Options? contracts? on stocks": "option",
-    r"Futures? contracts? on stocks": "future",
-    r"Futures? contracts? on dividends(?: of stocks)?": "dividend_future",
-    r"Equity Total Return Futures?": None,
-    r"Stock Tracking Futures?": None,
-}
 _PLAIN_REFERENCE = (
     rf"{NOTICE_NUMBER}|{DATE}|\b(?:and|of|on|the|our|dated|issued|published|no|this|replaces|supersedes|updates|euronext"
     r"|(?:corporate action|previous|earlier|preliminary|initial|first)|notices?|press releases?|announcements?)\b"
 )
-_CODES = rf"(?:[ ,;:/&]*(?:and )?{CODE})*"
 
 
 @dataclass
@@ -40,6 +31,8 @@ class Heading:
     issued: date | None
     other_isin: Span | None = None
     """Where a second share's ISIN stands, or its "TBA"."""
+    replaces_isin: bool = False
+    """The second ISIN is marked as the new one."""
     names: list[str] = field(default_factory=list)
     """Company names, whose digits and words are no terms."""
     closing: str | None = None
@@ -67,13 +60,6 @@ def _dates(text: Text, fields: dict[str, Any]) -> date | None:
     return date_in(text, issued) if issued else None
 
 
-def _add_products(text: Text, span: Span, kind: str, products: dict[str, str]) -> None:
-    for code in text.find_all(CODE, span):
-        if products.setdefault(code[0], kind) != kind:
-            text.refuse("one product is listed as two kinds", code)
-        text.use(code.span(), "products")
-
-
 def _euronext(text: Text) -> Heading:
     labels = list(text.find_all(_EURONEXT_LABELS))
     sections: dict[str, Span] = {}
@@ -87,6 +73,8 @@ def _euronext(text: Text) -> Heading:
     market = text.need(r"(\w+) (?:Derivatives )?Market\b", "market, such as Amsterdam Market", top)
     if market[1].lower() not in _EURONEXT_MARKETS:
         text.refuse("only the Amsterdam, Paris and Brussels markets are known", market)
+    if len({name[0].lower() for name in text.find_all("|".join(_EURONEXT_MARKETS), top)}) > 1:
+        text.refuse("it is for several markets, and an event is for one", market)
     company = text.words[slice(*sections["company"])].strip()
     fields: dict[str, Any] = {"event_id": number[1], "venue": _EURONEXT_MARKETS[market[1].lower()], "company": company}
     for name, span in (("event_id", number.span()), ("venue", market.span()), ("company", sections["company"])):
@@ -95,7 +83,7 @@ def _euronext(text: Text) -> Heading:
     heading = Heading(
         fields, sections["corporate"], body, _dates(text, fields), names=[company], closing=_EURONEXT_CLOSING
     )
-    fields["products"] = _euronext_products(text, sections["contract"])
+    fields["products"] = euronext_products(text, sections["contract"])
     _euronext_shares(text, sections["isin"], heading)
     if "reference" in sections:
         fields["supersedes"] = _earlier_notices(text, sections["reference"])
@@ -114,32 +102,13 @@ def _earlier_notices(text: Text, span: Span) -> list[str]:
     return [number[0] for number in numbers]
 
 
-def _euronext_products(text: Text, span: Span) -> dict[str, str]:
-    products: dict[str, str] = {}
-    for label, kind in _EURONEXT_PRODUCTS.items():
-        for row in text.find_all(rf"\b{label}({_CODES})", span):
-            if not text.is_used(row.span()):
-                _add_products(text, row.span(1), kind, products)
-                text.use(row.span())
-    for word in text.find_all(r"\w+", span):
-        if not text.is_used(word.span()):
-            text.refuse("it lists a kind of contract that an event cannot express", (word.start(), span[1]))
-    return products
-
-
 def _euronext_shares(text: Text, span: Span, heading: Heading) -> None:
-    shares = list(text.find_all(rf"(.{{0,100}}?)[ :]*({ISIN}|\b{TBA})", span))
-    if not shares:
-        text.refuse("it gives no ISIN", span)
-    if len(shares) > 2:
-        text.refuse("it names more than two shares, which an event cannot express", shares[2])
-    heading.names += [name for share in shares if (name := share[1].strip(" ,;(/)"))]
-    # The company's own share is the one under its name, or marked old, or else the first.
-    ours = heading.fields["company"].lower()
-    shares.sort(key=lambda share: share[1].strip(" ,;").lower() != ours and not re.search(r"(?i)\bold\b", share[1]))
-    heading.fields["isin"] = shares[0][2]
-    text.use(shares[0].span(2), "isin")
-    heading.other_isin = shares[1].span(2) if len(shares) > 1 else None
+    ours, *others = shares = listed_shares(text, span, heading.fields["company"])
+    heading.names += [share.name for share in shares if share.name]
+    heading.fields["isin"] = text.words[slice(*ours.isin)]
+    text.use(ours.isin, "isin")
+    for other in others:
+        heading.other_isin, heading.replaces_isin = other.isin, ours.is_old or other.is_new
 
 
 def _eurex(text: Text) -> Heading:
@@ -147,23 +116,16 @@ def _eurex(text: Text) -> Heading:
     text.use(text.need(r"corporate actions? information", "title").span(), "venue")
     issued = _dates(text, fields)
     top = text.need(
-        rf"Corporate Action (?!information)(.{{1,200}}?) Company (.{{0,150}}?)ISIN:? ({ISIN})", "company and ISIN"
+        rf"Corporate Action (?!information)(.{{1,200}}?) Company (?!Company )(.{{0,150}}?)ISIN:? ({ISIN})",
+        "company and ISIN",
     )
     fields["isin"] = top[3]
     text.use(top.span(3), "isin")
-    products: dict[str, str] = {}
-    table_end = top.end()
-    for label, kind in _EUREX_PRODUCTS.items():
-        if row := text.find(rf"{label}({_CODES})", (top.end(), top.end() + 1200)):
-            if kind is None and row[1]:
-                text.refuse("it lists a kind of contract that an event cannot express", row)
-            _add_products(text, row.span(1), kind or "", products)
-            table_end = max(table_end, row.end())
-    if not products:
-        text.refuse("it lists no options or futures")
     named = top[2].strip(" :")
     company = None if named else text.need(r"The company (.{1,100}?),? (?:has|have|will|announced)\b", "company name")
-    fields |= {"products": products, "company": company[1] if company else named}
+    fields["company"] = company[1] if company else named
+    products, table_end = eurex_products(text, top.end(), fields["company"])
+    fields["products"] = products
     text.use(company.span(1) if company else top.span(2), "company")
     if fields["effective_date"] is None:
         text.refuse("a Eurex notice's id is made from its effective date, which is still to be announced")
@@ -182,7 +144,7 @@ def _eurex_isin_table(text: Text, heading: Heading) -> None:
         if heading.other_isin and text.words[slice(*heading.other_isin)] != row[4]:
             text.refuse("the table gives the share two different new ISINs", row)
         if row[4] != row[3]:
-            heading.other_isin = heading.other_isin or row.span(4)
+            heading.other_isin, heading.replaces_isin = heading.other_isin or row.span(4), True
         if row[2] and row[2] != row[1]:
             fields.setdefault("rename", {})[row[1]] = row[2]
             text.use(row.span(), "rename")

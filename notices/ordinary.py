@@ -4,7 +4,7 @@ from datetime import date
 
 from .formula import Printed
 from .phrases import DATE, MONTH, Money, date_in
-from .text import Text
+from .text import Span, Text
 
 _SAME_DAY = r"\bsame (?:day|date|ex)|\bboth (?:\w+ ){0,3}ex\b"
 _ANOTHER_DAY = (
@@ -12,16 +12,30 @@ _ANOTHER_DAY = (
     r"|not (?:be )?(?:taken into account|considered))"
 )
 _PERHAPS_ANOTHER_DAY = (
-    r"\b(?:separately|later|earlier|previous|already|(?:last|next) year"
-    rf"|in (?:the )?(?:{MONTH}\b|spring|summer|autumn))"
+    r"\b(?:separately|later|(?:earlier|previous(?:ly)?|already)\b(?! (?:announced|proposed|declared))"
+    rf"|(?:last|next) year|in (?:the )?(?:{MONTH}\b|spring|summer|autumn))"
 )
 _ALONG_WITH = r"\b(?:in addition|additionally|also|together|along|total|at the same time|simultaneous|that day)"
+
+
+def check_none_goes_ex_together(text: Text, body: Span, printed: Printed) -> None:
+    """For a notice that gives no ordinary dividend's amount."""
+    has_formula = any(formula.constant is None for formula in printed.ratios)
+    for found in text.find_all(r"\bthe (?:ordinary|regular) (?:cash )?dividend\b", body):
+        sentence = text.sentence_at(found)
+        is_beside = not has_formula and text.find(_ALONG_WITH, sentence) and not text.find(_ANOTHER_DAY, sentence)
+        if is_beside or text.find(_SAME_DAY, sentence):
+            text.refuse("an ordinary dividend may go ex on the same day, and its amount is not given", sentence)
 
 
 def goes_ex_together(text: Text, ordinary: Money, special: Money, day: date | None, printed: Printed) -> bool:
     """If the prose says yes and the printed formula no, that is for the check of the formula to refuse."""
     sentence, is_deducted = text.sentence_at(ordinary.span), printed.mentions("ordinary", ordinary.amount)
-    dated = text.find(rf"\b(?:ex\b|paid|detached).{{0,30}}?({DATE})", (ordinary.span[1], sentence[1]))
+    rest = ordinary.span[1], sentence[1]
+    dated = text.find(rf"\b(?:ex\b|detached).{{0,30}}?({DATE})", rest)
+    # A dividend is paid after it goes ex, so only an early payment says anything of that day.
+    paid = text.find(rf"\b(?:paid|payable).{{0,30}}?({DATE})", rest)
+    dated = dated or (paid if paid and day and date_in(text, paid) < day else None)
     if (dated and date_in(text, dated) == day) or text.find(_SAME_DAY, sentence):
         return True
     if dated or text.find(_ANOTHER_DAY, sentence):

@@ -58,12 +58,18 @@ MARKETS = {
     "warsaw": "XWAR",
     "new york stock exchange|nyse": "XNYS",
 }
+_NO_PART_OF_A_NAME = {"ag", "se", "sa", "nv", "bv", "plc", "ltd", "inc", "spa", "asa", "ab", "oyj", "share", "shares"}
 
 
 class Money(NamedTuple):
     amount: Decimal
     currency: str
     span: Span
+
+
+def name_words(name: str) -> set[str]:
+    """The words that tell one company from another."""
+    return set(re.findall(r"\w+", name.lower().replace(".", ""))) - _NO_PART_OF_A_NAME
 
 
 def date_in(text: Text, found: Match, group: int | str = 1) -> date:

@@ -14,7 +14,7 @@ from . import checks
 from .action import ActionReader
 from .extras import read_extras
 from .formula import Printed, printed_formulas
-from .heading import read_heading
+from .heading import Heading, read_heading
 from .source import Line, lines_of
 from .text import Text
 
@@ -36,11 +36,7 @@ def read_notice(data: bytes, source: str, *, revision: int = 1, encoding: str | 
     printed = printed_formulas(text, heading.body)
     reader = ActionReader(text, heading, printed)
     actions = reader.candidates()
-    if not reader.kinds & {"spin_off", "takeover"} and (
-        heading.other_isin
-        or "isin_change" in reader.kinds
-        or text.find(r"(?<!/)new ISIN|ISIN.{0,30} will (?:change|be)")
-    ):
+    if not reader.kinds & {"spin_off", "takeover"} and _changes_isin(text, heading, reader.kinds):
         fields["new_isin"] = reader.other_share("new_isin") or text.refuse("its new ISIN is still to be announced")
     rules = Rulebook.standard().rules(fields["venue"], fields["effective_date"] or date.max)
     assert rules is not None
@@ -53,6 +49,15 @@ def read_notice(data: bytes, source: str, *, revision: int = 1, encoding: str | 
     checks.check_nothing_is_left(text, heading, event, rules)
     checks.check_complete(text, heading)
     return Reading(event, text.evidence)
+
+
+def _changes_isin(text: Text, heading: Heading, kinds: set[str]) -> bool:
+    said = text.find(r"(?<!/)new ISIN|ISIN.{0,30} will (?:change|be)")
+    if said or heading.replaces_isin or "isin_change" in kinds:
+        return True
+    if heading.other_isin and not kinds & {"split", "reverse_split"}:
+        text.refuse("it gives a second ISIN, and does not say that it replaces the first", heading.other_isin)
+    return heading.other_isin is not None
 
 
 def _event(text: Text, fields: dict[str, Any]) -> Event:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 from typing import NoReturn
 
@@ -46,6 +47,7 @@ _FURNITURE = (
     r"(?<=.{600})(?-i:Corporate Action Information)",
 )
 """Headers, footers and small print, which can fall in the middle of a sentence."""
+_SENTENCE_END = re.compile(r"(?<!\b[A-Z])(?<!\b(?:No|St))(?<!\bOrd)(?<!\bPref)[.;] (?=[^a-z])|: (?=[A-Z][a-z])")
 
 
 class Text:
@@ -99,9 +101,12 @@ class Text:
         numbers = {self._line_of[at] for at in range(*span) if self.words[at] != " "}
         return [self._lines[number] for number in sorted(numbers)]
 
+    def line_at(self, at: int) -> Span:
+        return bisect_left(self._line_of, self._line_of[at]), bisect_right(self._line_of, self._line_of[at])
+
     def sentence_at(self, at: Match | Span) -> Span:
         start, stop = at.span() if isinstance(at, re.Match) else at
-        ends = [end.end() for end in re.finditer(r"(?<!\b[A-Z])(?<!\bNo)[.;] (?=[^a-z])|: (?=[A-Z][a-z])", self.words)]
+        ends = [end.end() for end in _SENTENCE_END.finditer(self.words)]
         before, after = (end for end in ends if end <= start), (end for end in ends if end > stop)
         return max(before, default=0), min(after, default=len(self.words))
 

@@ -1,0 +1,91 @@
+"""The table of product codes at the top of a notice."""
+
+import re
+from collections.abc import Mapping
+
+from .phrases import CODE, TBA
+from .text import Match, Span, Text
+
+_EURONEXT = {
+    r"(?:Single Stock )?Dividend Futures?": "dividend_future",
+    r"Single Stock Futures?": "future",
+    r"(?:(?:Individual|Equity|Stock|Weekly|Daily|American|European) )*Options?": "option",
+}
+_EUREX = {
+    r"Options? contracts? on stocks": "option",
+    r"Futures? contracts? on stocks": "future",
+    r"Futures? contracts? on dividends(?: of stocks)?": "dividend_future",
+    r"Equity Total Return Futures?": None,
+    r"Stock Tracking Futures?": None,
+}
+_REMARK = r" \((?:(?:cash|physical\w*|settle\w+|deliver\w+|american|european|style|weekly|daily)[ -]?)+\)"
+_NONE = r"[ :]*(?:n/a|none|not applicable)\b"
+_UNKNOWN_KIND = "it lists a kind of contract that an event cannot express"
+_EUREX_TABLE_SIZE = 1200
+
+
+def euronext_products(text: Text, span: Span) -> dict[str, str]:
+    products = _products(text, _rows(text, span, _EURONEXT, ""))
+    for word in text.find_all(r"\w+", span):
+        if not text.is_used(word.span()):
+            text.refuse(_UNKNOWN_KIND, (word.start(), span[1]))
+    return products
+
+
+def eurex_products(text: Text, start: int, company: str) -> tuple[dict[str, str], int]:
+    """Also gives the table's end. Nothing marks it, and the prose may begin with capitals that look like codes."""
+    span = start, start + _EUREX_TABLE_SIZE
+    rows = _rows(text, span, _EUREX, company)
+    if rows:
+        last, kind = rows[-1]
+        rows[-1] = last.re.match(text.words, last.start(), _before_the_prose(text, last)) or last, kind
+    products = _products(text, rows)
+    if not products:
+        text.refuse("it lists no options or futures")
+    end = rows[-1][0].end()
+    for code in text.find_all(CODE, (rows[0][0].start(), end + 200)):
+        line = text.line_at(code.start())
+        is_a_row = text.find(r"\b(?:options?|futures?)\b", (line[0], code.start())) and not _is_prose(text, line)
+        if not text.is_used(code.span()) and (is_a_row or code.end() <= end):
+            text.refuse(_UNKNOWN_KIND, line)
+    return products, end
+
+
+def _rows(text: Text, span: Span, kinds: Mapping[str, str | None], company: str) -> list[tuple[Match, str | None]]:
+    no_name = f"(?!{re.escape(company)})" if " " in company else ""
+    codes = rf"(?:{_REMARK})?(?:{_NONE})?((?:[ ,;:/&]*(?:and )?{no_name}{CODE}(?:{_REMARK})?)*)"
+    rows = []
+    for label, kind in kinds.items():
+        for row in text.find_all(rf"\b{label}{codes}", span):
+            if not text.is_used((row.start(), row.start(1))):
+                text.use((row.start(), row.start(1)))
+                rows.append((row, kind))
+    return sorted(rows, key=lambda pair: pair[0].start())
+
+
+def _before_the_prose(text: Text, row: Match) -> int:
+    line = text.line_at(row.end() - 1)
+    goes_on = text.words[row.end() : line[1]].strip()
+    return line[0] if line[0] >= row.start(1) and goes_on else row.end()
+
+
+def _is_prose(text: Text, line: Span) -> bool:
+    return bool(text.find(r"\b(?:will|shall|has|have|is|are)\b|\.", line))
+
+
+def _products(text: Text, rows: list[tuple[Match, str | None]]) -> dict[str, str]:
+    filled = [row for row, _ in rows if row[1]]
+    if len(rows) > 1 and filled == [last := rows[-1][0]] and text.line_at(last.start(1) - 1)[1] < last.end():
+        text.refuse("the table of contracts seems to have been copied column by column", last)
+    products: dict[str, str] = {}
+    for row, kind in rows:
+        for code in text.find_all(CODE, row.span(1)):
+            if kind is None:
+                text.refuse(_UNKNOWN_KIND, row)
+            if re.fullmatch(f"{TBA}|NA", code[0]):
+                text.refuse("a product code is missing or still to be announced", row)
+            if products.setdefault(code[0], kind) != kind:
+                text.refuse("one product is listed as two kinds", code)
+            text.use(code.span(), "products")
+        text.use(row.span())
+    return products
