@@ -38,7 +38,7 @@ def eurex_products(text: Text, start: int, company: str) -> tuple[dict[str, str]
     rows = _rows(text, span, _EUREX, company)
     if rows:
         last, kind = rows[-1]
-        rows[-1] = last.re.match(text.words, last.start(), _before_the_prose(text, last)) or last, kind
+        rows[-1] = last.re.match(text.words, last.start(), _before_the_prose(text, last, company)) or last, kind
     products = _products(text, rows)
     if not products:
         text.refuse("it lists no options or futures")
@@ -63,10 +63,12 @@ def _rows(text: Text, span: Span, kinds: Mapping[str, str | None], company: str)
     return sorted(rows, key=lambda pair: pair[0].start())
 
 
-def _before_the_prose(text: Text, row: Match) -> int:
+def _before_the_prose(text: Text, row: Match, company: str) -> int:
+    """Capitals that start a line and run on into other words, as in "RWE AG has", are no codes."""
     line = text.line_at(row.end() - 1)
     goes_on = text.words[row.end() : line[1]].strip()
-    return line[0] if line[0] >= row.start(1) and goes_on else row.end()
+    is_a_name = goes_on and not goes_on.startswith(("The ", "A ", "An ", company))
+    return line[0] if is_a_name and line[0] >= row.start(1) else row.end()
 
 
 def _is_prose(text: Text, line: Span) -> bool:

@@ -334,6 +334,7 @@ FIELDS = {
         OTHER_SHARE,
     ),
     "prose starts with capitals": (SPLIT.replace("Acme AG has", "ACME AG has"), "products", PRODUCTS),
+    "prose on the codes' line": (SPLIT.replace("| A2CM |\n\n", "\nA2CM "), "products", PRODUCTS),
     "remarks on codes": (SPLIT.replace("ACM, ACME", "ACM (American), ACME (European)"), "products", PRODUCTS),
     "a kind in two rows": (SPLIT.replace(", ACME |", "\nOptions contracts on stocks ACME"), "products", PRODUCTS),
     "no futures": (DIVIDEND.replace("AC6", "N/A"), "products", {"AC1": "option", "2AC": "option"}),
