@@ -6,6 +6,7 @@ from datetime import date
 
 from pydantic import ValidationError
 
+from ..engine.exact import fixed_rate
 from ..engine.planning import plan
 from ..files.full_book import fill_book
 from ..files.inputs import Read, read_closes, read_open_interest, read_table
@@ -70,18 +71,22 @@ def _note_missing_snapshots(adjustments: list[Adjustment], book: Book) -> None:
 
 
 def _assumed_closes(text: str, adjustments: list[Adjustment], book: Book) -> Iterator[Close]:
-    """The price is in the currency of the share's real close, or else of the positions on it."""
     isin, _, price = (part.strip() for part in text.partition("="))
     users = [a for a in adjustments if a.price_dates and isin in (a.isin, getattr(a.event.action, "bidder_isin", None))]
     if not users or not price:
         raise ExdateError(f"--assume-close {quoted(text)}: expected ISIN=PRICE, for the share of a dated event")
-    # An earlier event on the share keeps its real close.
-    users = [a for a in users if a.last_cum_date == max(other.last_cum_date or date.min for other in users)]
+    # Other days' events on the share keep their real closes.
+    dates = {a.last_cum_date or date.min for a in users}
+    tonight = max(dates & {key.business_date for key in book.rows} or dates)
+    users = [a for a in users if a.last_cum_date == tonight]
+    named = next((a.event.price_market for a in users if a.event.price_market), users[0].venue)
     for adjustment in users:
         real = [close for close in adjustment.closes if close.isin == isin]
         held = (series.currency for series, _ in book.by_series() if adjustment.isin in series.underlying)
-        currency = real[0].currency if real else next(held, getattr(adjustment.event.action, "currency", None) or "EUR")
-        market = adjustment.event.price_market or (real[0].market if real else adjustment.venue)
+        currency = next(held, getattr(adjustment.event.action, "currency", None) or "EUR")
+        if real and fixed_rate(real[0].currency, currency) is None:
+            currency = real[0].currency
+        market = adjustment.event.price_market or (real[0].market if real else named)
         values = {"date": adjustment.price_dates[0], "isin": isin, "market": market, "close": price}
         try:
             yield Close.model_validate({**values, "currency": currency, "revision": MAX_COUNT})

@@ -49,10 +49,12 @@ def _unmergeable(groups: list[Holdings], results: Results) -> Iterator[tuple[int
     """Holds the rows of series that land on one with different lots. Gives each as its series' id and account."""
     landing = [series for series, rows in groups if rows]
     origins = {tuple(getattr(series, name, None) for name in ORIGIN) for series in landing}
-    if len(origins) > 1 and len({(series.lot_size, series.underlying, series.currency) for series in landing}) > 1:
+    by_account = _by_account(groups)
+    have_collided = len(origins) > 1 or any(len(parts) > 1 for parts in by_account.values())
+    if have_collided and len({(series.lot_size, series.underlying, series.currency) for series in landing}) > 1:
         event_id = max(getattr(series, "event_id", "") for series in landing)
         message = f"{landing[0].key}: series with different lot sizes land on it; book them under separate codes"
-        for account, parts in _by_account(groups).items():
+        for account, parts in by_account.items():
             results.exceptions.append((duplicate_finding(event_id, message), account))
             yield from ((id(series), account) for series, _, _ in parts)
 

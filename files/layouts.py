@@ -96,13 +96,18 @@ RECONCILED = Layout(
     "positions or payments",
     (
         *_SERIES_NAMED,
-        *(_optional(column) for column in POSITIONS.columns if column not in _SERIES_NAMED),
+        *(
+            _optional(column)
+            for column in POSITIONS.columns
+            if column not in _SERIES_NAMED and column.name not in ORIGIN
+        ),
         Column("amount", "number", "payment, cash, equalisation payment, equalization payment", required=False),
         Column("per_contract", "number", "payment per contract, amount per contract", required=False),
         Column("net_contracts", "whole_number", required=False),
         Column("value_date", "day", "payment date", required=False),
         Column("ratio", "number", "r factor, adjustment ratio, adjustment factor", required=False),
         Column("old_strike", "number", "old strike price, strike old, previous strike", required=False),
+        Column("old_lot_size", "number", "old contract size, previous lot size", required=False),
     ),
 )
 ALL_COLUMNS = sorted(

@@ -107,6 +107,7 @@ class _Reader:
             if accounts.setdefault(row[0], row) is not row:
                 self._restate(accounts, row)
         self._hold_duplicates()
+        self._restate_collided()
         return self._book
 
     def _series(self, cells: tuple[str, ...]) -> tuple[Series, Shelf]:
@@ -159,6 +160,18 @@ class _Reader:
             self._book.restated.append(row)
         elif (counts, series) != standing[1:3] or self._have_collided(standing, row):
             self._rivals.setdefault((id(accounts), account), (accounts, row))
+
+    def _restate_collided(self) -> None:
+        """A higher revision restates all of an account's rows in a series, wherever they came from."""
+        latest: dict[tuple[SeriesKey, str], int] = {}
+        shelves = [(key, shelf) for (key, _), shelf in (self._shelves or {}).items()] if self._book.collided else []
+        for key, shelf in shelves:
+            for account, (_, _, revision), _, _ in shelf.values():
+                if revision > latest.get((key, account), 0):
+                    latest[key, account] = revision
+        for key, shelf in shelves if latest else ():
+            for account in [name for name, row in shelf.items() if row[1][2] < latest.get((key, name), 0)]:
+                self._book.restated.append(shelf.pop(account))
 
     def _hold_duplicates(self) -> None:
         for accounts, rival in self._rivals.values():

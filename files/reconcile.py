@@ -5,27 +5,26 @@ from collections.abc import Iterator
 from dataclasses import astuple, dataclass
 from decimal import Decimal
 from fractions import Fraction
+from itertools import repeat
 from pathlib import Path
 from typing import Any
 
 from ..engine.exact import rounded
 from ..schemas.errors import ExdateError
-from ..schemas.fields import SCALE, package_parts, package_text, plain, venue_of
+from ..schemas.fields import SCALE, plain
 from .layouts import RECONCILED
 from .options import ReadOptions
-from .table import BadCells, Table
+from .reconciled_rows import NAMING, Key, key_of, lists_each_side, standing_rows
+from .table import Table
 from .writing import table
 
-_NAMING = ("account", "venue", "product", "kind", "expiry", "strike", "version", "flex", "lepo")
 _SUMMED = ("long", "short", "quantity", "net_contracts", "amount")
-_TERMS = ("business_date", "lot_size", "underlying", "currency", "settlement_price", "ratio")
+_TERMS = ("business_date", "lot_size", "underlying", "currency", "settlement_price", "ratio", "old_lot_size")
 _SHARED = (*_TERMS, "per_contract", "value_date")
-_NUMBERS = ("strike", "old_strike", "lot_size", "settlement_price", "per_contract", "amount", "ratio")
-_BLANK_MEANS: dict[str, object] = {"version": 0, "flex": False, "lepo": False}
+_COUNTS = _SUMMED[:-1]
 
-Key = tuple[tuple[str, Any], ...]
 Figures = dict[str, Any]
-"""A total for each summed field, and the set of values seen for each shared one."""
+"""A total for each summed field. For each shared one, the values seen and the contracts that have each."""
 
 
 @dataclass(frozen=True)
@@ -61,8 +60,8 @@ def reconcile(ours: Path, theirs: Path, options: ReadOptions, tolerance: Decimal
         for our_table in _tables(ours, our_options):
             if _is_payments(our_table) in _kinds(their_table):
                 comparisons.append(_compare(our_table, their_table, tolerance))
-        used = {name for each in comparisons for name in each.fields} | {*_NAMING, "old_strike", "side"}
-        used |= {"quantity", "long", "short"} if used & {"quantity", "net_contracts", "long"} else set()
+        used = {name for each in comparisons for name in each.fields} | {*NAMING, "old_strike", "side"}
+        used |= set(_COUNTS) if used & {"quantity", "net_contracts", "long"} else set()
         if unused := [name for name in their_table.places if name in (*_SUMMED, *_SHARED) and name not in used]:
             options.note(
                 f"{their_table.name}: not compared: {', '.join(unused)}; new terms beside a payment need old_strike"
@@ -93,8 +92,10 @@ def _kinds(source: Table) -> set[bool]:
 
 def _columns(source: Table, payments: bool) -> set[str]:
     columns = set(source.places)
-    if {"long", "short"} <= columns:
+    if columns >= {"long", "short"} or (not payments and "net_contracts" in columns):
         columns.add("quantity")
+    if not payments and "quantity" in columns and not columns & {"long", "short"} and lists_each_side(source, payments):
+        columns |= {"long", "short"}
     if payments and "quantity" in columns:
         columns.add("net_contracts")
     if payments and "old_strike" in columns:
@@ -107,7 +108,7 @@ def _compare(ours: Table, theirs: Table, tolerance: Decimal) -> Comparison:
     common = _columns(ours, payments) & _columns(theirs, payments)
     if {"long", "short"} <= common:
         common.discard("quantity")
-    naming = [name for name in _NAMING if name in common]
+    naming = [name for name in NAMING if name in common]
     fields = [name for name in (*_SUMMED, *_SHARED) if name in common]
     if not payments and "old_strike" in common:
         fields.append("old_strike")
@@ -122,7 +123,7 @@ def _compare(ours: Table, theirs: Table, tolerance: Decimal) -> Comparison:
         if key in left and key in right:
             found = (_difference(field, left[key][field], right[key][field], tolerance) for field in fields)
             breaks += [Break(name, *_label(key), *difference) for difference in found if difference]
-        elif _matters(figures := left.get(key) or right[key]):
+        elif _matters(key, figures := left.get(key) or right[key]):
             ours_has, theirs_has = (_gist(figures), "missing") if key in left else ("missing", _gist(figures))
             breaks.append(Break(name, *_label(key), "row", ours_has, theirs_has))
     return Comparison(name, fields, count, sorted(breaks, key=lambda b: (b.series, b.account, b.field)))
@@ -130,42 +131,19 @@ def _compare(ours: Table, theirs: Table, tolerance: Decimal) -> Comparison:
 
 def _totals(source: Table, naming: list[str], fields: list[str], payments: bool) -> dict[Key, Figures]:
     totals: dict[Key, Figures] = {}
-    for line, cells in source.rows():
-        try:
-            values = _normalised(source.row_values(line, cells), payments)
-        except BadCells as bad:
-            source.reject(line, cells, bad)
-            continue
-        key = tuple((name, values.get(name, _BLANK_MEANS.get(name))) for name in naming)
-        figures = totals.setdefault(key, {field: Fraction(0) if field in _SUMMED else set() for field in fields})
+    counts = [field for field in fields if field in _COUNTS]
+    for values in standing_rows(source, payments):
+        key = key_of(values, naming)
+        figures = totals.setdefault(key, {field: Fraction(0) if field in _SUMMED else {} for field in fields})
         for field in fields:
             if field in _SUMMED:
                 figures[field] += Fraction(values.get(field, 0))
             elif field in values:
-                figures[field].add(values[field])
-    if source.bad_rows:
-        raise ExdateError("\n".join(bad.message for bad in source.bad_rows))
+                so_far = figures[field].get(values[field], repeat(0))
+                figures[field][values[field]] = tuple(
+                    values.get(name, 0) + n for name, n in zip(counts, so_far, strict=False)
+                )
     return totals
-
-
-def _normalised(values: dict[str, Any], payments: bool) -> dict[str, Any]:
-    if missing := [(name, "is required") for name in ("product", "kind", "expiry") if name not in values]:
-        raise BadCells(missing)
-    values.update({name: rounded(Fraction(values[name]), SCALE) for name in _NUMBERS if name in values})
-    values["strike"] = values.get("old_strike" if payments and "old_strike" in values else "strike") or None
-    if "venue" in values:
-        values["venue"] = venue_of(values["venue"])
-    if "long" in values or "short" in values:
-        values["quantity"] = values.get("long", 0) - values.get("short", 0)
-    elif values.get("side") == "sell":
-        values["quantity"] = -abs(values.get("quantity", 0))
-    values.setdefault("net_contracts", values.get("quantity", 0))
-    if "underlying" in values:
-        try:
-            values["underlying"] = package_text(dict(sorted(package_parts(values["underlying"]))))
-        except ValueError as error:
-            raise BadCells([("underlying", str(error))]) from None
-    return values
 
 
 def _pair_by_strike(left: dict[Key, Figures], right: dict[Key, Figures]) -> dict[Key, tuple[Decimal, Decimal]]:
@@ -192,6 +170,10 @@ def _pair_by_strike(left: dict[Key, Figures], right: dict[Key, Figures]) -> dict
 def _difference(field: str, ours: Any, theirs: Any, tolerance: Decimal) -> tuple[str, Any, Any, Any] | None:
     if field in _SUMMED:
         ours, theirs = {rounded(ours, SCALE)}, {rounded(theirs, SCALE)}
+    elif len(ours) > 1 and ours.keys() == theirs.keys() and ours != theirs:
+        return field, _shared_out(ours), _shared_out(theirs), None
+    else:
+        ours, theirs = set(ours), set(theirs)
     if ours == theirs:
         return None
     if len(ours) == len(theirs) == 1 and all(isinstance(value, Decimal) for value in ours):
@@ -208,12 +190,20 @@ def _listed(values: set[Any]) -> str:
     return " and ".join(plain(value) if isinstance(value, Decimal) else str(value) for value in sorted(values))
 
 
-def _matters(figures: Figures) -> bool:
+def _shared_out(contracts: dict[Any, tuple[int, ...]]) -> str:
+    return " and ".join(f"{'/'.join(map(str, contracts[value]))} at {_listed({value})}" for value in sorted(contracts))
+
+
+def _matters(key: Key, figures: Figures) -> bool:
     """A closed position or a zero payment needs no row on the other side."""
-    if "amount" in figures:
-        return bool(figures["amount"])
+    if figures.get("amount"):
+        return True
     if "per_contract" in figures:
-        return any(figures["per_contract"])
+        # One account can be flat. The accounts of a whole series may well sum to zero and still pay.
+        is_flat = "account" in dict(key) and not figures.get("net_contracts", figures.get("amount", 1))
+        return any(figures["per_contract"]) and not is_flat
+    if "amount" in figures:
+        return False
     totals = [figures[field] for field in _SUMMED if field in figures]
     return not totals or any(totals)
 

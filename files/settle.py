@@ -59,7 +59,7 @@ class Settlement:
 
 
 def settle_book(book: Book, request: Request) -> Settlement:
-    settler = _Settler(request)
+    settler = _Settler(request, book)
     for series, rows in sorted(book.by_series(), key=lambda holdings: holdings.series.key):
         rows.sort()
         for step in (settler.margin, settler.expiry):
@@ -72,8 +72,11 @@ def settle_book(book: Book, request: Request) -> Settlement:
 
 
 class _Settler:
-    def __init__(self, request: Request) -> None:
+    def __init__(self, request: Request, book: Book) -> None:
         self.request, self.done = request, Settlement(Results(request.adjustments))
+        self._snapshots: dict[tuple[str, str], set[date]] = defaultdict(set)
+        for key in book.rows:
+            self._snapshots[venue_of(key.venue), key.product].add(key.business_date)
         self._closes: dict[tuple[date, str], list[Close]] = defaultdict(list)
         for close in request.closes:
             self._closes[close.subject].append(close)
@@ -112,6 +115,11 @@ class _Settler:
         day = min(series.expiry, request.day)
         if day < series.business_date:
             raise CannotSettle("stale_position", f"its terms are for {series.business_date}, after {day}; check --date")
+        snapshots = self._snapshots[venue_of(series.venue), series.product]
+        if later := [other for other in snapshots if series.business_date < other <= day]:
+            raise CannotSettle(
+                "stale_position", f"the file has {series.product} on {max(later)} too; give one snapshot"
+            )
         if series.kind != "dividend_future":
             self._check_terms_are_current(series, day)
         closes = self._closes_on(series, day)

@@ -89,6 +89,42 @@ def test_collided_rows_are_each_settled_and_never_taken_for_a_repeat(adjust, exd
     assert (held["code"], "--full-book" in held["message"]) == ("duplicate_position", True)
 
 
+def test_a_restated_row_or_an_older_snapshot_is_not_settled_as_well(adjust, exdate, rows_of, tmp_path):
+    adjust([build.event(build.split())], [build.position()])
+    (row,) = rows_of(tmp_path / "out/positions.csv")
+    restated = row | {"long": "7", "revision": "1", "old_product": "", "old_strike": "", "old_version": ""}
+    rows = [row | {"revision": "0"}, restated, restated | {"business_date": str(build.CUM_DAY)}]
+    (tmp_path / "all.csv").write_text("\n".join(",".join(each) for each in (restated, *map(dict.values, rows))))
+
+    assert exdate("settle", "--positions", tmp_path / "all.csv", "--exercise", "--out", tmp_path / "s").code == 1
+    assert [line["shares"] for line in rows_of(tmp_path / "s/deliveries.csv") if line["shares"]] == ["1400"]
+    assert [line["code"] for line in rows_of(tmp_path / "s/exceptions.csv")] == ["stale_position"]
+
+
+def test_two_legs_of_one_position_are_not_merged_across_lots(adjust, rows_of, tmp_path):
+    terms = {"action": {"type": "other"}, "lot_treatment": "o_class", "o_class": {"OPT": "OX"}}
+    events = [
+        build.event(sequence=1, ratio="0.9", **terms),
+        build.event(event_id="E2", sequence=2, ratio="0.8", **terms),
+    ]
+    assert adjust(events, [build.position()], "--full-book").code == 1
+    assert "duplicate_position" in {row["code"] for row in rows_of(tmp_path / "out/exceptions.csv")}
+
+
+def test_an_assumed_close_is_tonights_on_every_venue_and_in_the_positions_currency(adjust, rows_of, tmp_path):
+    action = build.dividend("50", currency="GBX")
+    events = [
+        build.event(action),
+        build.event(action, event_id="E2", venue="XEUR", price_market=None),
+        build.event(action, event_id="E3", effective_date="2024-09-02"),
+    ]
+    book = [build.position(currency="GBX", strike=800), build.position(currency="GBX", strike=800, venue="XEUR")]
+    for prices in ("", f"\n{build.CUM_DAY},{build.SHARE},XETR,8.10,GBP"):
+        (tmp_path / "prices.csv").write_text("date,isin,market,close,currency" + prices)
+        assert adjust(events, book, "--assume-close", f"{build.SHARE}=1000").code == 0
+        assert [row["ratio"] for row in rows_of(tmp_path / "out/positions.csv")] == ["0.95", "0.95"]
+
+
 def test_a_close_in_doubt_does_not_make_another_markets_the_only_one(adjust, rows_of, tmp_path):
     closes = [("XETR", 10), ("XETR", 11), ("XFRA", 20)]
     lines = [f"{build.CUM_DAY},{build.SHARE},{market},{close},EUR" for market, close in closes]

@@ -113,3 +113,37 @@ def test_no_figure_of_theirs_is_passed_over_in_silence(exdate, ours, columns, ce
     (ours / "theirs.csv").write_text(f"account,product,kind,expiry,{columns}\nCLIENT-17,VWQ,C,2023-06-16,{cells}\n")
     done = exdate("reconcile", ours, ours / "theirs.csv")
     assert said in done.out + done.err
+
+
+@pytest.fixture
+def compare(exdate, tmp_path):
+    def run(ours, theirs):
+        """Each side is its columns and then its rows, all of one expiry's calls."""
+        for name, (columns, *rows) in (("ours.csv", ours), ("theirs.csv", theirs)):
+            lines = [f"product,kind,expiry,strike,{columns}", *(f"OPT,C,2027-12-17,{row}" for row in rows)]
+            (tmp_path / name).write_text("\n".join(lines))
+        return exdate("reconcile", tmp_path / "ours.csv", tmp_path / "theirs.csv").code
+
+    return run
+
+
+GROSS = ["account,long,short", "30,A,12,2"]
+PAID = ["account,net_contracts,per_contract,amount", "30,A,10,3.88,38.80", "30,B,-10,3.88,-38.80"]
+TWO_LOTS = ["long,short,lot_size", "30,10,0,200", "30,5,0,220"]
+
+
+@pytest.mark.parametrize(
+    ("ours", "same", "different"),
+    [
+        (TWO_LOTS, TWO_LOTS, ["long,short,lot_size", "30,5,0,200", "30,10,0,220"]),
+        (GROSS, ["account,side,qty", "30,A,L,12", "30,A,S,2"], ["account,side,qty", "30,A,L,50", "30,A,S,40"]),
+        (GROSS, ["account,side,qty", "30,A,L,10"], ["account,side,qty", "30,A,S,10"]),
+        (GROSS, ["account,side,net contracts", "30,A,L,10"], ["account,side,net contracts", "30,A,S,10"]),
+        (GROSS, [f"{GROSS[0]},rev", "30,A,9,0,0", "30,A,12,2,1"], [f"{GROSS[0]},rev", "30,A,12,2,0", "30,A,0,0,1"]),
+        (PAID, [*PAID, "30,C,0,3.88,0"], [*PAID, "30,C,500,3.88,"]),
+        (PAID, ["per_contract,amount", "30,3.88,0"], ["per_contract,amount", "40,9.99,0"]),
+    ],
+    ids=["lots swapped", "gross by side", "net by side", "net contracts", "revision", "blank amount", "sums to zero"],
+)
+def test_totals_that_agree_do_not_hide_a_break(compare, ours, same, different):
+    assert (compare(ours, same), compare(ours, different)) == (0, 1)
