@@ -65,7 +65,7 @@ def _normalised(values: Values, payments: bool) -> Values:
     else:
         for name in {"quantity", "net_contracts"} & values.keys() if values.get("side") == "sell" else ():
             values[name] = -abs(values[name])
-        values["quantity"] = quantity = int(values.get("quantity", values.get("net_contracts", 0)))
+        values["quantity"] = quantity = values.get("quantity") or values.get("net_contracts") or 0
         values["long" if quantity > 0 else "short"] = abs(quantity)
     values.setdefault("net_contracts", values["quantity"])
     if "underlying" in values:

@@ -49,6 +49,8 @@ class ActionReader:
         consolidates = self.readings and self._text.find(_TITLES["reverse_split"], self._heading.body)
         if consolidates and kinds in ({"capital_return"}, {"special_dividend"}):
             kinds.add("reverse_split")
+        if kinds - {"reverse_split"} == {"capital_return"} and self.readings and self._pays_nothing():
+            kinds = {"reverse_split"}
         self._check_no_other_action(kinds)
         if kinds in ({"capital_return", "reverse_split"}, {"special_dividend", "reverse_split"}):
             return [self._capital_return(ratio) for ratio in self._ratios()]
@@ -93,6 +95,12 @@ class ActionReader:
             text.refuse("this kind of corporate action cannot be read from a notice", title)
         return kinds - {""}
 
+    def _pays_nothing(self) -> bool:
+        """Eurex calls a plain consolidation a capital reduction."""
+        text = self._text
+        speaks_of_cash = text.find(r"\b(?:re)?pa(?:y|id)\w*|\bdistribut|\breturn\b", self._heading.body)
+        return bool(text.find("reduction", self._heading.title)) and not speaks_of_cash
+
     def _check_no_other_action(self, kinds: set[str]) -> None:
         """A second action whose terms are still to come has no figure that would give it away."""
         for kind in _TITLES.keys() - kinds - {"isin_change", "takeover", ""}:
@@ -100,16 +108,20 @@ class ActionReader:
                 self._text.refuse("it combines actions that one event cannot express", found)
 
     def _new_shares_name(self, ratio: ShareRatio) -> set[str]:
-        name = r"(?-i:[A-Z])[^ ,]*(?: (?-i:[A-Z])[^ ,]*){0,4}"
-        pattern = rf"(?: new| ordinary)* (?:shares? (?:of|in) ({name})|((?:(?!shares?\b)\S+ ){{1,5}})shares?\b)"
+        name = r"(?-i:[A-Z])[^ ,]*(?: (?-i:\d*[A-Z])[^ ,]*){0,4}"
+        pattern = rf"(?: new| free| bonus| ordinary)* (?:shares? (?:of|in) (?:its \w+ )?({name})|({name}) shares?\b)"
         found = re.match(pattern, self._text.words[ratio.new_end :][:120], re.IGNORECASE)
         return name_words(found[1] or found[2]) if found else set()
 
+    def _names_the_company(self, ratio: ShareRatio) -> bool:
+        return self._new_shares_name(ratio) == name_words(self._heading.fields["company"])
+
     def _own_shares(self) -> list[ShareRatio]:
         """For an issue, whose formula holds only if the new shares are like the old."""
-        ratio, company = self._ratios()[0], name_words(self._heading.fields["company"])
-        is_named = re.match(r"(?: new| ordinary)* shares? (?:of|in) [A-Z]", self._text.words[ratio.new_end :][:40])
-        if is_named and not self._new_shares_name(ratio) & company:
+        ratio = self._ratios()[0]
+        name, company = self._new_shares_name(ratio), name_words(self._heading.fields["company"])
+        rest = self._text.words[ratio.span[1] : self._text.sentence_at(ratio.span)[1]]
+        if name and not name & (company | name_words(rest)):
             self._text.refuse("an event cannot express an issue of another company's shares", ratio.span)
         return self.readings
 
@@ -167,8 +179,7 @@ class ActionReader:
         text, cash = self._text, self.amounts.take("cash", "action.cash")
         start = ratio.span[0]
         is_given = text.find(r"\b(?:exchange|swap|tender)s? $", (max(start - 12, 0), start))
-        is_ours = self._new_shares_name(ratio) == name_words(self._heading.fields["company"])
-        if is_ours or (is_given and not text.find(r"\b(?:each|every|per)\b", ratio.span)):
+        if self._names_the_company(ratio) or (is_given and not text.find(r"\b(?:each|every|per)\b", ratio.span)):
             text.refuse("the ratio's direction is ambiguous: either company's shares could come first", ratio.span)
         if cash and text.find(r"\b(?:or|alternative(?:ly)?|instead)\b", text.sentence_at(cash.span)):
             text.refuse("it has a term that an event cannot express: a choice of cash or shares", cash.span)
@@ -180,6 +191,8 @@ class ActionReader:
     def _spin_offs(self) -> list[Action]:
         text = self._text
         action: Action = {"type": "spin_off", "isin": self.other_share("action.isin")}
+        if self.readings and self._names_the_company(self.readings[0]):
+            text.refuse("the ratio's direction is ambiguous: it gives the company's own shares", self.readings[0].span)
         if not text.find(r"(?:package|basket) (?:method|approach)", self._heading.body):
             value = self.amounts.take("value", "action.value")
             action |= {"method": "ratio", "value": value and value.amount, "currency": value and value.currency}

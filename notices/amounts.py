@@ -14,7 +14,7 @@ _ROLES = {
     r"|\((?:special|extra-?ordinary)(?: dividend)?\)",
     "total": r"\btotal(?: cash| gross)? (?:dividend|distribution)",
     "disadvantage": r"dividend disadvantage|not (?:be )?entitled to the (?:\w+ )?dividend",
-    "subscription": r"(?:subscription|issue|offer) price|at a price",
+    "subscription": r"(?:subscription|issue|offer) price|at a price|new shares? at\b",
     "capital": r"capital (?:re\w+|distribution)|(?:re\w+) of (?:share )?capital|\bre(?:pay|turn)\b"
     r"|from (?:\w+ )?(?:share premium|capital (?:contribution )?reserve)",
     "value": r"valued? (?:at|of)|value per share",

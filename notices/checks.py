@@ -29,11 +29,14 @@ _CANNOT_EXPRESS = {
     "a currency conversion": r"\b(?:exchange rate|fx rate|converted (?:in)?to (?-i:[A-Z]{3})|ECB)\b",
     "a special lot treatment": r"\bO[- ]class|number of (?:open )?(?:contracts|positions) (?:will|shall|is|are)"
     r"|positions (?:will|shall) be (?:multiplied|divided)",
-    "a new product code": r"\b(?:re-?named|trade[ds]? under"
+    "a new product code": r"\b(?:(?<!_ will be )re-?named|trade[ds]? under(?! (?:the |an? )?(?:new )?(?:ISIN|name))"
     r"|new (?:trading |product |contract )?(?:code|symbol|mnemonic)s?"
     r"|(?:trading|product|contract) (?:code|symbol)s? [^.]{0,40}?(?<!not )(?:changes?|changed|becomes?|replaced))\b",
     "a settlement at fair value": r"\bfair value|\bsettled early|\bearly (?:expiry|termination)",
-    "a withdrawal or a postponement": r"\b(?:withdrawn|called off|postponed|will not (?:take place|go ahead|proceed)"
+    "a withdrawal or a postponement": r"\b(?:withdrawn|called off|postponed"
+    r"|will (?:\w+ )?not (?:take place|go ahead|proceed)"
+    r"|(?:has|have|was|been) rejected|(?:dividend|repayment)(?: of \S+ \S+)? will not be paid"
+    r"|(?-i:No) (?:contract )?adjustments? (?:will|shall) be made(?=\.)"
     r"|(?:dividend|split|issue|offer|spin-off|demerger|action|event) (?:has been|is|was) cancelled"
     r"|(?:has|have) (?:cancelled|abandoned|revoked))\b",
     "terms that are not yet fixed": rf"\b(?:up to|at least|at most|approximately|about|between|m(?:ax|in)imum of) "
@@ -95,7 +98,7 @@ def agrees(event: Event, printed: Printed, formula: Formula, rules: Rules, close
     if close and fixed_rate(close.currency, currency) is None:
         return None
     scale = sum(numbers.values(), Fraction(1))
-    for price in [worth(close)] if close and constant is not None else (scale * 7, scale * 23):
+    for price in [worth(close)] if close and formula.is_all_figures else (scale * 7, scale * 23):
         try:
             ours = computed_ratio(event, Price(price, currency), rules).value or Fraction(1)
         except (MissingTerms, Implausible):
@@ -198,7 +201,7 @@ def check_complete(text: Text, heading: Heading) -> None:
 
 def check_expressible(text: Text, heading: Heading) -> None:
     for what, pattern in _CANNOT_EXPRESS.items():
-        for found in text.find_all(pattern, heading.body):
+        for found in re.compile(pattern, re.IGNORECASE).finditer(text.unnamed, *heading.body):
             if not text.is_used(found.span()):
                 text.refuse(f"it has a term that an event cannot express: {what}", text.sentence_at(found))
 

@@ -18,7 +18,9 @@ def delisted_products(text: Text, heading: Heading) -> list[str]:
     for found in text.find_all(r"\bde-?list(?:ed|ing|s)?\b", heading.body):
         sentence = text.sentence_at(found)
         # What depends on the open interest is decided by its own topic.
-        if not text.find(_CONDITIONAL, sentence) and not _is_about_the_share(text, heading, found):
+        if text.find(_CONDITIONAL, sentence) or text.words.endswith(" not be ", 0, found.start()):
+            continue
+        if not _is_about_the_share(text, heading, found):
             delisted |= _codes(text, products, found, sentence)
             text.use(found.span(), "delisted")
     return [code for code in products if code in delisted]

@@ -10,7 +10,8 @@ from .phrases import DATE, ISIN, MARKETS, TBA, date_in
 from .text import Text
 
 _CONDITION = (
-    r"\b(?:subject to|conditional (?:up)?on|provided that|if approved|(?:pending|requires?) (?:\w+ ){0,2}approval)\b"
+    r"\b(?:subject to|conditional (?:up)?on|provided that|if approved|only (?:\w+ ){0,3}if"
+    r"|(?:pending|requires?|needs?) (?:\w+ ){0,2}approval)\b"
 )
 _NO_FEES = r"\bNo (?:trading )?fees|\bfees (?:are|will be|shall be) waived"
 _NOT_A_MARKET = rf"{DATE}|(?:the |its )?(?:last|day|business|trading|relevant|respective|home|primary|reference)\b"
@@ -49,10 +50,11 @@ def _price_market(text: Text, heading: Heading) -> str | None:
 def _conditions(text: Text, heading: Heading) -> str | None:
     conditions = []
     for found in text.find_all(_CONDITION, heading.body):
-        end = text.sentence_at(found)[1]
+        start, end = text.sentence_at(found)
+        start = max(start, heading.body[0]) if found[0].startswith("only") else found.start()
         if text.words[found.end() :][:1] == ":" and (stop := text.find(r"\.(?: |$)", (end, heading.body[1]))):
             end = stop.end()
-        words = re.sub(r" ?\bAdjustments?: $", "", text.words[found.start() : end]).strip()
+        words = re.sub(r" ?\bAdjustments?: $", "", text.words[start:end]).strip()
         conditions.append(words[0].upper() + words[1:])
         text.use(found.span(), "conditions")
         text.evidence["conditions"] += text.lines_at((found.start(), end))[1:]

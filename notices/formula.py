@@ -44,6 +44,10 @@ class Formula:
     def constant(self) -> Decimal | None:
         return self.tokens[0] if len(self.tokens) == 1 and isinstance(self.tokens[0], Decimal) else None
 
+    @property
+    def is_all_figures(self) -> bool:
+        return not any(token in _NAMES for token in self.tokens)
+
     def values(self, names: Values, worth: Callable[[Money], Fraction]) -> set[Fraction]:
         """Text loses a fraction's bar, so one term straight after another is a division. How far the denominator
         reaches is lost too, so both readings count."""
@@ -60,6 +64,14 @@ class Formula:
 class Printed:
     ratios: list[Formula]
     definitions: dict[str, Formula]
+
+    def close(self, currency: str | None) -> Money | None:
+        """A formula with its figures filled in starts with the cum price. `currency` is the action's, if it has one."""
+        for formula in self.ratios:
+            if currency and formula.is_all_figures and formula.constant is None:
+                first = next((token for token in formula.tokens if not isinstance(token, str)), None)
+                return Money(first, currency, formula.span) if isinstance(first, Decimal) else first
+        return None
 
     def mentions(self, name: str, amount: Decimal) -> bool:
         tokens = [token for formula in (*self.ratios, *self.definitions.values()) for token in formula.tokens]

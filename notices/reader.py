@@ -69,7 +69,8 @@ def _event(text: Text, fields: dict[str, Any]) -> Event:
 
 def _confirmed(text: Text, events: list[Event], reader: ActionReader, printed: Printed, rules: Rules) -> Event:
     """The one reading of the prose that no printed formula contradicts. A bare "1:10" needs one to confirm it."""
-    close = reader.amounts.take("close", "action, checked against")
+    currency = getattr(events[0].action, "currency", None)
+    close = reader.amounts.take("close", "action, checked against") or printed.close(currency)
     verdicts = [
         [checks.agrees(event, printed, formula, rules, close) for formula in printed.ratios] for event in events
     ]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from .phrases import COUNT, DATE, DIGITS, ISIN, MONEY, number_in
 from .text import Match, Span, Text
 
-_GAP = rf"(?:(?!\bfor\b|\binto\b|\bper\b|(?<![A-Z])\. (?-i:[A-Z])|[ (]{COUNT}|:).){{0,90}}?"
+_GAP = rf"(?:(?!\bfor\b|\binto\b|\bper\b|(?-i:(?<![A-Z])\. [A-Z])|[ (]{COUNT}|:).){{0,90}}?"
 _SHARES = r"\b(?:shares?|stocks?)\b"
 _OLD_SHARES = r"(?:(?:existing|old|current|ordinary) )*"
 _EACH = r"(?:every |each |an? )?"
@@ -34,7 +34,8 @@ _ON_TOP = (
 _NOMINAL_VALUE = r"(?:nominal|par) value of \S+(?: \S+)? per share\b"
 _A_RIGHT_FOR_EACH_SHARE = rf"\b(?:one|a) (?:subscription )?right (?:for|per) {_EACH}{_OLD_SHARES}share\b"
 _BY_RIGHTS = (
-    rf"(?P<old>{COUNT}) (?:subscription )?rights? (?:entitles?|allows?|gives?|buys?){_GAP} (?P<new>{COUNT}) new\b"
+    rf"(?P<old>{COUNT}) (?:subscription )?rights? (?:entitles?|allows?|gives?|buys?){_GAP}(?: for)? "
+    rf"(?P<new>{COUNT}) new\b"
 )
 
 
@@ -76,7 +77,9 @@ def share_ratios(text: Text, spans: list[Span], *, is_split: bool) -> list[Share
             text.refuse(f"this disagrees with {worded[0].new} for {worded[0].old} elsewhere in the notice", ratio.span)
     readings = worded[:1]
     pattern = rf"(?<![\w.:])(?P<new>{DIGITS})(?: ?: ?|[ -]to[ -])(?P<old>{DIGITS})(?![\w:]| CES?T)"
-    for found in (found for span in spans for found in text.find_all(pattern, span) if not text.is_used(found.span())):
+    for found in (found for span in spans for found in re.compile(pattern).finditer(masked, *span)):
+        if text.is_used(found.span()):
+            continue
         one = ShareRatio(_count(text, found, "new"), _count(text, found, "old"), found.span(), found.end())
         if readings and readings[0].value not in (one.value, 1 / one.value):
             text.refuse(f"this disagrees with {readings[0].new} for {readings[0].old} elsewhere in the notice", found)

@@ -102,10 +102,10 @@ def test_a_restated_row_or_an_older_snapshot_is_not_settled_as_well(adjust, exda
 
 
 def test_two_legs_of_one_position_are_not_merged_across_lots(adjust, rows_of, tmp_path):
-    terms = {"action": {"type": "other"}, "lot_treatment": "o_class", "o_class": {"OPT": "OX"}}
+    terms = {"action": {"type": "other"}, "lot_treatment": "o_class", "products": {"OPT": "option", "OX": "option"}}
     events = [
-        build.event(sequence=1, ratio="0.9", **terms),
-        build.event(event_id="E2", sequence=2, ratio="0.8", **terms),
+        build.event(sequence=1, ratio="0.9", o_class={"OPT": "OX"}, **terms),
+        build.event(event_id="E2", sequence=2, ratio="0.8", o_class={"OPT": "OX", "OX": "OY"}, **terms),
     ]
     assert adjust(events, [build.position()], "--full-book").code == 1
     assert "duplicate_position" in {row["code"] for row in rows_of(tmp_path / "out/exceptions.csv")}

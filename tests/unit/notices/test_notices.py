@@ -70,8 +70,9 @@ def test_earlier_notices_under_reference_are_superseded():
     assert event_in(text).supersedes == ("CA240110FR", "CA240201FR2")
 
 
-def test_a_final_notices_ratio_is_checked_against_its_close_and_kept():
-    final = euronext("Special Dividend", "A special dividend of EUR 2.50.", f"{P}: EUR 50.00\nRatio: 0.95")
+@pytest.mark.parametrize("working", [f"{P}: EUR 50.00\nRatio: 0.95", "Ratio = (EUR 50 - EUR 2.50) / EUR 50 = 0.95"])
+def test_a_final_notices_ratio_is_checked_against_its_close_and_kept(working):
+    final = euronext("Special Dividend", "A special dividend of EUR 2.50.", working)
     assert str(event_in(final).ratio) == "0.95"
     with pytest.raises(ExdateError, match="disagrees"):
         event_in(final.replace("0.95", "0.96"))
