@@ -47,7 +47,7 @@ def _overview(options: Namespace) -> Iterator[tuple[Log, Wire, Overview]]:
 def _one_event(overview: Overview, options: Namespace) -> EventStatus:
     first, *others = overview.named(options.event, options.venue)
     if others:
-        raise ExdateError(f"{options.event} is an event at {first.key[0]} and at {others[0].key[0]}; add --venue")
+        raise ExdateError(f"{options.event} is an event at {first.key.venue} and at {others[0].key.venue}; add --venue")
     return first
 
 
@@ -89,11 +89,11 @@ def approve(options: Namespace) -> None:
                 f"{quoted(options.digest)} is not the digest of {options.event} as it stands now, so nothing was "
                 "approved; look at it again with `exdate preview`"
             )
-        pending = [key[1] for key in history.group(event.key) if history.versions[key][-1].awaits_approval]
+        pending = [key.event_id for key in history.group(event.key) if history.versions[key][-1].awaits_approval]
         if not pending:
             print(f"{options.event} is already in force with that digest.")
             return
-        approval = Approval(venue=event.key[0], event_id=event.key[1], digest=event.digest)
+        approval = Approval(venue=event.key.venue, event_id=event.key.event_id, digest=event.digest)
         record_decision(connect(options), approval, options.by)
         lag = Progress.read(log, log.last_committed).lag()
     print(f"Approved: {', '.join(pending)}")
@@ -128,6 +128,6 @@ def expect_snapshots(options: Namespace) -> None:
         )
         record_decision(connect(options), decided, options.by)
     print(f"From {first_day}, events at {decided.venue} wait for: {', '.join(decided.sources) or 'any positions'}")
-    days = (each.outline.day for each in overview.events.values() if each.key[0] == venue_of(decided.venue))
+    days = (each.outline.day for each in overview.events.values() if each.key.venue == venue_of(decided.venue))
     if (latest := max((day for day in days if day and day < first_day), default=date.min)) + _RECENT > first_day:
         note(f"the events with the last cum day {latest} do not wait for them; if they should, add --from {latest}")

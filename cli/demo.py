@@ -17,7 +17,8 @@ from ..files.reading.options import ReadOptions
 from ..files.summary import EventSummary, arrow, grouped, summarise
 from ..producers.connection import Connection
 from ..producers.topics import create_topics
-from ..schemas.fields import package_parts, plain
+from ..schemas.deliverable import Deliverable
+from ..schemas.fields import plain
 from ..schemas.results import Results
 from ..schemas.topics import MODELS, Partition
 from ..schemas.wire import REGISTERED
@@ -99,7 +100,7 @@ def _row(summary: EventSummary) -> list[str]:
     a = summary.adjustment
     title = f"{a.event.company}\n{a.event.action.type.replace('_', ' ')}\n{a.effective_date}"
     if a.package:
-        effect = "\n+ ".join(f"{plain(weight)} {isin}" for isin, weight in package_parts(a.package))
+        effect = "\n+ ".join(f"{plain(weight)} {isin}" for isin, weight in Deliverable.parse(a.package).weights.items())
         terms = "strike and lot stay;\nnow on the package"
     else:
         effect = f"R = {a.ratio and plain(a.ratio)}" + (f"\nnew {a.event.new_isin}" if a.event.new_isin else "")

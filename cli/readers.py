@@ -30,7 +30,7 @@ def export(options: Namespace) -> bool:
         notes = []
         if not before.is_idle or Progress.read(log) != before:
             notes.append("the group has work in hand, so these files may hold part of it; export again when it is idle")
-        if due := [each.key[1] for each in overview.status(datetime.now(UTC)).events if each.is_overdue]:
+        if due := [each.key.event_id for each in overview.status(datetime.now(UTC)).events if each.is_overdue]:
             notes.append(f"these events are due and not applied, so their results may be partial: {listed(due)}")
         if any(log.starts(before.partitioning.of(ADJUSTED_POSITIONS)).values()):
             notes.append(

@@ -55,7 +55,7 @@ def _described(event: EventStatus, with_totals: bool) -> dict[str, Any]:
 
 def _print_json(found: Status, events: list[EventStatus], with_totals: bool) -> None:
     document = {
-        "due_and_not_applied": [event.key[1] for event in found.events if event.is_overdue],
+        "due_and_not_applied": [event.key.event_id for event in found.events if event.is_overdue],
         "idle": found.progress.is_idle,
         "problems": found.problems,
         "hanging_transactions": [
@@ -91,7 +91,7 @@ def _print_text(found: Status, events: list[EventStatus], with_totals: bool) -> 
     print_table(headings, (_row(event, with_totals) for event in events))
     if hidden := len(found.events) - len(events):
         print(f"… and {hidden:,} earlier; --all shows them")
-    remedies = [f"{each.key[1]}: {wait.remedy}" for each in events if each.is_overdue for wait in each.waits]
+    remedies = [f"{each.key.event_id}: {wait.remedy}" for each in events if each.is_overdue for wait in each.waits]
     if remedies:
         print("", *map(harmless, dict.fromkeys(remedies)), sep="\n")
     lag: Counter[str] = Counter()

@@ -141,7 +141,7 @@ class Desk:
         days, wanted = self._overview.days, dict[date, set[str]]()
         for event in status.events:
             if event.outline.day and event.waits and event.outline.day <= today:
-                wanted.setdefault(event.outline.day, set()).add(event.key[0])
+                wanted.setdefault(event.outline.day, set()).add(event.key.venue)
         if latest := max((day for day, each in days.items() if each.venues and day <= today), default=None):
             wanted.setdefault(latest, set())
         for day in sorted(wanted, reverse=True)[:_MOST_DAYS]:

@@ -124,11 +124,11 @@ def add_pages(app: Flask, desk: Desk, prefix: str) -> None:
 
 
 def _key() -> EventKey:
-    return request.args.get("venue", ""), request.args.get("id", "")
+    return EventKey(request.args.get("venue", ""), request.args.get("id", ""))
 
 
 def _link(path: str, event: EventStatus, **more: str) -> str:
-    return f"{path}?{urlencode({'venue': event.key[0], 'id': event.key[1], **more})}"
+    return f"{path}?{urlencode({'venue': event.key.venue, 'id': event.key.event_id, **more})}"
 
 
 def _turned(name: str, number: int) -> str:

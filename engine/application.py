@@ -8,8 +8,9 @@ from typing import Any
 from pydantic import ValidationError
 
 from ..schemas.adjustment import Adjustment, Finding
+from ..schemas.deliverable import Deliverable
 from ..schemas.errors import describe, quoted
-from ..schemas.fields import M, Model, field_check, package_parts, to_units, trusted
+from ..schemas.fields import M, Model, field_check, to_units, trusted
 from ..schemas.memo import Memo
 from ..schemas.outputs import AdjustedSeries, PaymentTerms
 from ..schemas.position import Series
@@ -99,7 +100,7 @@ class Application:
         is_listed = event.products.get(product) == kind or (
             product in event.products and adjustment.rules and adjustment.rules.shared_codes
         )
-        is_on_it = event.isin in dict(package_parts(contract.underlying))
+        is_on_it = event.isin in Deliverable.parse(contract.underlying).weights
         if not (is_listed and is_on_it) and (first := self._bringing_in(event.isin)):
             cause = (
                 f"{first.event_id} brings its share into the deliverable of {series.product} that day. If it applies "

@@ -25,7 +25,9 @@ def record_id(account: str, suffix: str) -> str:
 
 
 def finding_on(adjustment: Adjustment, severity: Literal["held", "warning"], code: str, message: str) -> Finding:
-    return Finding(severity=severity, code=code, venue=adjustment.key[0], event_id=adjustment.event_id, message=message)
+    return Finding(
+        severity=severity, code=code, venue=adjustment.key.venue, event_id=adjustment.event_id, message=message
+    )
 
 
 def new_contracts(multiple: int, long: int, short: int) -> tuple[int, int]:

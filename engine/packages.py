@@ -4,8 +4,9 @@ from decimal import Decimal
 from fractions import Fraction
 
 from ..schemas import actions
+from ..schemas.deliverable import Deliverable, is_cash
 from ..schemas.event import Event
-from ..schemas.fields import is_cash, package_parts, package_text, plain
+from ..schemas.fields import plain
 from ..schemas.rules import Rules
 from .exact import rounded
 from .ratios import share_ratio
@@ -70,10 +71,10 @@ def rescaled(event: Event, ratio: Decimal, rules: Rules) -> dict[str, Fraction]:
 def substituted(underlying: str, isin: str, replacement: dict[str, Fraction], rules: Rules) -> str:
     """The underlying, with each share of `isin` replaced."""
     weights: dict[str, Fraction] = {}
-    for part, weight in package_parts(underlying):
+    for part, weight in Deliverable.parse(underlying).weights.items():
         for share, count in (replacement if part == isin else {part: Fraction(1)}).items():
             weights[share] = weights.get(share, 0) + Fraction(weight) * count
-    return package_text({share: rounded(weight, rules.weight_decimals) for share, weight in weights.items()})
+    return str(Deliverable({share: rounded(weight, rules.weight_decimals) for share, weight in weights.items()}))
 
 
 def per_contract(lot_size: Decimal, weight: Decimal) -> Fraction:
@@ -84,7 +85,7 @@ def per_contract(lot_size: Decimal, weight: Decimal) -> Fraction:
 
 def deliverable_words(underlying: str, lot_size: Decimal) -> str:
     """What one contract delivers, as a person would say it: "214 shares + 850.85 USD"."""
-    parts, words = package_parts(underlying), []
+    parts, words = Deliverable.parse(underlying).weights.items(), []
     has_several = sum(not is_cash(name) for name, _ in parts) > 1
     for name, weight in parts:
         count = rounded(per_contract(lot_size, weight), 2 if is_cash(name) else 4)

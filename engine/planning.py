@@ -74,14 +74,16 @@ def completed(drafts: list[Adjustment], facts: Facts) -> list[Adjustment]:
     same_day: dict[tuple[str, str, date | None], list[Adjustment]] = defaultdict(list)
     done = []
     was = {
-        (d.key[0], d.event.new_isin, d.effective_date): d.isin for d in drafts if d.last_cum_date and d.event.new_isin
+        (d.key.venue, d.event.new_isin, d.effective_date): d.isin
+        for d in drafts
+        if d.last_cum_date and d.event.new_isin
     }
     for draft in drafts:
-        share = was.get((draft.key[0], draft.isin, draft.effective_date), draft.isin)
+        share = was.get((draft.key.venue, draft.isin, draft.effective_date), draft.isin)
         if draft.last_cum_date is None:
             done.append(draft)
         else:
-            same_day[draft.key[0], share, draft.effective_date].append(with_facts(draft, facts))
+            same_day[draft.key.venue, share, draft.effective_date].append(with_facts(draft, facts))
     for group in same_day.values():
         try:
             done += _in_sequence(group)

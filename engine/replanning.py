@@ -17,7 +17,7 @@ class _RecordedRules:
     """Those that the adjustments were planned under, the last one's above all. Other dates take the standard ones."""
 
     def __init__(self, adjustments: list[Adjustment]) -> None:
-        self._recorded = {(each.key[0], each.effective_date): each.rules for each in adjustments if each.rules}
+        self._recorded = {(each.key.venue, each.effective_date): each.rules for each in adjustments if each.rules}
         self._knows_the_venue = bool(adjustments[-1].rules or not adjustments[-1].effective_date)
 
     def rules(self, venue: str, effective_date: date) -> Rules | None:

@@ -57,7 +57,7 @@ def successors(standing: Mapping[EventKey, Texts]) -> dict[EventKey, set[EventKe
     for key, texts in standing.items():
         for text in texts:
             for earlier in text.supersedes:
-                found[key[0], earlier].add(key)
+                found[EventKey(key.venue, earlier)].add(key)
     return dict(found)
 
 
@@ -82,7 +82,7 @@ def links_of(texts: Iterable[Event]) -> frozenset[Link]:
     """Two events' plans can depend on each other if they share a link: by supersession, or by a share and a date."""
     links: set[Link] = set()
     for text in texts:
-        venue = text.key[0]
+        venue = text.key.venue
         links.update((venue, name) for name in (text.event_id, *text.supersedes))
         links.update((venue, isin, text.effective_date) for isin in (text.isin, text.new_isin) if isin)
     return frozenset(links)

@@ -5,8 +5,9 @@ from collections.abc import Iterable
 from datetime import date
 
 from ..schemas.adjustment import Adjustment, Finding
+from ..schemas.deliverable import Deliverable
 from ..schemas.errors import ExdateError
-from ..schemas.fields import package_parts, venue_of
+from ..schemas.fields import venue_of
 from ..schemas.outputs import Cancellation, CancellationTerms
 from ..schemas.position import Order, OrderBook, Position, Series
 from . import near_misses, packages
@@ -44,11 +45,11 @@ class Schedule:
                 raise ExdateError(f"{adjustment.event_id} was planned by a newer exdate; upgrade this one to apply it")
             for day in cum_dates(adjustment):
                 for product in products_of(adjustment):
-                    self._by_product[day, adjustment.key[0], product].append(adjustment)
+                    self._by_product[day, adjustment.key.venue, product].append(adjustment)
                     if adjustment.arithmetic >= near_misses.SINCE_ARITHMETIC and cancels_orders_in(adjustment, product):
                         self._by_spelling[day, near_misses.first_word(product)].append(adjustment)
                 for isin in {text.isin for text in adjustment.texts}:
-                    self._by_share[day, adjustment.key[0], isin].append(adjustment)
+                    self._by_share[day, adjustment.key.venue, isin].append(adjustment)
                     if adjustment.arithmetic >= near_misses.SINCE_ARITHMETIC:
                         self._at_any_venue[day, isin].append(adjustment)
 
@@ -94,7 +95,7 @@ class Schedule:
         day, venue = series.business_date, venue_of(series.venue)
         elsewhere = [
             adjustment
-            for isin, _ in package_parts(series.underlying)
+            for isin in Deliverable.parse(series.underlying).weights
             if (day, venue, isin) not in self._by_share
             for adjustment in self._at_any_venue.get((day, isin), ())
             if _would_change(adjustment, series)
@@ -119,7 +120,7 @@ class Schedule:
     def _search(self, series: Series) -> list[Adjustment]:
         day, venue = series.business_date, venue_of(series.venue)
         found = list(self._by_product.get((day, venue, series.product), ()))
-        shares = [isin for isin, _ in package_parts(series.underlying)]
+        shares = list(Deliverable.parse(series.underlying).weights)
         for isin in shares:  # It grows, since a later event that day may name a share by its new ISIN.
             on_share = self._by_share.get((day, venue, isin), ())
             shares += {new for each in on_share if (new := each.event.new_isin) and new not in shares}

@@ -12,9 +12,10 @@ from pydantic import TypeAdapter
 
 from ..schemas import actions
 from ..schemas.adjustment import Adjustment
+from ..schemas.deliverable import Deliverable, is_cash
 from ..schemas.errors import ExdateError
 from ..schemas.event import Event, EventKey
-from ..schemas.fields import SCALE, NotNegative, is_cash, package_parts, venue_of
+from ..schemas.fields import SCALE, NotNegative, venue_of
 from ..schemas.market import Close, Dividend
 from ..schemas.position import Position, Series
 from ..schemas.rules import Rules
@@ -78,7 +79,7 @@ def is_in_the_money(option: Series, closes: Mapping[str, Close]) -> bool:
 
 
 def _underlying_value(series: Series, closes: Mapping[str, Close]) -> Fraction:
-    parts = package_parts(series.underlying)
+    parts = Deliverable.parse(series.underlying).weights.items()
     return sum((Fraction(weight) * _close_of(isin, series, closes) for isin, weight in parts), Fraction(0))
 
 
@@ -94,7 +95,7 @@ def dividend_settlement_price(
     standing = [
         adjustment
         for adjustment in sorted(adjustments, key=in_order_of_effect)
-        if adjustment.key[0] == venue_of(series.venue)
+        if adjustment.key.venue == venue_of(series.venue)
         and adjustment.status not in ("withdrawn", "superseded", "no_adjustment")
         and (adjustment.effective_date or date.max) <= series.expiry
     ]
@@ -112,7 +113,7 @@ def dividend_settlement_price(
         if adjustment.key in ours or not isinstance(adjustment.event.action, actions.Takeover)
     ][::-1]
     total = Fraction(0)
-    for isin, weight in package_parts(series.underlying):
+    for isin, weight in Deliverable.parse(series.underlying).weights.items():
         for dividend in paid:
             if factor := _dividend_factor(dividend, isin, latest_first):
                 total += Fraction(weight) * factor * _converted(dividend.amount, dividend.currency, series)
@@ -190,7 +191,7 @@ def delivery(position: Position, closes: Mapping[str, Close], rulebook: Rulebook
     price = Fraction(position.strike or final_settlement_price(position, closes, rulebook))
     lot, is_package = Fraction(position.lot_size), ":" in position.underlying
     shares, fractions, cash = {}, Fraction(0), Fraction(0)
-    for isin, weight in package_parts(position.underlying):
+    for isin, weight in Deliverable.parse(position.underlying).weights.items():
         count = per_contract(position.lot_size, weight) if is_package else lot
         if is_cash(isin):
             cash += count * _close_of(isin, position, closes)

@@ -50,7 +50,7 @@ def _name(series: Series | PaymentTerms) -> object:
 
 
 def _published(old: Series, event_ids: str, events: dict[EventKey, Event]) -> tuple[tuple[str, Rounding], ...]:
-    event = events.get((old.key.venue, event_ids.partition("+")[0]))
+    event = events.get(EventKey(old.key.venue, event_ids.partition("+")[0]))
     contract = Contract(old.product, old.underlying, old.strike, old.version, old.lot_size, None, old.expiry)
     with suppress(Held):
         figures = figures_for(event, contract, old) if event else {}

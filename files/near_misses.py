@@ -9,7 +9,9 @@ from ..engine.near_misses import loosely
 from ..engine.outcome import finding_on
 from ..engine.schedule import cum_dates, products_of
 from ..schemas.adjustment import Adjustment
-from ..schemas.fields import package_parts, venue_of
+from ..schemas.deliverable import Deliverable
+from ..schemas.event import EventKey
+from ..schemas.fields import venue_of
 from ..schemas.position import Order
 from ..schemas.results import Raised
 from .book import Book, PartialSeries
@@ -29,7 +31,7 @@ class EventIndex:
 
     def touching(self, series: PartialSeries) -> Adjustment | None:
         try:
-            shares = [isin for isin, _ in package_parts(series.values.get("underlying", ""))]
+            shares = list(Deliverable.parse(series.values.get("underlying", "")).weights)
         except ValueError:
             shares = []
         found = (self._named.get((series.values["business_date"], loosely(name))) for name in (series.product, *shares))
@@ -70,7 +72,7 @@ class _Sightings:
         events = [
             each
             for each in self._watched.get((day, product), ())
-            if venue_of(venue or each.venue) == each.key[0]
+            if venue_of(venue or each.venue) == each.key.venue
             and (expiry or date.max) >= (each.effective_date or date.min)
         ]
         for account in accounts if events else ():
@@ -108,13 +110,13 @@ def stale_orders(adjustments: list[Adjustment], orders: Iterable[Order]) -> Iter
 
 def withdrawn_events(adjustments: list[Adjustment], book: Book) -> Iterator[Raised]:
     withdrawn = {adjustment.key: adjustment for adjustment in adjustments if adjustment.status == "withdrawn"}
-    rows: dict[tuple[str, str], int] = defaultdict(int)
+    rows: dict[EventKey, int] = defaultdict(int)
     for key, event_ids in book.carried_events.items():
         for event_id in event_ids:
-            rows[key.venue, event_id] += len(book.rows[key])
+            rows[EventKey(key.venue, event_id)] += len(book.rows[key])
     for name in sorted(rows.keys() & withdrawn.keys()):
         message = (
-            f"{name[1]} is withdrawn, yet the book has {rows[name]:,} rows in series that it adjusted; "
+            f"{name.event_id} is withdrawn, yet the book has {rows[name]:,} rows in series that it adjusted; "
             "start again from the book of its last cum day"
         )
         yield Raised(finding_on(withdrawn[name], "warning", "withdrawn_event", message))

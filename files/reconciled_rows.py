@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from ..engine.exact import rounded
+from ..schemas.deliverable import Deliverable
 from ..schemas.errors import Fault
-from ..schemas.fields import SCALE, package_parts, package_text, venue_of
+from ..schemas.fields import SCALE, venue_of
 from .reading.columns import RECONCILED
 from .reading.options import ReadOptions
 from .reading.series import SeriesReader
@@ -85,7 +86,9 @@ def _normalised(values: Values, payments: bool) -> Values:
     values.setdefault("net_contracts", values["quantity"])
     if "underlying" in values:
         try:
-            values["underlying"] = package_text(dict(sorted(package_parts(values["underlying"]))))
+            values["underlying"] = str(
+                Deliverable(dict(sorted(Deliverable.parse(values["underlying"]).weights.items())))
+            )
         except ValueError as error:
             raise BadCells(Fault("underlying", str(error))) from None
     return values

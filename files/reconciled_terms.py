@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ..schemas.errors import ExdateError
 from ..schemas.fields import plain
-from ..schemas.results import Stated
+from ..schemas.results import StatedFigures
 from .reading.columns import RECONCILED_WITH_ORIGIN
 from .reading.options import ReadOptions
 from .reading.table import Table, Values, refuse_bad_rows
@@ -59,7 +59,9 @@ class OurSeries:
             if name not in paid:
                 yield row | {"per_contract": Decimal(0)}
 
-    def compared(self, theirs: Iterable[Stated], ratio: Decimal | None, products: Iterable[str]) -> list[Comparison]:
+    def compared(
+        self, theirs: Iterable[StatedFigures], ratio: Decimal | None, products: Iterable[str]
+    ) -> list[Comparison]:
         by_strike: dict[tuple[str, object], list[Values]] = defaultdict(list)
         for row in theirs:
             by_strike[row.values["product"], row.values.get("strike")].append(row.values)

@@ -63,7 +63,7 @@ def report_page(
     changes: dict[EventKey, list[AdjustedGroup]] = defaultdict(list)
     for change in job.changes:
         for event_id in change.outcome.event_id.split("+"):
-            changes[change.outcome.key.venue, event_id].append(change)
+            changes[EventKey(change.outcome.key.venue, event_id)].append(change)
     limit = max(FEWEST_ROWS, min(MOST_ROWS, ROW_BUDGET // max(1, len(summaries))))
     exceptions = exception_rows(job.results)
     return template.generate(

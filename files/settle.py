@@ -12,7 +12,8 @@ from ..engine.rulebook import Rulebook
 from ..engine.schedule import products_of
 from ..engine.settlement import CannotSettle
 from ..schemas.adjustment import Adjustment, Finding
-from ..schemas.fields import package_parts, venue_of
+from ..schemas.deliverable import Deliverable
+from ..schemas.fields import venue_of
 from ..schemas.market import Close, Dividend, SettlementPrice
 from ..schemas.position import Position, Series
 from ..schemas.results import Holding, Raised, Results
@@ -88,7 +89,7 @@ class _Settler:
             new_codes = *adjustment.event.rename.values(), *adjustment.event.o_class.values()
             is_off = adjustment.status in ("withdrawn", "superseded")
             for product in () if is_off else {*products_of(adjustment), *new_codes, adjustment.isin}:
-                self._events[adjustment.key[0], product].append(adjustment)
+                self._events[adjustment.key.venue, product].append(adjustment)
 
     def margin(self, series: Series, rows: list[Holding]) -> None:
         """The margin at the end of the positions' own business date, which is the first day on the new terms."""
@@ -159,7 +160,7 @@ class _Settler:
 
     def _check_terms_are_current(self, series: Series, day: date, *, ratios_allowed: bool = False) -> None:
         """A dividend future's price is per share, so a plain ratio event since the snapshot leaves its terms usable."""
-        names = series.product, *(isin for isin, _ in package_parts(series.underlying))
+        names = series.product, *(isin for isin in Deliverable.parse(series.underlying).weights)
         for later in (event for name in names for event in self._events[venue_of(series.venue), name]):
             same_share = later.ratio and later.isin == series.underlying == successor_isin(later.event)
             harmless = later.status == "no_adjustment" or (ratios_allowed and same_share)
@@ -170,7 +171,7 @@ class _Settler:
         """Each part's close: on the market that the product's events name, or else on the only one there is."""
         markets = {event.event.price_market for event in self._events[venue_of(series.venue), series.product]} - {None}
         found = {}
-        for isin, _ in package_parts(series.underlying):
+        for isin in Deliverable.parse(series.underlying).weights:
             closes = [close for close in self._closes[day, isin] if not markets or close.market in markets]
             if len(closes) == 1:
                 found[isin] = closes[0]

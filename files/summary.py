@@ -11,8 +11,9 @@ from ..engine.outcome import Outcome
 from ..engine.packages import deliverable_words
 from ..engine.planning import in_order_of_effect
 from ..schemas.adjustment import Adjustment
+from ..schemas.deliverable import Deliverable, is_cash
 from ..schemas.event import EventKey
-from ..schemas.fields import is_cash, package_parts, plain, to_units, venue_of
+from ..schemas.fields import plain, to_units, venue_of
 from ..schemas.journal import Cash
 from ..schemas.outputs import AdjustedSeries, Cancellation
 from ..schemas.position import Series
@@ -77,7 +78,7 @@ def series_rows(old: Series, outcome: Outcome | None, positions: int) -> Iterato
         new = leg.series
         lot = arrow(old.lot_size, new.lot_size) + (f" × {leg.multiple}" if leg.multiple > 1 else "")
         is_in_words = venue_of(old.venue) == US_OPTIONS or any(
-            is_cash(name) for name, _ in package_parts(new.underlying)
+            is_cash(name) for name in Deliverable.parse(new.underlying).weights
         )
         theirs = ", ".join(dict.fromkeys(step.name for _, step in outcome.working if step.how == AS_PUBLISHED))
         remarks = (
@@ -110,7 +111,7 @@ def summarise(results: Results) -> list[EventSummary]:
     by_key = {a.key: EventSummary(a) for a in sorted(results.adjustments, key=in_order_of_effect)}
 
     def named(venue: str, event_ids: str) -> list[EventSummary]:
-        keys: list[EventKey] = [(venue_of(venue), event_id) for event_id in event_ids.split("+")]
+        keys: list[EventKey] = [EventKey(venue_of(venue), event_id) for event_id in event_ids.split("+")]
         return [by_key[key] for key in keys if key in by_key]
 
     for series, rows in results.positions:

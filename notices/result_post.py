@@ -14,7 +14,7 @@ from typing import Any
 from ..engine import calendars
 from ..engine.rulebook import Rulebook
 from ..schemas.errors import quoted
-from ..schemas.results import Stated
+from ..schemas.results import StatedFigures
 from .draft import Draft
 from .phrases import CODE, MONTH, month_number, patterns
 from .source import Line
@@ -36,7 +36,7 @@ class ResultPost:
     ratio: Decimal | None = None
     close: Decimal | None = None
     currency: str | None = None
-    rows: list[Stated] = field(default_factory=list)
+    rows: list[StatedFigures] = field(default_factory=list)
     kinds: dict[str, str | None] = field(default_factory=dict)
     """The product codes that it names, with their kind where it shows that."""
     not_adjusted: set[str] = field(default_factory=set)
@@ -97,7 +97,7 @@ class _Reader:
         self._kind: str | None = None
         self._codes: list[str] = []
         self._topic, self._is_under_futures, self._is_under_lepos = "", False, False
-        self._strikes: list[Stated] = []
+        self._strikes: list[StatedFigures] = []
 
     def take(self, line: Line) -> None:
         text = " ".join(re.sub(r"[-–=]+>|→|-+&gt;", " > ", re.sub(r"[|*#]", " ", line.text)).replace("−", "-").split())
@@ -197,8 +197,10 @@ class _Reader:
         )
         self._name(codes or (self._codes if is_of_options and len(self._codes) == 1 else []), shown)
 
-    def _add(self, codes: list[str], **values: Any) -> list[Stated]:
-        rows = [Stated(*self._line, {"product": code, **values}) for code in codes] or [Stated(*self._line, values)]
+    def _add(self, codes: list[str], **values: Any) -> list[StatedFigures]:
+        rows = [StatedFigures(*self._line, {"product": code, **values}) for code in codes] or [
+            StatedFigures(*self._line, values)
+        ]
         self.post.rows += rows
         return rows
 

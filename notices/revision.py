@@ -16,7 +16,7 @@ from ..engine.rulebook import Rulebook
 from ..schemas.errors import describe
 from ..schemas.event import FIGURES, Event, PublishedRow
 from ..schemas.fields import plain
-from ..schemas.results import Stated
+from ..schemas.results import StatedFigures
 from .draft import Draft
 from .result_post import ResultPost
 from .source import Line
@@ -68,7 +68,7 @@ def with_figures(event: Event, post: ResultPost, draft: Draft) -> dict[str, Any]
     return {"ratio": ratio, "published": [*(rows | fresh).values()]}
 
 
-def for_products(post: ResultPost, products: Mapping[str, str], draft: Draft | None = None) -> Iterator[Stated]:
+def for_products(post: ResultPost, products: Mapping[str, str], draft: Draft | None = None) -> Iterator[StatedFigures]:
     """A row that names no product is for all of its kind. A row that names another product is doubted."""
     for row in post.rows:
         values = row.values
@@ -115,7 +115,7 @@ class _Checker:
             if row.get("new_lot_size"):
                 self._sizes[self._class_of(row)].add((row.get("lot_size"), row["new_lot_size"]))
 
-    def checked(self, stated: Stated) -> dict[str, Any] | None:
+    def checked(self, stated: StatedFigures) -> dict[str, Any] | None:
         """The row to book, if there is one."""
         values = {name: value for name, value in stated.values.items() if value is not None}
         is_for_any, old_price = values.pop("is_for_any", False), values.pop("settlement_price", None)

@@ -45,7 +45,7 @@ def event_records(events: Iterable[Event], wire: Wire) -> Iterator[Keyed]:
             raise ExdateError(
                 f"{event.event_id} takes {len(value):,} bytes; the limit is {MAX_INPUT_BYTES // 10 * 8:,}"
             )
-        yield ":".join(event.key).encode(), value
+        yield str(event.key).encode(), value
 
 
 def price_records(facts: Iterable[MarketFact], wire: Wire) -> Iterator[Keyed]:

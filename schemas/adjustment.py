@@ -77,7 +77,7 @@ class Adjustment(Model):
 
     @property
     def key(self) -> EventKey:
-        return venue_of(self.venue), self.event_id
+        return EventKey(venue_of(self.venue), self.event_id)
 
     @property
     def texts(self) -> tuple[Event, ...]:

@@ -1,8 +1,9 @@
 """One revision of an exchange's notice."""
 
+from collections.abc import Iterable
 from decimal import Decimal
 from functools import cached_property
-from typing import Literal, Self
+from typing import Literal, NamedTuple, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -27,8 +28,31 @@ from .fields import (
 
 MAX_PRODUCTS, MAX_PUBLISHED = 200, 10_000
 FIGURES = ("new_strike", "new_lot_size", "new_settlement_price", "per_contract")
-EventKey = tuple[str, str]
-"""Venue and event id."""
+
+
+class EventKey(NamedTuple):
+    """What identifies an event. Records store it as `venue:event id`."""
+
+    venue: str
+    event_id: str
+
+    @staticmethod
+    def parse(stored: str) -> "EventKey":
+        venue, _, event_id = stored.partition(":")
+        return EventKey(venue, event_id)
+
+    def __str__(self) -> str:
+        return f"{self.venue}:{self.event_id}"
+
+
+def join_event_ids(event_ids: Iterable[str]) -> str:
+    """The `event_id` field of a result that several events have made."""
+    return "+".join(event_ids)
+
+
+def event_ids_in(joined: str) -> list[str]:
+    """The events that a result's `event_id` field names, in the order in which they were applied."""
+    return joined.split("+")
 
 
 class FeeWaiver(Model):
@@ -119,7 +143,7 @@ class Event(Model):
 
     @property
     def key(self) -> EventKey:
-        return venue_of(self.venue), self.event_id
+        return EventKey(venue_of(self.venue), self.event_id)
 
     @field_validator("products", "product_isins", "rename", "o_class")
     @classmethod

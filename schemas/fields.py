@@ -26,7 +26,6 @@ PRECISION, SCALE = 38, 10
 NUMBER_DIGITS = 12
 """Digits before the point in a price, strike, lot or ratio."""
 MAX_COUNT = 10**12
-MAX_PACKAGE_PARTS = 20
 FIRST_DATE, LAST_DATE = date(1970, 1, 1), date(2199, 12, 31)
 
 _WIDE = Context(prec=200, traps=[InvalidOperation])
@@ -123,7 +122,7 @@ def _number(value: object) -> Decimal:
     return _exact(value, NUMBER_DIGITS)
 
 
-def _positive(value: object) -> Decimal:
+def check_positive(value: object) -> Decimal:
     if (number := _exact(value, NUMBER_DIGITS)) <= 0:
         raise ValueError(f"{plain(number)} must be above zero")
     return number
@@ -163,36 +162,6 @@ def check_isin(text: str) -> str:
     return text
 
 
-def is_cash(part: str) -> bool:
-    """A part of a package is an ISIN, or a currency code."""
-    return len(part) == 3 and part.isascii() and part.isalpha() and part.isupper()
-
-
-@lru_cache(maxsize=20_000)
-def package_parts(underlying: str) -> tuple[tuple[str, Decimal], ...]:
-    """The shares and the cash in an underlying, with their weights. A plain ISIN is one share of weight 1."""
-    if ":" not in underlying:
-        return ((check_isin(underlying), _ONE),)
-    pieces = [piece.strip().partition(":") for piece in underlying.split("+", MAX_PACKAGE_PARTS)]
-    if len(pieces) > MAX_PACKAGE_PARTS:
-        raise ValueError(f"a package has at most {MAX_PACKAGE_PARTS} parts")
-    parts = tuple((name if is_cash(name) else check_isin(name), _positive(weight)) for name, _, weight in pieces)
-    if len(dict(parts)) < len(parts):
-        raise ValueError(f"{quoted(underlying)} names one share twice")
-    return parts
-
-
-def package_text(parts: dict[str, Decimal]) -> str:
-    if list(parts.values()) == [_ONE] and not is_cash(next(iter(parts))):
-        return next(iter(parts))
-    return "+".join(f"{isin}:{plain(weight)}" for isin, weight in parts.items())
-
-
-@lru_cache(maxsize=20_000)
-def _underlying(text: str) -> str:
-    return package_text(dict(package_parts(text)))
-
-
 def venue_of(code: str) -> str:
     """Euronext's derivatives markets are often written as the share market beside them, and OPRA as OCC."""
     return _VENUE_SYNONYMS.get(code, code)
@@ -211,14 +180,13 @@ def _spelling(pattern: str, what: str) -> AfterValidator:
 
 _AS_TEXT = PlainSerializer(plain, when_used="json")
 Number = Annotated[Decimal, BeforeValidator(_number), _AS_TEXT]
-Positive = Annotated[Decimal, BeforeValidator(_positive), _AS_TEXT]
+Positive = Annotated[Decimal, BeforeValidator(check_positive), _AS_TEXT]
 NotNegative = Annotated[Decimal, BeforeValidator(_not_negative), _AS_TEXT]
 Amount = Annotated[Decimal, BeforeValidator(partial(_exact, digits=PRECISION - SCALE)), _AS_TEXT]
 Day = Annotated[date, BeforeValidator(_day)]
 Count = Annotated[int, Field(ge=0, le=MAX_COUNT), BeforeValidator(_not_a_flag)]
 Places = Annotated[int, Field(ge=0, le=SCALE), BeforeValidator(_not_a_flag)]
 Isin = Annotated[str, AfterValidator(check_isin)]
-Underlying = Annotated[str, StringConstraints(max_length=1000), AfterValidator(_underlying)]
 Market = Annotated[str, _spelling("[A-Z0-9]{4}|OCC", "a market identifier code of four capitals or digits")]
 Currency = Annotated[str, _spelling("[A-Z]{3}", "a currency code of three capitals")]
 MonthDay = Annotated[str, _spelling("(0[1-9]|1[0-2])-(0[1-9]|[12][0-9]|3[01])", "a month and day such as 12-24")]

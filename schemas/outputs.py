@@ -8,7 +8,8 @@ from typing import ClassVar, Literal
 from pydantic import Field
 
 from .adjustment import Finding
-from .fields import Amount, Count, Currency, Day, Kind, Market, Model, Name, Number, Positive, Underlying
+from .deliverable import Underlying
+from .fields import Amount, Count, Currency, Day, Kind, Market, Model, Name, Number, Positive
 from .position import OrderBook, Series
 
 

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
+from .deliverable import Underlying
 from .fields import (
     Count,
     Currency,
@@ -18,7 +19,6 @@ from .fields import (
     Number,
     Places,
     Positive,
-    Underlying,
     as_text,
     venue_of,
 )

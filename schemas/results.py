@@ -51,7 +51,7 @@ class Results:
         return sum(finding.severity == "held" for finding, _ in self.exceptions)
 
 
-class Stated(NamedTuple):
+class StatedFigures(NamedTuple):
     """One line of the exchange's figures, as a result post or a table gives it."""
 
     place: str

@@ -34,5 +34,5 @@ def check_approvals(history: History, decisions: Decisions, progress: Progress, 
                 used.add((before, digest))
             if not shown or shown.digest != version.digest or (before, digest) not in used:
                 detail = "the adjustment was released with no approval of that version"
-                difference = Difference("extra", ADJUSTMENTS, 0, version.offset, key[1], "", detail)
+                difference = Difference("extra", ADJUSTMENTS, 0, version.offset, key.event_id, "", detail)
                 report.add(difference, history.adjustment(version).effective_date)

@@ -11,6 +11,7 @@ from ...producers.exceptions import BEYOND_RETENTION, ExceptionWriter, Refusal
 from ...producers.outbox import Outbox
 from ...producers.rows import Rows
 from ...schemas.errors import InvalidRecord
+from ...schemas.event import EventKey
 from ...schemas.journal import EventTotals
 from ...schemas.memo import Memo
 from ...schemas.topics import EXCEPTIONS, JOURNAL, POSITIONS, RESULTS_OF, Partition
@@ -255,12 +256,14 @@ class PartitionAudit:
             return
         for day, tally in self._tallies.items() if self._note.format == FORMAT and not self._note.rescan else ():
             state = self._journal.day(day)
-            stated = {(each.venue, each.event_id): _figures(each) for each in (state.events if state else ())}
-            right = {(each.venue, each.event_id): _figures(each) for each in tally.totals()}
+            stated = {EventKey(each.venue, each.event_id): _figures(each) for each in (state.events if state else ())}
+            right = {EventKey(each.venue, each.event_id): _figures(each) for each in tally.totals()}
             for key in sorted(stated.keys() | right.keys()):
                 if stated.get(key) != right.get(key):
                     detail = f"the totals of {day} in {self._source} are not what its inputs give"
-                    self._e.report.add(Difference("wrong", JOURNAL, self._source.number, None, key[1], "", detail))
+                    self._e.report.add(
+                        Difference("wrong", JOURNAL, self._source.number, None, key.event_id, "", detail)
+                    )
 
 
 def _figures(totals: EventTotals) -> object:

@@ -56,7 +56,9 @@ class PlanAudit:
                 seen.add(hash(event.model_dump_json()))
         for key, texts in latest.items():
             if key not in held:
-                difference = Difference("missing", ADJUSTMENTS, 0, None, key[1], "", "the event has no adjustment")
+                difference = Difference(
+                    "missing", ADJUSTMENTS, 0, None, key.event_id, "", "the event has no adjustment"
+                )
                 self._report.add(difference, texts[0].effective_date)
             elif held[key] != texts:
                 self._note("wrong", key, self._versions[key][-1], f"does not hold revision {texts[0].revision} as sent")
@@ -103,7 +105,7 @@ class PlanAudit:
         outbox, partition = Outbox(), Partition(EXCEPTIONS, 0)
         for adjustment in self._history.standing(self._step):
             writer = ExceptionWriter(outbox, Wire(), EVENT_LOG, self._step)
-            writer.update(":".join(adjustment.key), {}, findings_of(adjustment))
+            writer.update(str(adjustment.key), {}, findings_of(adjustment))
         for source, refusals in self._refusals.items():
             ExceptionWriter(outbox, Wire(), source, self._step).refuse(refusals)
         starts = self._log.starts([partition, *self._refusals])
@@ -128,5 +130,5 @@ class PlanAudit:
         return Decoder(self._wire, topic, self._progress.notes[EVENT_LOG])
 
     def _note(self, kind: Kind, key: EventKey, version: Version, fault: str) -> None:
-        difference = Difference(kind, ADJUSTMENTS, 0, version.offset, key[1], "", f"the adjustment {fault}")
+        difference = Difference(kind, ADJUSTMENTS, 0, version.offset, key.event_id, "", f"the adjustment {fault}")
         self._report.add(difference, self._history.adjustment(version).effective_date)

@@ -35,10 +35,10 @@ def audit(
     if history.step < progress.step:
         raise ExdateError(f"the planner has committed step {progress.step}, but the adjustments end at {history.step}")
     chosen = [
-        (key[1], version)
+        (key.event_id, version)
         for key, versions in history.versions.items()
         for version in versions
-        if scope.is_everything or scope.covers(key[1], history.adjustment(version).effective_date)
+        if scope.is_everything or scope.covers(key.event_id, history.adjustment(version).effective_date)
     ]
     PlanAudit(log, wire, history, progress, report).run(later)
     check_approvals(history, decisions, progress, report)

@@ -4,8 +4,9 @@ import re
 from itertools import takewhile
 
 from ...schemas.avro_schemas import Schema, header_of
+from ...schemas.deliverable import Deliverable, is_cash
 from ...schemas.errors import ExdateError, InvalidRecord, UnknownSchema
-from ...schemas.fields import M, Model, is_cash, package_parts
+from ...schemas.fields import M, Model
 from ...schemas.position import Position
 from ...schemas.topics import RESULTS_OF
 from ...schemas.wire import Wire, header_in
@@ -18,7 +19,7 @@ _NEW_SPELLINGS = re.compile(rb"\x06OCC|[A-Z]{3}:")
 
 
 def _is_newly_valid(record: Model) -> bool:
-    parts = package_parts(record.underlying) if isinstance(record, Position) else ()
+    parts = Deliverable.parse(record.underlying).weights.items() if isinstance(record, Position) else ()
     return getattr(record, "venue", None) == "OCC" or any(is_cash(name) for name, _ in parts)
 
 

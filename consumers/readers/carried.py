@@ -58,7 +58,7 @@ class CarriedDays:
             venues = {venue for state in everywhere for venue in state.venues if is_closed or state.aged_venues}
             sums: dict[EventKey, Sums] = defaultdict(Sums)
             for event in (event for state in mine for event in state.events if is_closed):
-                sums[event.venue, event.event_id].add(event)
+                sums[EventKey(event.venue, event.event_id)].add(event)
             yield DayState(
                 business_date=day,
                 venues=tuple(sorted(venues)),

@@ -21,8 +21,8 @@ class Closing(NamedTuple):
 def of_event(event: EventStatus, code: str | None) -> Iterator[Closing]:
     for wait in event.waits:
         if wait.state is not None and code in (None, wait.code):
-            closure = Closure(subject=":".join(event.key), code=wait.code, state=wait.state)
-            yield Closing(closure, f"{event.key[1]}: {wait.text}")
+            closure = Closure(subject=str(event.key), code=wait.code, state=wait.state)
+            yield Closing(closure, f"{event.key.event_id}: {wait.text}")
 
 
 def of_code(overview: Overview, code: str) -> Iterator[Closing]:

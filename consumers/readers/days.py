@@ -70,9 +70,9 @@ def day_totals(journals: Mapping[Partition, Journal], day: date) -> DayTotals:
         for listing, offsets in state.invalid.items():
             totals.invalid.setdefault(listing, []).extend(RecordAddress(source, offset) for offset in offsets)
         for event in state.events:
-            sums[event.venue, event.event_id].add(event)
+            sums[EventKey(event.venue, event.event_id)].add(event)
         for held in state.uncorrected:
-            totals.uncorrected.setdefault((held.venue, held.event_id), []).append(held)
+            totals.uncorrected.setdefault(EventKey(held.venue, held.event_id), []).append(held)
         for snapshot in state.snapshots:
             check = totals.snapshots.setdefault((snapshot.venue, snapshot.source), SnapshotCheck())
             check.stated.update((each.product, each) for each in snapshot.stated)

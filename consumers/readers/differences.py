@@ -6,6 +6,7 @@ from datetime import date
 from functools import partial
 from typing import NamedTuple
 
+from ...schemas.event import EventKey
 from ...schemas.fields import venue_of
 from ...schemas.memo import Memo
 from ...schemas.outputs import PaymentTerms
@@ -29,7 +30,7 @@ def unbooked(old: Log, new: Log, wire: Wire, history: History, closed: Container
     starts = old.starts(Partition(POSITIONS, number) for number in range(old.partition_count(POSITIONS)))
 
     def was_replayed(entry: Entry, terms: PaymentTerms) -> bool:
-        version = history.released.version((venue_of(terms.venue), terms.event_id), entry.step)
+        version = history.released.version(EventKey(venue_of(terms.venue), terms.event_id), entry.step)
         # A reversal cites the step that undid the payment, which may be on another day or on none.
         if entry.retracted:
             return (entry.id, terms.event_id, entry.account, terms.currency) in booked

@@ -38,7 +38,7 @@ def explain(log: Log, wire: Wire, account: str, event_id: str) -> Iterator[str]:
     overview = Overview(log, wire)
     overview.follow()
     for event in overview.named(event_id):
-        yield f"Account {quoted(account)}, event {event.key[1]} on {event.key[0]}"
+        yield f"Account {quoted(account)}, event {event.key.event_id} on {event.key.venue}"
         for title, lines in Story(log, wire, overview, account, event.key).chapters().items():
             yield from ("", title, *(f"  {line}" for line in lines or ["nothing"]))
 
@@ -61,8 +61,10 @@ class Story:
         }
 
     def _event_inputs(self) -> Iterator[str]:
-        for offset, event in self._matching(EVENT_LOG, Event, [self._key[1]]):
-            if event.key == self._key or (event.key[0] == self._key[0] and self._key[1] in event.supersedes):
+        for offset, event in self._matching(EVENT_LOG, Event, [self._key.event_id]):
+            if event.key == self._key or (
+                event.key.venue == self._key.venue and self._key.event_id in event.supersedes
+            ):
                 terms = ", ".join(f"{name} {value}" for name, value in event.action if value and name != "fair_values")
                 what = "withdrawn" if event.withdrawn else f"effective {event.effective_date or 'to be announced'}"
                 yield f"{EVENT_LOG} offset {offset}: {event.event_id} revision {event.revision}, {what}, {terms}"
@@ -137,7 +139,7 @@ class Story:
         position = self._positions.get(offset)
         outcome = position and outcome_of(Schedule(self._history.released.on(position.business_date, step)), position)
         for event_id, rounding in outcome.working if outcome and position and (position.long or position.short) else ():
-            yield step_text(rounding) + ("" if event_id == self._key[1] else f" (for {event_id})")
+            yield step_text(rounding) + ("" if event_id == self._key.event_id else f" (for {event_id})")
 
     def _waiting(self) -> Iterator[str]:
         schedule = Schedule({a.key: a for day in self._days for a in self._history.on(day, LATEST)}.values())
@@ -151,7 +153,7 @@ class Story:
         partition = Partition(topic, self._number)
         for offset, record in self._of_account(partition, model):
             values = record.__dict__
-            if venue_of(values["venue"]) == self._key[0] and self._key[1] in values["event_id"].split("+"):
+            if venue_of(values["venue"]) == self._key.venue and self._key.event_id in values["event_id"].split("+"):
                 yield f"{partition} offset {offset}", record
 
     def _of_account(self, partition: Partition, model: type[M]) -> Iterator[tuple[int, M]]:

@@ -108,8 +108,8 @@ def _late_changes(history: History, group: Sequence[EventKey], today: date) -> I
         was_final = in_force and in_force.status in ("final", "no_adjustment") and latest.awaits_approval
         if in_force and was_final and (in_force.effective_date or date.max) <= today:
             message = (
-                f"{key[1]}: this changes an adjustment that took effect on {in_force.effective_date}. Eurex does not "
-                "undo one after that date, so see that the exchange has made this change too"
+                f"{key.event_id}: this changes an adjustment that took effect on {in_force.effective_date}. "
+                "Eurex does not undo one after that date, so see that the exchange has made this change too"
             )
             yield finding_on(in_force, "warning", "changed_after_effective_date", message)
 

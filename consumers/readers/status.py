@@ -128,7 +128,7 @@ class Overview:
         events, applied_step = [], progress.applied_step
         for event in sorted(self.events.values(), key=lambda event: event.outline.order):
             outline, waits = event.outline, event.waits
-            has_come = outline.day and event.key[0] in self.days[outline.day].venues
+            has_come = outline.day and event.key.venue in self.days[outline.day].venues
             may_be_in_hand = (outline.day or date.max) >= earliest or any(w.code == SNAPSHOT_MISMATCH for w in waits)
             if (has_come and is_behind and may_be_in_hand) or (
                 applied_step < outline.version.step and (has_come or event.totals.positions or event.totals.cash)
@@ -185,7 +185,9 @@ class Overview:
 
     def named(self, event_id: str, venue: str | None = None) -> list[EventStatus]:
         found = [
-            each for key, each in self.events.items() if key[1] == event_id and key[0] == venue_of(venue or key[0])
+            each
+            for key, each in self.events.items()
+            if key.event_id == event_id and key.venue == venue_of(venue or key.venue)
         ]
         if not found:
             raise ExdateError(f"no event {quoted(event_id)} has been planned; `exdate status --all` lists them")
@@ -266,7 +268,7 @@ class Overview:
         if wait.state is None:
             return None
         for_all = self.decisions.closing(wait.state, INPUT_LOST) if wait.code == INPUT_LOST else None
-        return for_all or self.decisions.closing(":".join(key), wait.code, wait.state)
+        return for_all or self.decisions.closing(str(key), wait.code, wait.state)
 
     def _problems(self, progress: Progress, hanging: Mapping[Partition, int]) -> Iterator[str]:
         for partition, offset in sorted(hanging.items()):

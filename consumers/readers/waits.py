@@ -96,16 +96,20 @@ def waits_of(
             remedy = _acknowledge(key, exception.code)
             state = hold_state(outline.effect, exception.count, exception.checksum or totals.waiting_checksum)
             yield Wait(exception.code, f"{text} ({exception.code})", remedy, state, exception.message)
-    if (acknowledged := decisions.effect_when_acknowledged(":".join(key))) not in (None, outline.effect):
-        detail = f"{key[1]}: it has changed since a hold was acknowledged; undo or correct what was booked by hand"
+    if (acknowledged := decisions.effect_when_acknowledged(str(key))) not in (None, outline.effect):
+        detail = (
+            f"{key.event_id}: it has changed since a hold was acknowledged; undo or correct what was booked by hand"
+        )
         text, state = "a look at what was booked by hand", hold_state(outline.effect, acknowledged)
         yield Wait(CHANGED_SINCE, text, _acknowledge(key, CHANGED_SINCE), state, detail)
-    was_booked_by_hand = decisions.was_booked_by_hand(":".join(key))
+    was_booked_by_hand = decisions.was_booked_by_hand(str(key))
     if held or was_booked_by_hand:
         by_hand = was_booked_by_hand or any(day.is_closed for day in days.values() if key in day.uncorrected)
         state = BY_HAND * by_hand + digest(*sorted({each.state for each in held}))
         detail = (
-            held[0].message if held else f"{key[1]}: it has changed since it was booked by hand; book the difference"
+            held[0].message
+            if held
+            else f"{key.event_id}: it has changed since it was booked by hand; book the difference"
         )
         yield Wait(
             BEYOND_RETENTION, f"held positions ({BEYOND_RETENTION})", _acknowledge(key, BEYOND_RETENTION), state, detail
@@ -118,8 +122,8 @@ def waits_of(
 
 
 def approval_wait(key: EventKey, group_digest: str) -> Wait:
-    command = f"exdate approve {_option('--event', key[1])} --digest {group_digest} --by NAME"
-    return Wait(AWAITING_APPROVAL, "approval", command, None, f"{key[1]}: its latest version awaits approval")
+    command = f"exdate approve {_option('--event', key.event_id)} --digest {group_digest} --by NAME"
+    return Wait(AWAITING_APPROVAL, "approval", command, None, f"{key.event_id}: its latest version awaits approval")
 
 
 def _own_waits(outline: Outline, totals: EventTotals, days: Mapping[date, DayTotals]) -> Iterator[Wait]:
@@ -136,7 +140,7 @@ def _own_waits(outline: Outline, totals: EventTotals, days: Mapping[date, DayTot
 
 
 def _snapshot_waits(outline: Outline, day: date, totals: DayTotals, decisions: Decisions) -> Iterator[Wait]:
-    venue = outline.key[0]
+    venue = outline.key.venue
     expected = decisions.expected_sources(venue, day)
     if venue not in totals.venues and not expected:
         yield Wait(MISSING_POSITIONS, f"the positions of {day} at {venue}", "exdate publish positions FILE", str(day))
@@ -151,7 +155,7 @@ def _snapshot_waits(outline: Outline, day: date, totals: DayTotals, decisions: D
 
 
 def _invalid_records(outline: Outline, totals: DayTotals, decisions: Decisions) -> Iterator[Wait]:
-    listings = (ANY_LISTING, *(f"{outline.key[0]}:{product}" for product in outline.products))
+    listings = (ANY_LISTING, *(f"{outline.key.venue}:{product}" for product in outline.products))
     places = (place for listing in listings for place in totals.invalid.get(listing, ()))
     if still_open := [
         (at, offset) for at, offset in places if not decisions.closing_record(at, INVALID_RECORD, offset)
@@ -172,4 +176,5 @@ def _publish(source: str) -> str:
 
 
 def _acknowledge(key: EventKey, code: str) -> str:
-    return f"exdate acknowledge {_option('--event', key[1])} --venue {key[0]} --code {code} --by NAME --reason TEXT"
+    event = _option("--event", key.event_id)
+    return f"exdate acknowledge {event} --venue {key.venue} --code {code} --by NAME --reason TEXT"

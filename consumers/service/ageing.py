@@ -19,7 +19,7 @@ ANY_VENUE, NOT_APPLIED = "*", "?"
 
 
 def effects(adjustments: Iterable[Adjustment]) -> dict[str, str]:
-    return {":".join(adjustment.key): effect_digest(adjustment) for adjustment in adjustments}
+    return {str(adjustment.key): effect_digest(adjustment) for adjustment in adjustments}
 
 
 def aged(state: DayState, timeline: Timeline, log_start: int) -> DayState:

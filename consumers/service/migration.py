@@ -155,11 +155,11 @@ class Migration:
 
     def _matters(self, day: date, held: Uncorrected) -> bool:
         """Not if the event has moved away from a day on which it did nothing."""
-        version = self._history.version((held.venue, held.event_id))
-        return bool(version and day in version.days) or (held.venue, held.event_id) in self._sums[day]
+        version = self._history.version(EventKey(held.venue, held.event_id))
+        return bool(version and day in version.days) or EventKey(held.venue, held.event_id) in self._sums[day]
 
     def _day_of(self, venue: str, event_id: str, step: int) -> date | None:
-        version = self._history.version((venue_of(venue), event_id.partition("+")[0]), step)
+        version = self._history.version(EventKey(venue_of(venue), event_id.partition("+")[0]), step)
         return min(version.days, default=None) if version else None
 
     def _read_exceptions(self) -> Iterator[None]:
@@ -183,7 +183,9 @@ class Migration:
                 self._uncorrected[shared].append(held)
             elif day := shared or self._day_of(record.venue, record.event_id, record.step):
                 for event_id in record.event_id.split("+"):
-                    self._sums[day][record.venue, event_id].flag(record, int(not shared or record.code == COLLISION))
+                    self._sums[day][EventKey(record.venue, event_id)].flag(
+                        record, int(not shared or record.code == COLLISION)
+                    )
 
     def _read_results(self, topic: str) -> Iterator[None]:
         standing: dict[bytes, Entry] = {}
@@ -199,7 +201,7 @@ class Migration:
                 continue
             self._first_cited[day] = min(entry.source_offset, self._first_cited.get(day, entry.source_offset))
             for event_id in shared.event_id.split("+"):
-                sums = self._sums[day][venue_of(shared.venue), event_id]
+                sums = self._sums[day][EventKey(venue_of(shared.venue), event_id)]
                 sums.positions += topic == ADJUSTED_POSITIONS
                 sums.cancelled_orders += topic == CANCELLATIONS
                 if topic == PAYMENTS:

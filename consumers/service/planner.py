@@ -83,7 +83,7 @@ class Planner:
             if offset >= max(self.cursor.note.decisions, decisions.generation_offset) and isinstance(
                 approval := record.decision, Approval
             ):
-                group = history.group((venue_of(approval.venue), approval.event_id))
+                group = history.group(EventKey(venue_of(approval.venue), approval.event_id))
                 is_current = history.digest(group) == approval.digest
                 released.update(group if is_current else ())
                 logger.info("approved" if is_current else "stale approval", event_id=approval.event_id, by=record.by)
@@ -126,7 +126,7 @@ class _Publication:
         self.step += bool(adjustments)
         for number, planned in enumerate(adjustments, 1):
             adjustment, value = self._readable(planned, is_last=number == len(adjustments))
-            name, previous = ":".join(adjustment.key), self._context.history.at(adjustment.key, self._last_step)
+            name, previous = str(adjustment.key), self._context.history.at(adjustment.key, self._last_step)
             self.outbox.add(ADJUSTMENTS, name.encode(), value)
             self.exceptions(EVENT_LOG, self.step).update(name, findings_of(previous), findings_of(adjustment))
             self.planned.append((adjustment.event_id, adjustment.status))

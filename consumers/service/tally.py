@@ -53,7 +53,7 @@ class Tally:
             gist, count = gists[number], int(counts[number])
             self._rows[gist] += sign * count
             for event_id in gist.event_ids if gist.is_held_with_its_event else ():
-                self._waiting[gist.venue, event_id] += sign * _checksum(rows.take(of_row == number))
+                self._waiting[EventKey(gist.venue, event_id)] += sign * _checksum(rows.take(of_row == number))
             self._census.count(gist.waits, (), sign * count)
         self._count_cash(rows, templates, sign)
         contested, every = self._cache.contested, self._counts_every_series
@@ -70,7 +70,7 @@ class Tally:
             )
             for _, finding in table.findings[series[row]]:
                 self._flagged[finding] += sign
-                self._checksums[(finding.venue, finding.event_id), finding.code] += sign * checksum
+                self._checksums[EventKey(finding.venue, finding.event_id), finding.code] += sign * checksum
         return self
 
     def _count_cash(self, rows: Rows, templates: RowTemplates, sign: int) -> None:
@@ -88,8 +88,8 @@ class Tally:
                 units, multiple = payments.units[at].astype(object), payments.multiple[at].astype(object)
                 for amounts in (_owed(units, multiple, longs, 0)[1], _owed(units, multiple, 0, shorts)[1]):
                     is_received = amounts > 0
-                    self._cash[(gist.venue, event_id), currency, True] += sign * amounts[is_received].sum()
-                    self._cash[(gist.venue, event_id), currency, False] -= sign * amounts[~is_received].sum()
+                    self._cash[EventKey(gist.venue, event_id), currency, True] += sign * amounts[is_received].sum()
+                    self._cash[EventKey(gist.venue, event_id), currency, False] -= sign * amounts[~is_received].sum()
 
     def shared_findings(self) -> dict[str, Finding]:
         return self._census.findings()
@@ -98,18 +98,18 @@ class Tally:
         sums: dict[EventKey, Sums] = defaultdict(Sums)
         for gist, count in (+self._rows).items():
             for event_id in gist.event_ids if gist.positions or gist.cancellations else ():
-                sums[gist.venue, event_id].positions += count * gist.positions
-                sums[gist.venue, event_id].cancelled_orders += count * gist.cancellations
+                sums[EventKey(gist.venue, event_id)].positions += count * gist.positions
+                sums[EventKey(gist.venue, event_id)].cancelled_orders += count * gist.cancellations
         for key, total in self._waiting.items():
             if total % _CHECKSUMS:
                 sums[key].waiting_checksum = total
         for (key, currency, is_received), units in (+self._cash).items():
             (sums[key].received if is_received else sums[key].paid)[currency] += units
         for finding, count in sorted((+self._flagged).items(), key=lambda item: item[0].message):
-            sums[finding.venue, finding.event_id].flag(finding, count)
+            sums[EventKey(finding.venue, finding.event_id)].flag(finding, count)
         for finding in self.shared_findings().values():
             for event_id in finding.event_id.split("+"):
-                sums[finding.venue, event_id].flag(finding, int(finding.code == COLLISION))
+                sums[EventKey(finding.venue, event_id)].flag(finding, int(finding.code == COLLISION))
         for (key, code), checksum in (+self._checksums).items():
             sums[key].exceptions[code] = sums[key].exceptions[code].model_copy(update={"checksum": checksum})
         return tuple(sums[key].totals(key) for key in sorted(sums))
@@ -165,7 +165,7 @@ class Sums:
         exceptions = tuple(self.exceptions[code] for code in sorted(self.exceptions))
         counts = {"positions": self.positions, "cancelled_orders": self.cancelled_orders}
         counts["waiting_checksum"] = self.waiting_checksum % _CHECKSUMS
-        return EventTotals(venue=key[0], event_id=key[1], **counts, cash=tuple(cash), exceptions=exceptions)
+        return EventTotals(venue=key.venue, event_id=key.event_id, **counts, cash=tuple(cash), exceptions=exceptions)
 
     def currencies(self) -> list[str]:
         return sorted(self.received + self.paid)

@@ -4,7 +4,8 @@ from datetime import date
 
 from ...engine.near_misses import SINCE_ARITHMETIC, first_word
 from ...engine.schedule import products_of
-from ...schemas.fields import package_parts, venue_of
+from ...schemas.deliverable import Deliverable
+from ...schemas.fields import venue_of
 from ..log.history import History
 
 
@@ -35,7 +36,7 @@ class Watchlist:
         for adjustment in history.ever_on(self.day):
             self._shares.update(text.isin for text in adjustment.texts)
             for product in products_of(adjustment):
-                self._add((adjustment.key[0], product))
+                self._add((adjustment.key.venue, product))
                 if adjustment.arithmetic >= SINCE_ARITHMETIC:
                     self._codes.add(first_word(product))
         for listing, underlyings in list(self.passed.items()):
@@ -55,7 +56,7 @@ class Watchlist:
         """An order has no underlying."""
         if underlying is None:
             return first_word(product) in self._codes
-        return any(isin in self._shares for isin, _ in package_parts(underlying))
+        return any(isin in self._shares for isin in Deliverable.parse(underlying).weights)
 
     def _add(self, listing: tuple[str, str]) -> None:
         self.products.add(listing)

@@ -6,8 +6,8 @@ The underlying is the deliverable divided by the multiplier, and may hold cash. 
 from fractions import Fraction
 
 from ...schemas import actions
+from ...schemas.deliverable import Deliverable, is_cash
 from ...schemas.event import Event
-from ...schemas.fields import is_cash, package_parts, package_text
 from ...schemas.rules import Rules
 from .. import packages
 from ..contract import Contract, Held
@@ -16,7 +16,7 @@ from ..exact import rounded
 
 def new_deliverable(old: Contract, event: Event, rules: Rules) -> str:
     multiplier, action, counts = Fraction(old.lot_size), event.action, dict[str, Fraction]()
-    for part, weight in package_parts(old.underlying):
+    for part, weight in Deliverable.parse(old.underlying).weights.items():
         count = packages.per_contract(old.lot_size, weight)
         if part != event.isin:
             becomes = {part: count}
@@ -35,4 +35,4 @@ def new_deliverable(old: Contract, event: Event, rules: Rules) -> str:
     if not any(counts.values()):
         raise Held("implausible_terms", "nothing would be left to deliver; close it with a cash_settlement")
     in_order = sorted((name for name in counts if counts[name]), key=is_cash)
-    return package_text({name: rounded(counts[name] / multiplier, rules.weight_decimals) for name in in_order})
+    return str(Deliverable({name: rounded(counts[name] / multiplier, rules.weight_decimals) for name in in_order}))

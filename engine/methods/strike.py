@@ -5,7 +5,7 @@ from fractions import Fraction
 
 from ...schemas import actions
 from ...schemas.adjustment import Adjustment
-from ...schemas.fields import package_parts
+from ...schemas.deliverable import Deliverable
 from ...schemas.position import Series
 from ..contract import Change, Contract, Held, Rounding, price_of
 from ..exact import fixed_rate, rounded
@@ -29,7 +29,9 @@ def less_the_dividend(
             raise Held("implausible_terms", f"it is in {action.currency}, with no fx_rate", whole_event=True)
         if ":" in old.underlying and is_open:
             raise ask
-        dividend = Fraction(action.amount) * Fraction(rate) * Fraction(dict(package_parts(old.underlying))[event.isin])
+        dividend = (
+            Fraction(action.amount) * Fraction(rate) * Fraction(Deliverable.parse(old.underlying).weights[event.isin])
+        )
         exact = Fraction(price) - dividend
         working.append(
             on_tick(Rounding(name, "{} − {}", (price, dividend), exact, rounded(exact, places), places), tick)

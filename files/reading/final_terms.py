@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ...schemas.errors import ExdateError, Fault
 from ...schemas.event import FIGURES
-from ...schemas.results import Stated
+from ...schemas.results import StatedFigures
 from .columns import FINAL_TERMS
 from .options import ReadOptions
 from .series import SeriesReader
@@ -15,7 +15,7 @@ from .table import CURRENCY_SIGN, BadCells, Table, Values, refuse_bad_rows
 _TERMS = ("strike", "lot_size", "settlement_price")
 
 
-def read_final_terms(path: Path, options: ReadOptions) -> list[Stated]:
+def read_final_terms(path: Path, options: ReadOptions) -> list[StatedFigures]:
     table = Table(path, FINAL_TERMS, options)
     series, names = SeriesReader(table), {name: name for name in (*FIGURES, "ratio")}
     for term in _TERMS:
@@ -35,7 +35,7 @@ def read_final_terms(path: Path, options: ReadOptions) -> list[Stated]:
         return values
 
     rows = [
-        Stated(f"line {line}", ", ".join(f"{name} {value}" for name, value in values.items()), values)
+        StatedFigures(f"line {line}", ", ".join(f"{name} {value}" for name, value in values.items()), values)
         for line, values in table.each_row(read)
     ]
     refuse_bad_rows(table.bad_rows, "the exchange's figures must be read whole")

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from exdate.engine import CannotSettle, Rulebook, delivery, plan
 from exdate.engine.packages import deliverable_words
-from exdate.schemas.fields import is_cash, package_parts
+from exdate.schemas.deliverable import Deliverable, is_cash
 from tests.support import build
 from tests.support.build import OTHER_SHARE, SHARE, THIRD_SHARE, codes
 from tests.support.java import ROOT
@@ -52,7 +52,9 @@ def test_the_figures_are_the_published_ones(name):
         held = build.position(**values | ({"strike": None} if special else {}))
         (new,) = build.adjusted(event, held, closes).positions
         if field == "underlying":
-            assert {n: round(w, 6) for n, w in package_parts(new.underlying)} == dict(package_parts(published))
+            assert {n: round(w, 6) for n, w in Deliverable.parse(new.underlying).weights.items()} == Deliverable.parse(
+                published
+            ).weights
         else:
             assert getattr(new, field) == Decimal(published), (field, old)
 
@@ -204,7 +206,8 @@ def moves(draw):
 
 def exercise_value(position, prices):
     per_share = sum(
-        Fraction(w) * (1 if is_cash(name) else prices[name]) for name, w in package_parts(position.underlying)
+        Fraction(w) * (1 if is_cash(name) else prices[name])
+        for name, w in Deliverable.parse(position.underlying).weights.items()
     )
     return (per_share - Fraction(position.strike)) * Fraction(position.lot_size) * position.long
 
