@@ -1,4 +1,4 @@
-"""`exdate adjust`."""
+"""`exdate adjust`: does the whole job on files, with no broker."""
 
 from argparse import Namespace
 from collections.abc import Iterator
@@ -21,6 +21,7 @@ from ..files.report import report_page
 from ..files.summary import summarise
 from ..files.writing import write_files
 from ..schemas.adjustment import Adjustment, Finding
+from ..schemas.deliverable import Deliverable
 from ..schemas.errors import ExdateError, describe, quoted
 from ..schemas.fields import MAX_COUNT, plain
 from ..schemas.market import Close, MarketFact
@@ -31,8 +32,10 @@ from .terminal import note, progress
 
 
 def adjust(options: Namespace) -> bool:
+    """Reads the files, adjusts the book and writes the results. Returns whether anything is held."""
     rulebook = read_rulebook(options.rulebook)
-    events, notes = read_events(options.events, options.encoding, rulebook), list[str]()
+    events = read_events(options.events, options.encoding, rulebook)
+    notes: list[str] = []
     if options.full_book:
         refuse_bad_rows(events.bad_rows, "--full-book would carry that event's positions forward unadjusted")
 
@@ -71,30 +74,50 @@ def adjust(options: Namespace) -> bool:
     write_files(options.out, {**output_tables(job.results, without_terms), "report.html": report}, inputs=sources)
     show_events(summaries)
     show_exceptions(job.results, options.out)
-    print("", job.positions, *[job.orders] * bool(options.orders), sep="\n")
+    print()
+    print(job.positions)
+    if options.orders:
+        print(job.orders)
+    counts = f"{job.results.held:,} held"
     warnings = len(exceptions) - job.results.held
-    counts = f"{job.results.held:,} held" + f", {warnings:,} warned of" * bool(warnings)
+    if warnings:
+        counts += f", {warnings:,} warned of"
     print(f"{'ESTIMATE. ' if assumed else ''}{counts}. See {options.out / 'report.html'}")
     return bool(job.results.held)
 
 
+def _may_use_close(adjustment: Adjustment, isin: str) -> bool:
+    bidder = getattr(adjustment.event.action, "bidder_isin", None)
+    return bool(adjustment.price_dates) and isin in (adjustment.isin, bidder)
+
+
+def _likely_currency(adjustment: Adjustment, book: Book) -> str:
+    """The currency of the book's first series on the event's share, else of the action, else euros."""
+    for series, _ in book.by_series():
+        if adjustment.isin in Deliverable.parse(series.underlying).shares:
+            return series.currency
+    return getattr(adjustment.event.action, "currency", None) or "EUR"
+
+
 def _assumed_closes(text: str, adjustments: list[Adjustment], book: Book) -> Iterator[Close]:
+    """The closes that one `--assume-close ISIN=PRICE` stands for, at a revision that beats any real one."""
     isin, _, price = (part.strip() for part in text.partition("="))
-    users = [a for a in adjustments if a.price_dates and isin in (a.isin, getattr(a.event.action, "bidder_isin", None))]
-    if not users or not price:
+    on_share = [each for each in adjustments if _may_use_close(each, isin)]
+    if not on_share or not price:
         raise ExdateError(f"--assume-close {quoted(text)}: expected ISIN=PRICE, for the share of a dated event")
     # Other days' events on the share keep their real closes.
-    dates = {a.last_cum_date or date.min for a in users}
-    tonight = max(dates & {key.business_date for key in book.rows} or dates)
-    users = [a for a in users if a.last_cum_date == tonight]
-    named = next((a.event.price_market for a in users if a.event.price_market), users[0].venue)
-    for adjustment in users:
-        real = [close for close in adjustment.closes if close.isin == isin]
-        held = (series.currency for series, _ in book.by_series() if adjustment.isin in series.underlying)
-        currency = next(held, getattr(adjustment.event.action, "currency", None) or "EUR")
-        if real and fixed_rate(real[0].currency, currency) is None:
-            currency = real[0].currency
-        market = adjustment.event.price_market or (real[0].market if real else named)
+    cum_dates = {each.last_cum_date or date.min for each in on_share}
+    cum_dates_in_book = cum_dates & {key.business_date for key in book.rows}
+    tonight = max(cum_dates_in_book or cum_dates)
+    tonights = [each for each in on_share if each.last_cum_date == tonight]
+    named_markets = [each.event.price_market for each in tonights if each.event.price_market]
+    usual_market = named_markets[0] if named_markets else tonights[0].venue
+    for adjustment in tonights:
+        real = next((close for close in adjustment.closes if close.isin == isin), None)
+        currency = _likely_currency(adjustment, book)
+        if real and fixed_rate(real.currency, currency) is None:
+            currency = real.currency
+        market = adjustment.event.price_market or (real.market if real else usual_market)
         values = {"date": adjustment.price_dates[0], "isin": isin, "market": market, "close": price}
         try:
             yield Close.model_validate({**values, "currency": currency, "revision": MAX_COUNT})

@@ -1,4 +1,4 @@
-"""`exdate console`."""
+"""`exdate console`: serves the operator's pages."""
 
 import logging
 import os
@@ -9,7 +9,7 @@ from contextlib import closing
 
 from waitress.server import create_server
 
-from ..console.desk import Desk
+from ..console.live_view import LiveView
 from ..console.server import PASSWORD, application, check_exposure
 from ..consumers.log.interface import Log
 from ..consumers.readers.status import Overview
@@ -22,6 +22,7 @@ from .run import log_as_json
 
 
 def console(options: Namespace) -> None:
+    """Connects to Kafka and serves the pages."""
     check_exposure(options.host, _password())
     with reading(options) as (log, wire):
         serve(options, log, wire)
@@ -32,12 +33,13 @@ def _password() -> str:
 
 
 def serve(options: Namespace, log: Log, wire: Wire) -> None:
+    """Serves the pages from an open log, until it is interrupted."""
     log_as_json(logging.WARNING)
     logging.getLogger("waitress").setLevel(logging.ERROR)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     overview = Overview(log, wire, options.due_after, read_rulebook(options.rulebook))
-    with closing(Desk(log, wire, overview)) as desk:
-        app = application(desk, options.topic_prefix, _password(), [options.host, *options.allow_host])
+    with closing(LiveView(log, wire, overview)) as view:
+        app = application(view, options.topic_prefix, _password(), [options.host, *options.allow_host])
         try:
             server = create_server(app, host=options.host, port=options.port, max_request_body_size=1024)
         except (OSError, ValueError) as error:

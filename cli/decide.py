@@ -25,10 +25,12 @@ from ..schemas.wire import Wire
 from .kafka import connect, reading
 from .terminal import harmless, note, print_table
 
-_MOST_ROWS, _RECENT = 40, timedelta(5)
+_MOST_ROWS = 40
+_RECENT = timedelta(days=5)
 
 
 def record_decision(connection: Connection, decided: Decided, by: str) -> None:
+    """Writes one decision to the decisions topic."""
     with closing(Feed(connection, "decide")) as feed:
         feed.publish(DECISIONS, [decision_record(decided, by, datetime.now(UTC))])
 
@@ -52,26 +54,28 @@ def _one_event(overview: Overview, options: Namespace) -> EventStatus:
 
 
 def preview(options: Namespace) -> None:
+    """Prints what an event's latest version would do, beside what stands."""
     with _overview(options) as (log, wire, overview):
         event = _one_event(overview, options)
         found = previewing.preview(log, wire, overview, overview.history.group(event.key), datetime.now(UTC).date())
-    for a in found.adjustments:
-        print(harmless(f"{a.event_id} revision {a.revision}, {a.status.replace('_', ' ')}: {a.formula or a.waits_for}"))
-    for finding, positions in list(found.findings.items())[: None if options.all else _MOST_ROWS]:
-        print(
-            harmless(f"{finding.severity}, {finding.code}: {finding.message}" + f" ({positions:,})" * (positions > 1))
-        )
     limit = None if options.all else _MOST_ROWS
+    for adjustment in found.adjustments:
+        status = adjustment.status.replace("_", " ")
+        detail = adjustment.formula or adjustment.waits_for
+        print(harmless(f"{adjustment.event_id} revision {adjustment.revision}, {status}: {detail}"))
+    for finding, positions in list(found.findings.items())[:limit]:
+        count = f" ({positions:,})" if positions > 1 else ""
+        print(harmless(f"{finding.severity}, {finding.code}: {finding.message}{count}"))
     rows = (row for each in found.series[:limit] for row in series_rows(each.old, each.latest, each.positions))
     print_table([name.replace("_", " ").capitalize() for name in SeriesRow._fields], rows)
     largest = sorted(found.cash, key=lambda each: -abs(each.latest - each.in_force))[:limit]
-    print_table(
-        ("Account", "Currency", "Stands>", "After approval>", "Difference>"),
-        (
-            (c.account, c.currency, *map(grouped, (c.in_force, c.latest, c.latest - c.in_force)))
-            for c in sorted(largest)
-        ),
-    )
+    cash_rows = []
+    for cash in sorted(largest):
+        difference = cash.latest - cash.in_force
+        cash_rows.append(
+            (cash.account, cash.currency, grouped(cash.in_force), grouped(cash.latest), grouped(difference))
+        )
+    print_table(("Account", "Currency", "Stands>", "After approval>", "Difference>"), cash_rows)
     if limit and max(len(found.series), len(found.cash), len(found.findings)) > limit:
         print(f"There are {len(found.series):,} series and {len(found.cash):,} accounts; --all shows everything")
     for wait in event.waits:
@@ -79,10 +83,12 @@ def preview(options: Namespace) -> None:
 
 
 def approve(options: Namespace) -> None:
+    """Records the approval of an event, if it still has the digest that the approver saw."""
     with _overview(options) as (log, _, overview):
         if overview.decisions.required_after is None:
             raise ExdateError("these topics need no approvals; `exdate topics create --require-approval` turns that on")
-        events, history = overview.named(options.event), overview.history
+        events = overview.named(options.event)
+        history = overview.history
         event = next((each for each in events if each.digest == options.digest), None)
         if event is None:
             raise ExdateError(
@@ -102,12 +108,13 @@ def approve(options: Namespace) -> None:
 
 
 def acknowledge(options: Namespace) -> None:
+    """Records that some open exceptions have been dealt with outside exdate."""
     if not (options.event or options.code or options.exception):
         raise ExdateError("say what to close, with --event, --code or --exception")
     with _overview(options) as (log, wire, overview):
-        found = [
-            each for name in options.exception for each in closures.of_exception(overview, TopicReader(log, wire), name)
-        ]
+        found: list[closures.Closing] = []
+        for name in options.exception:
+            found.extend(closures.of_exception(overview, TopicReader(log, wire), name))
         if options.event:
             found += closures.of_event(_one_event(overview, options), options.code)
         elif options.code and not options.exception:
@@ -121,6 +128,7 @@ def acknowledge(options: Namespace) -> None:
 
 
 def expect_snapshots(options: Namespace) -> None:
+    """Records the sources whose snapshots a venue's events must wait for."""
     with _overview(options) as (_, _, overview):
         first_day = getattr(options, "from") or datetime.now(UTC).date()
         decided = ExpectedSources(
@@ -129,5 +137,6 @@ def expect_snapshots(options: Namespace) -> None:
         record_decision(connect(options), decided, options.by)
     print(f"From {first_day}, events at {decided.venue} wait for: {', '.join(decided.sources) or 'any positions'}")
     days = (each.outline.day for each in overview.events.values() if each.key.venue == venue_of(decided.venue))
-    if (latest := max((day for day in days if day and day < first_day), default=date.min)) + _RECENT > first_day:
+    latest = max((day for day in days if day and day < first_day), default=date.min)
+    if latest + _RECENT > first_day:
         note(f"the events with the last cum day {latest} do not wait for them; if they should, add --from {latest}")

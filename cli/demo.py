@@ -1,4 +1,4 @@
-"""`exdate demo`."""
+"""`exdate demo`: runs five real events through topics and the service."""
 
 import logging
 from argparse import Namespace
@@ -31,7 +31,7 @@ _FILES = ("positions.csv", "orders.csv", "open-interest.csv", "prices.csv", "eve
 
 
 class _InProcessLog(KafkaLog):
-    """The in-process cluster forgets transactional offsets, so the only member hands its own over."""
+    """A log that is handed the only member's offsets, since the in-process cluster forgets transactional ones."""
 
     def __init__(self, connection: Connection, places: dict[Partition, Committed]) -> None:
         super().__init__(connection)
@@ -44,6 +44,7 @@ class _InProcessLog(KafkaLog):
 
 
 def demo(options: Namespace) -> bool:
+    """Publishes the demo's files, runs one member and shows its results. Returns whether anything is held."""
     log_as_json(logging.WARNING)
     on_real_kafka = bool(options.bootstrap_servers or options.kafka_config)
     options.topic_prefix = options.topic_prefix or f"exdate-demo-{uuid4().hex[:8]}."
@@ -56,9 +57,8 @@ def demo(options: Namespace) -> bool:
         if registry := registry_of(options, connection):
             for name in REGISTERED:
                 registry.register(name)
-        note(
-            f"sending five real events and a made-up book through {'Kafka' if on_real_kafka else 'an in-process Kafka'}"
-        )
+        through = "Kafka" if on_real_kafka else "an in-process Kafka"
+        note(f"sending five real events and a made-up book through {through}")
         wire = wire_of(options, connection)
         paths = [stack.enter_context(as_file(files(__package__) / "demo_data" / name)) for name in _FILES]
         send(connection, [load(path.stem, path, ReadOptions(), wire) for path in paths], lambda *_: None)
@@ -80,7 +80,8 @@ def demo(options: Namespace) -> bool:
 def _show(results: Results) -> None:
     headings = "Event", "Ratio or package", "Old → new terms", "Cash moved>", "Orders\ncancelled>"
     print_table(headings, map(_row, summarise(results)), spaced=True)
-    positions, payments = (sum(len(group.rows) for group in groups) for groups in (results.positions, results.payments))
+    positions = sum(len(group.rows) for group in results.positions)
+    payments = sum(len(group.rows) for group in results.payments)
     print(
         f"\n{positions} positions adjusted, {payments} payments, "
         f"{len(results.cancellations)} orders cancelled, {results.held} held."
@@ -88,7 +89,10 @@ def _show(results: Results) -> None:
 
 
 def _in_process_cluster(prefix: str, stack: ExitStack) -> str:
-    """librdkafka's mock cluster lives as long as the client that started it, and makes topics when asked for them."""
+    """Starts a mock cluster with our topics, and returns its address.
+
+    librdkafka's mock cluster lives as long as the client that started it, and makes topics when asked for them.
+    """
     host = Producer({"test.mock.num.brokers": 1, "log_level": 0})
     stack.callback(host.flush, 0)
     for topic in MODELS:
@@ -97,20 +101,28 @@ def _in_process_cluster(prefix: str, stack: ExitStack) -> str:
 
 
 def _row(summary: EventSummary) -> list[str]:
-    a = summary.adjustment
-    title = f"{a.event.company}\n{a.event.action.type.replace('_', ' ')}\n{a.effective_date}"
-    if a.package:
-        effect = "\n+ ".join(f"{plain(weight)} {isin}" for isin, weight in Deliverable.parse(a.package).weights.items())
+    adjustment = summary.adjustment
+    event = adjustment.event
+    title = f"{event.company}\n{event.action.type.replace('_', ' ')}\n{adjustment.effective_date}"
+    if adjustment.package:
+        weights = Deliverable.parse(adjustment.package).weights
+        effect = "\n+ ".join(f"{plain(weight)} {isin}" for isin, weight in weights.items())
         terms = "strike and lot stay;\nnow on the package"
     else:
-        effect = f"R = {a.ratio and plain(a.ratio)}" + (f"\nnew {a.event.new_isin}" if a.event.new_isin else "")
-        one = min(
-            (s for s in summary.series if s.is_option and not s.lepo), key=lambda series: series.key, default=None
-        )
-        terms = (
-            f"strike {arrow(one.old_strike, one.strike)}\nlot {arrow(one.old_lot_size, one.lot_size)}" if one else ""
-        )
-        if one and one.version != one.old_version:
-            terms += f"\nversion {arrow(one.old_version, one.version)}"
+        effect = f"R = {plain(adjustment.ratio) if adjustment.ratio else None}"
+        if event.new_isin:
+            effect += f"\nnew {event.new_isin}"
+        terms = _terms_of_first_option(summary)
     cash = "\n".join(f"{grouped(units)} {currency}" for currency, units in summary.received.items())
     return [title, effect, terms, cash or "–", str(len(summary.cancellations))]
+
+
+def _terms_of_first_option(summary: EventSummary) -> str:
+    options = [series for series in summary.series if series.is_option and not series.lepo]
+    if not options:
+        return ""
+    first = min(options, key=lambda series: series.key)
+    terms = f"strike {arrow(first.old_strike, first.strike)}\nlot {arrow(first.old_lot_size, first.lot_size)}"
+    if first.version != first.old_version:
+        terms += f"\nversion {arrow(first.old_version, first.version)}"
+    return terms

@@ -24,20 +24,24 @@ _AUTH = "EXDATE_SCHEMA_REGISTRY_AUTH"
 
 
 def connection_of(options: Namespace) -> Connection:
+    """The connection that the options describe, not yet tried."""
     properties, secrets = read_properties(options.kafka_config) if options.kafka_config else ({}, frozenset[str]())
     servers = options.bootstrap_servers or properties.get("bootstrap.servers") or "localhost:9092"
-    if password := _registry_credentials().partition(":")[2]:
+    _, _, password = _registry_credentials().partition(":")
+    if password:
         secrets |= {password}
     return Connection(servers, options.topic_prefix, options.partitioner, properties, secrets)
 
 
 def connect(options: Namespace) -> Connection:
+    """The connection that the options describe, once a broker has answered."""
     connection = connection_of(options)
     connection.reach()
     return connection
 
 
 def registry_of(options: Namespace, connection: Connection) -> "SchemaRegistry | None":
+    """The schema registry, if the options name one."""
     if not options.schema_registry_url:
         return None
     from ..producers.registry import SchemaRegistry
@@ -46,14 +50,19 @@ def registry_of(options: Namespace, connection: Connection) -> "SchemaRegistry |
 
 
 def wire_of(options: Namespace, connection: Connection) -> Wire:
-    paths = [
-        file for path in options.writer_schemas for file in (sorted(path.glob("*.avsc")) if path.is_dir() else [path])
-    ]
+    """The wire format, with any registry and writer schemas that the options name."""
+    paths: list[Path] = []
+    for path in options.writer_schemas:
+        if path.is_dir():
+            paths += sorted(path.glob("*.avsc"))
+        else:
+            paths.append(path)
     return Wire(registry_of(options, connection), map(_schema_in, paths))
 
 
 @contextmanager
 def reading(options: Namespace) -> Iterator[tuple[KafkaLog, Wire]]:
+    """Opens the topics for reading."""
     connection = connect(options)
     with closing(KafkaLog(connection)) as log:
         yield log, wire_of(options, connection)

@@ -11,10 +11,14 @@ from io import TextIOWrapper
 from ..schemas.errors import ExdateError, NeedsOptions
 from .parser import parse
 
-DONE, ATTENTION, COULD_NOT_RUN, INTERRUPTED = 0, 1, 2, 130
+DONE = 0
+ATTENTION = 1
+COULD_NOT_RUN = 2
+INTERRUPTED = 130
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Runs one command and returns its exit code. An error that a user can cure is printed with no traceback."""
     # Books are millions of small tuples with no cycles. At its default the collector would go over them all the time.
     gc.set_threshold(200_000, 20, 100)
     # exdate does no linear algebra, for which numpy would start a thread on every core.
@@ -24,10 +28,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         options = parse(arguments)
         module, function = options.run.split(":")
-        needs_attention = getattr(import_module(f"{__package__}.{module}"), function)(options)
+        run_command = getattr(import_module(f"{__package__}.{module}"), function)
+        needs_attention = run_command(options)
         sys.stdout.flush()
         return ATTENTION if needs_attention else DONE
     except BrokenPipeError:
+        # Python flushes standard output again as it exits, which would fail with a traceback.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return COULD_NOT_RUN
     except NeedsOptions as error:

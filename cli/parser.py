@@ -13,10 +13,11 @@ from .settings import Command, between
 _EPILOG = """\
 Every option is also a variable: --topic-prefix is EXDATE_TOPIC_PREFIX.
 Exit codes: 0 done; 1 done, but something is held or differs; 2 could not run."""
-Add = Callable[..., Command]
+AddCommand = Callable[..., Command]
 
 
 def parse(arguments: Sequence[str] | None) -> Namespace:
+    """The chosen command's options, from its flags, its variables and its defaults."""
     parser = ArgumentParser(
         prog="exdate",
         description="Adjusts listed options and futures for corporate actions. Try `exdate demo`.",
@@ -34,7 +35,9 @@ def parse(arguments: Sequence[str] | None) -> Namespace:
     return command.complete(options)
 
 
-def _adder(commands: Any) -> Add:
+def _adder(commands: Any) -> AddCommand:
+    """A function that adds a command. Its `run` names what to call, as `module:function`."""
+
     def add(name: str, run: str, summary: str, more: str = "", example: str = "") -> Command:
         parser = commands.add_parser(
             name,
@@ -49,7 +52,7 @@ def _adder(commands: Any) -> Add:
     return add
 
 
-def _file_commands(add: Add) -> None:
+def _file_commands(add: AddCommand) -> None:
     demo = add("demo", "demo:demo", "run five real events through topics and the service", "It needs no broker.")
     demo.switch("--console", "then serve the operator's pages on them")
     _port(demo)
@@ -132,10 +135,11 @@ def _file_commands(add: Add) -> None:
 
 
 def _setup_commands(commands: Any) -> None:
-    def group(name: str, summary: str) -> Add:
+    def group(name: str, summary: str) -> AddCommand:
         return _adder(commands.add_parser(name, help=summary).add_subparsers(metavar="ACTION", required=True))
 
-    create = group("topics", "create the topics")(
+    add_to_topics = group("topics", "create the topics")
+    create = add_to_topics(
         "create",
         "provision:topics_create",
         "create the topics with the right settings",
@@ -149,7 +153,8 @@ def _setup_commands(commands: Any) -> None:
     create.switch("--require-approval", "from now on, move no cash for an event until it is approved; it stays on")
     create.option("--by", "who turns that on (default: your login name)", metavar="NAME")
     _kafka(create)
-    register = group("schemas", "register the schemas")(
+    add_to_schemas = group("schemas", "register the schemas")
+    register = add_to_schemas(
         "register",
         "provision:schemas_register",
         "register each topic's schema with the schema registry",
@@ -158,7 +163,7 @@ def _setup_commands(commands: Any) -> None:
     _kafka(register)
 
 
-def _stream_commands(add: Add) -> None:
+def _stream_commands(add: AddCommand) -> None:
     publish = add(
         "publish",
         "publish:publish",
@@ -228,7 +233,7 @@ def _stream_commands(add: Add) -> None:
     _kafka(explain)
 
 
-def _operator_commands(add: Add) -> None:
+def _operator_commands(add: AddCommand) -> None:
     console = add("console", "console:console", "serve the operator's pages", "They only read.")
     text = "where it listens; any but loopback needs a password in EXDATE_CONSOLE_PASSWORD"
     console.option("--host", text, default="127.0.0.1")
@@ -279,9 +284,9 @@ def _operator_commands(add: Add) -> None:
 def _kafka(command: Command, servers: str | None = "localhost:9092", prefix: str | None = "exdate.") -> None:
     text = "Kafka brokers" + (f" (default: {servers})" if servers else "; without them, an in-process cluster")
     command.option("--bootstrap-servers", text, metavar="HOST:PORT")
-    text = "starts the name of each topic, the group and the transactional ids" + (
-        "" if prefix else " (default: a new one)"
-    )
+    text = "starts the name of each topic, the group and the transactional ids"
+    if not prefix:
+        text += " (default: a new one)"
     command.option("--topic-prefix", text, default=prefix, type=settings.kafka_name, metavar="PREFIX")
     text = "librdkafka properties; a value may use ${env:NAME} or ${file:PATH}"
     command.option("--kafka-config", text, type=Path, metavar="FILE")

@@ -21,6 +21,7 @@ from .terminal import note
 
 
 def topics_create(options: Namespace) -> None:
+    """Creates the missing topics, checks them all, and turns approval on if asked."""
     connection = connect(options)
     created = create_topics(
         connection, options.partitions, options.replicas, {POSITIONS: options.retention_days * DAY_MS}
@@ -36,20 +37,29 @@ def topics_create(options: Namespace) -> None:
 def _require_approval(connection: Connection, wire: Wire, by: str) -> None:
     with closing(KafkaLog(connection)) as log:
         if Decisions(log, wire).load().required_after is None:
-            step, committed = History(log, wire).load().step, log.committed([EVENT_LOG]).get(EVENT_LOG)
-            note = Note.of(EVENT_LOG, committed) if committed else None
-            if note is None or note.format < FORMAT:
-                # Release 1.0.0 knows nothing of approval, so its planner must find a note that it refuses.
-                partitions, offset = log.partition_count(POSITIONS), committed.offset if committed else 0
-                if note is None and step:
-                    raise ExdateError(f"the group's offsets are lost. {RECOVERY}")
-                note = note or Note(format=FORMAT, partitions=partitions, partitioner=connection.partitioner, step=0)
-                log.set_offset(EVENT_LOG, Committed(offset, note.but(approval_after=step).text()))
+            step = History(log, wire).load().step
+            _shut_out_older_planners(connection, log, step)
             record_decision(connection, ApprovalRequired(step=step), by)
     print("Approval is required: no position or payment goes out for a version that nobody has approved.")
 
 
+def _shut_out_older_planners(connection: Connection, log: KafkaLog, step: int) -> None:
+    """Commits a note that release 1.0.0's planner refuses, since that release knows nothing of approval."""
+    committed = log.committed([EVENT_LOG]).get(EVENT_LOG)
+    planner_note = Note.of(EVENT_LOG, committed) if committed else None
+    if planner_note is not None and planner_note.format >= FORMAT:
+        return
+    partitions = log.partition_count(POSITIONS)
+    if planner_note is None:
+        if step:
+            raise ExdateError(f"the group's offsets are lost. {RECOVERY}")
+        planner_note = Note(format=FORMAT, partitions=partitions, partitioner=connection.partitioner, step=0)
+    offset = committed.offset if committed else 0
+    log.set_offset(EVENT_LOG, Committed(offset, planner_note.but(approval_after=step).text()))
+
+
 def schemas_register(options: Namespace) -> None:
+    """Registers each topic's schema, and prints its id."""
     connection = connection_of(options)
     registry = registry_of(options, connection)
     if registry is None:

@@ -1,4 +1,4 @@
-"""`exdate publish`."""
+"""`exdate publish`: validates files and writes them to an input topic."""
 
 from argparse import Namespace
 from collections.abc import Container, Iterable, Iterator, Sequence
@@ -32,6 +32,8 @@ from .terminal import counted, note, progress
 
 
 class Load(NamedTuple):
+    """One file, read and ready to send."""
+
     path: Path
     topic: str
     size: int
@@ -42,6 +44,7 @@ class Load(NamedTuple):
 
 
 def publish(options: Namespace) -> None:
+    """Reads every file, and sends them only if all are valid."""
     if options.snapshot and (options.what != "positions" or len(options.files) > 1):
         raise ExdateError("--snapshot takes one file of positions: all that the source holds")
     connection = connect(options)
@@ -73,19 +76,21 @@ def _as_snapshot(file: Load, options: Namespace, connection: Connection, wire: W
     if removed:
         note(f"it removes {counted(removed, 'position')} that it no longer has")
     records = [feed.manifest_record(each, wire) for each in manifests]
-    return Load(file.path, POSITIONS, len(rows), feed.position_records(rows, wire), [], rows, records)
+    return Load(
+        file.path, POSITIONS, len(rows), feed.position_records(rows, wire), bad_rows=[], rows=rows, manifests=records
+    )
 
 
 def send(connection: Connection, loads: list[Load], meter: Meter) -> list[Load]:
+    """Sends each file in a transaction of its own, or none if any has a bad row."""
     refuse_bad_rows([bad for each in loads for bad in each.bad_rows], "nothing was published")
     with closing(feed.Feed(connection)) as topics:
         for number, each in enumerate(loads):
             try:
                 topics.publish(each.topic, each.records, partial(_show, meter, each), each.manifests)
             except ExdateError as error:
-                raise ExdateError(
-                    f"{each.path}: {error}" + (" The files before it were published." * bool(number))
-                ) from None
+                earlier = " The files before it were published." if number > 0 else ""
+                raise ExdateError(f"{each.path}: {error}{earlier}") from None
     return loads
 
 
@@ -94,6 +99,7 @@ def _show(meter: Meter, each: Load, done: int) -> None:
 
 
 def load(what: str, path: Path, how: ReadOptions, wire: Wire, pass_over: Container[str] = ()) -> Load:
+    """Reads one file of the kind `what`."""
     if what == "events":
         events = read_events([path], how.encoding, how.rulebook)
         return Load(path, EVENTS, len(events.records), list(feed.event_records(events.records, wire)), events.bad_rows)
@@ -105,7 +111,9 @@ def load(what: str, path: Path, how: ReadOptions, wire: Wire, pass_over: Contain
         bad_rows = book.bad_rows + [BadRow(duplicate.message) for duplicate in book.duplicates]
         if not bad_rows:
             pass_over_partial(book, pass_over, "nothing was published")
-        rows = [*book.restated, *_lepo_twins(book), *(row for rows in book.rows.values() for row in rows.values())]
+        rows = [*book.restated, *_lepo_twins(book)]
+        for by_account in book.rows.values():
+            rows += by_account.values()
         rows.sort(key=attrgetter("line"))
         return Load(path, POSITIONS, len(rows), feed.position_records(rows, wire), bad_rows, rows)
     facts = read_closes(path, how) if what == "prices" else read_open_interest(path, how)
@@ -113,8 +121,13 @@ def load(what: str, path: Path, how: ReadOptions, wire: Wire, pass_over: Contain
 
 
 def _lepo_twins(book: Book) -> Iterator[PositionRow]:
-    """Release 1.0 published such a file's LEPOs as plain calls, which are other positions. Both must not stand."""
-    for key, rows in book.rows.items() if not book.has_lepo_column else ():
+    """Rows that remove the plain call beside each LEPO, for a file with no LEPO column.
+
+    Release 1.0 published such a file's LEPOs as plain calls, which are other positions. Both must not stand.
+    """
+    if book.has_lepo_column:
+        return
+    for key, rows in book.rows.items():
         if key.lepo and key._replace(lepo=False) not in book.rows:
             for row in rows.values():
                 twin = row.series.model_copy(update={"lepo": False})

@@ -24,13 +24,16 @@ from .terminal import counted, harmless, note, progress
 
 
 def export(options: Namespace) -> bool:
+    """Writes the net state of the output topics as files. Returns whether anything is held."""
     with reading(options) as (log, wire), progress() as meter:
-        before, overview = Progress.read(log), Overview(log, wire)
+        before = Progress.read(log)
+        overview = Overview(log, wire)
         results = exporting.export(log, wire, meter, overview)
         notes = []
         if not before.is_idle or Progress.read(log) != before:
             notes.append("the group has work in hand, so these files may hold part of it; export again when it is idle")
-        if due := [each.key.event_id for each in overview.status(datetime.now(UTC)).events if each.is_overdue]:
+        due = [each.key.event_id for each in overview.status(datetime.now(UTC)).events if each.is_overdue]
+        if due:
             notes.append(f"these events are due and not applied, so their results may be partial: {listed(due)}")
         if any(log.starts(before.partitioning.of(ADJUSTED_POSITIONS)).values()):
             notes.append(
@@ -48,12 +51,16 @@ def export(options: Namespace) -> bool:
 
 
 def audit(options: Namespace) -> bool:
+    """Checks the published records against the inputs. Returns whether any differ."""
     scope = Scope(options.event, getattr(options, "from") or date.min, options.to or date.max)
     if scope.first_day > scope.last_day:
         raise ExdateError("--from is after --to")
     with reading(options) as (log, wire), progress() as meter:
         report = auditing.audit(log, wire, scope, meter, every_record=options.every_record)
-    (_print_json if options.json else _print_text)(report)
+    if options.json:
+        _print_json(report)
+    else:
+        _print_text(report)
     return bool(report.counts)
 
 
@@ -83,10 +90,12 @@ def _print_text(report: AuditReport) -> None:
         print(f"Not checked, as the group has yet to handle them: {counted(report.not_yet_handled, 'offset')}")
     kinds = ", ".join(f"{count:,} {kind}" for kind, count in sorted(report.counts.items()))
     read = f"{counted(report.inputs_read, 'input')} and {counted(report.outputs_read, 'output')}"
-    print(f"{counted(total, 'difference')}{f' ({kinds})' if kinds else ''} in {read}.")
+    by_kind = f" ({kinds})" if kinds else ""
+    print(f"{counted(total, 'difference')}{by_kind} in {read}.")
 
 
 def explain(options: Namespace) -> None:
+    """Prints what one event did to one account."""
     with reading(options) as (log, wire):
         for line in explaining.explain(log, wire, options.account, options.event):
             print(harmless(line))

@@ -20,6 +20,9 @@ from ..schemas.event import Event
 from .terminal import note
 
 DECIMAL_MARKS: dict[str, Literal[".", ","]] = {"point": ".", "comma": ","}
+_COMMA_BEFORE_A_PAIR = re.compile(r",(?=\s*\w+\s*=)")
+"""A heading may have commas of its own."""
+_START_OF_JSON = re.compile(r"\s*(\{|\[\s*[{\]])")
 
 
 def read_options(
@@ -29,6 +32,7 @@ def read_options(
     events: Iterable[Event] = (),
     say: Callable[[str], None] = note,
 ) -> ReadOptions:
+    """How to read tables, as the options say."""
     kinds = [(product, kind) for event in events for product, kind in event.products.items()]
     how = ReadOptions(
         encoding=options.encoding,
@@ -48,8 +52,10 @@ def read_options(
 
 
 def headings(texts: Iterable[str]) -> dict[str, str]:
+    """The heading of each column that `--columns` names."""
     columns = {}
-    for pair in (pair for text in texts for pair in re.split(r",(?=\s*\w+\s*=)", text)):
+    pairs = [pair for text in texts for pair in _COMMA_BEFORE_A_PAIR.split(text)]
+    for pair in pairs:
         name, _, heading = (part.strip() for part in pair.partition("="))
         if name not in ALL_COLUMNS or not heading:
             raise ExdateError(
@@ -60,15 +66,20 @@ def headings(texts: Iterable[str]) -> dict[str, str]:
 
 
 def _given(texts: Iterable[str]) -> dict[str, dict[str, str]]:
+    """The values that `--set` gives, by table and column."""
     given: dict[str, dict[str, str]] = defaultdict(dict)
     for text in texts:
         target, _, value = (part.strip() for part in text.partition("="))
         table, _, heading = target.partition(".")
-        if (kind := KINDS.get(table.replace("-", "_"))) is None or not value:
+        kind = KINDS.get(table.replace("-", "_"))
+        if kind is None or not value:
             raise ExdateError(f"--set {quoted(text)}: expected TABLE.COLUMN=VALUE, with TABLE among {', '.join(KINDS)}")
-        columns = (*kind.columns, *(RECONCILED.columns if kind.name == RECONCILED.name else ()))
-        names = {squeezed(word): each.name for each in columns for word in each.synonyms.split(",") if word}
-        name = (names | {squeezed(each.name): each.name for each in columns}).get(squeezed(heading))
+        columns = list(kind.columns)
+        if kind.name == RECONCILED.name:
+            columns += RECONCILED.columns
+        by_synonym = {squeezed(word): each.name for each in columns for word in each.synonyms.split(",") if word}
+        by_name = {squeezed(each.name): each.name for each in columns}
+        name = (by_synonym | by_name).get(squeezed(heading))
         if name is None:
             raise ExdateError(f"--set {quoted(text)}: {kind.what} have {', '.join(each.name for each in kind.columns)}")
         if given[kind.name].setdefault(name, value) != value:
@@ -85,6 +96,7 @@ def _layout(name: str) -> Layout:
 
 
 def read_rulebook(paths: Iterable[Path]) -> Rulebook:
+    """The standard rulebook, with these files on top."""
     rulebook = Rulebook.standard()
     for path in paths:
         rulebook = rulebook.extended(text_of(read_document(path), path), str(path))
@@ -92,14 +104,14 @@ def read_rulebook(paths: Iterable[Path]) -> Rulebook:
 
 
 def read_events(paths: Iterable[Path], encoding: str | None, venues: Container[str] = ()) -> Read[Event]:
-    """Each file is JSON or an exchange's notice."""
+    """The events in these files, each of which is JSON or an exchange's notice."""
     events: Read[Event] = Read()
     for path in paths:
         data = read_document(path)
         text = None if b"%PDF-" in data[:1024] else text_of(data, path, encoding)
         if text is not None and not text.strip():
             raise ExdateError(f"{path}: the file is empty; write [] if there are no events")
-        if text is not None and (path.suffix.lower() in (".json", ".jsonl") or re.match(r"\s*(\{|\[\s*[{\]])", text)):
+        if text is not None and (path.suffix.lower() in (".json", ".jsonl") or _START_OF_JSON.match(text)):
             read = events_in(text, path, venues)
             events.records += read.records
             events.bad_rows += read.bad_rows
@@ -117,11 +129,12 @@ def read_events(paths: Iterable[Path], encoding: str | None, venues: Container[s
 
 
 def unless_passed_over(products: Container[str]) -> Callable[[PartialSeries], bool]:
+    """A test of whether a series needs its terms: all do, but for index contracts and these products."""
     return lambda series: not series.is_index and series.product not in products
 
 
 def pass_over_partial(book: Book, products: Container[str], consequence: str) -> None:
-    """For the commands that need every contract's terms. It counts the rows that they may go without, or refuses."""
+    """Counts the rows that may go without their terms, and refuses the book if any others lack them."""
     needed: dict[str, PartialSeries] = {}
     for series in book.partial:
         if series.is_index or series.product in products:
@@ -130,9 +143,11 @@ def pass_over_partial(book: Book, products: Container[str], consequence: str) ->
             needed.setdefault(series.product, series)
     if needed:
         complaints = listed((series.complaint(book.name) for series in needed.values()), 20, "\n")
-        if on_no_share := sorted(name for name, series in needed.items() if "underlying" in series.lacking):
+        on_no_share = sorted(name for name, series in needed.items() if "underlying" in series.lacking)
+        if on_no_share:
             remedy = f"{consequence}. Give their terms or, if they are on no share, pass them over"
             raise NeedsOptions(f"{complaints}\n{remedy}", "--pass-over", *on_no_share)
         raise ExdateError(f"{complaints}\n{consequence}")
-    if passed := {why: n for why, n in book.passed_over.items() if n and why != "restated rows"}:
+    passed = {why: count for why, count in book.passed_over.items() if count and why != "restated rows"}
+    if passed:
         note(f"{book.name}: {book.rows_read:,} rows read; passed over {tallied(passed)}")

@@ -1,4 +1,4 @@
-"""`exdate reconcile`."""
+"""`exdate reconcile`: lists the breaks between our results and the clearing house's."""
 
 from argparse import Namespace
 from contextlib import suppress
@@ -25,6 +25,7 @@ _NEW_TERMS = ("new_strike", "new_lot_size", "new_settlement_price")
 
 
 def reconcile(options: Namespace) -> bool:
+    """Compares the two sides and prints the breaks. Returns whether there are any."""
     with progress() as meter:
         how = read_options(options, meter, read_rulebook(options.rulebook))
         comparisons = _compared(options, how)
@@ -34,7 +35,9 @@ def reconcile(options: Namespace) -> bool:
     if breaks:
         headings = "Table", "Account", "Series", "Field", "Ours>", "Theirs>", "Difference>"
         print_table(headings, ([_text(value) for value in astuple(found)] for found in breaks[:_MOST_SHOWN]))
-        print(f"… and {len(breaks) - _MOST_SHOWN:,} more; --out writes them all\n" if len(breaks) > _MOST_SHOWN else "")
+        if len(breaks) > _MOST_SHOWN:
+            print(f"… and {len(breaks) - _MOST_SHOWN:,} more; --out writes them all")
+        print()
     for each in comparisons:
         print(
             f"{each.table}: {counted(len(each.breaks), 'break')} in {counted(each.series, 'row')}; "
@@ -44,22 +47,25 @@ def reconcile(options: Namespace) -> bool:
 
 
 def _compared(options: Namespace, how: ReadOptions) -> list[comparing.Comparison]:
+    """Compares position by position or, if their file gives only the series' new terms, series by series."""
     if is_a_post(options.theirs):
         return _with_final_terms(options, how)
-    if _has_new_terms(options.theirs, how, *_NEW_TERMS):
+    if not _final_terms_columns(options.theirs, how).isdisjoint(_NEW_TERMS):
         if statement := _as_a_statement(options.theirs, how):
             return comparing.reconcile(options.ours, options.theirs, statement, options.tolerance)
         return _with_final_terms(options, how)
     try:
         return comparing.reconcile(options.ours, options.theirs, how, options.tolerance)
     except ExdateError:
-        if not _has_new_terms(options.theirs, how, "old_strike", "old_lot_size", "per_contract", lacking="expiry"):
+        columns = _final_terms_columns(options.theirs, how)
+        names_whole_series = "expiry" in columns and "kind" in columns
+        if names_whole_series or columns.isdisjoint(("old_strike", "old_lot_size", "per_contract")):
             raise
     return _with_final_terms(options, how)
 
 
 def _as_a_statement(path: Path, how: ReadOptions) -> ReadOptions | None:
-    """A table of new terms that also has quantities is compared position by position."""
+    """How to read a table of new terms position by position; None if it has no quantities."""
     header = find_header(path, FINAL_TERMS, replace(how, layouts=()))
     named = {
         name.removeprefix("new_"): header.cells[header.places[name][0]] for name in _NEW_TERMS if name in header.places
@@ -71,15 +77,19 @@ def _as_a_statement(path: Path, how: ReadOptions) -> ReadOptions | None:
     return None
 
 
-def _has_new_terms(path: Path, how: ReadOptions, *columns: str, lacking: str = "") -> bool:
-    with suppress(ExdateError):
-        found = set() if path.is_dir() else find_header(path, FINAL_TERMS, replace(how, layouts=())).columns
-        return not found.isdisjoint(columns) and not (lacking in found and "kind" in found)
-    return False
+def _final_terms_columns(path: Path, how: ReadOptions) -> set[str]:
+    """The columns that a file has when read as a table of final terms; none if it cannot be read as one."""
+    if path.is_dir():
+        return set()
+    try:
+        return set(find_header(path, FINAL_TERMS, replace(how, layouts=())).columns)
+    except ExdateError:
+        return set()
 
 
 def _with_final_terms(options: Namespace, how: ReadOptions) -> list[comparing.Comparison]:
-    draft, ours = Draft(str(options.theirs)), OurSeries(options.ours, ReadOptions(rulebook=how.rulebook))
+    draft = Draft(str(options.theirs))
+    ours = OurSeries(options.ours, ReadOptions(rulebook=how.rulebook))
     post = read_figures([options.theirs], how, draft, ())
     for place, cause, _ in draft.questions:
         note(f"{options.theirs} {place}: not compared: {cause}")
@@ -88,4 +98,6 @@ def _with_final_terms(options: Namespace, how: ReadOptions) -> list[comparing.Co
 
 
 def _text(value: object) -> str:
-    return plain(value) if isinstance(value, Decimal) else "" if value is None else str(value)
+    if value is None:
+        return ""
+    return plain(value) if isinstance(value, Decimal) else str(value)

@@ -1,4 +1,4 @@
-"""`exdate replay`."""
+"""`exdate replay`: copies the inputs under a new prefix and rebuilds the outputs there."""
 
 import logging
 from argparse import Namespace
@@ -29,8 +29,10 @@ from .terminal import counted, note, print_table, progress
 
 
 def replay(options: Namespace) -> None:
+    """Rebuilds the topics, and shows the payments that differ from those already booked."""
     log_as_json(logging.WARNING)
-    rulebook, source = read_rulebook(options.rulebook), connect(options)
+    rulebook = read_rulebook(options.rulebook)
+    source = connect(options)
     target = replace(source, prefix=options.to_prefix)
     if target.prefix == source.prefix:
         raise ExdateError("--to-prefix must differ from --topic-prefix")
@@ -53,9 +55,10 @@ def _new_topics(
     source: Connection, target: Connection, log: KafkaLog, wire: Wire, partitions: int | None
 ) -> Partitioning:
     for topic in MODELS:
-        wire.header(topic)
+        wire.header(topic)  # Fails now, and not halfway, if a schema is not registered.
     existing = existing_topics(target, target.admin())
-    if any(log.ends(Partition(t, n) for t, found in existing.items() for n in found.partitions).values()):
+    present = [Partition(topic, number) for topic, found in existing.items() for number in found.partitions]
+    if any(log.ends(present).values()):
         raise ExdateError(f"the topics under {target.prefix} already hold records; choose a new prefix")
     old = TopicSettings.of(source, source.admin())
     create_topics(target, partitions or old.partitions, old.replicas, old.retention_ms)
@@ -70,6 +73,7 @@ def _write(publisher: Publisher, topic: str, records: Mapping[int, Pairs]) -> No
 
 
 def _show(differences: list[Unbooked], folder: Path | None) -> None:
+    # The last field is the amount in the smallest units, which is shown as money.
     columns = (*Unbooked._fields[:-1], "amount")
     rows = [(*each[:-1], money(from_units(each.units))) for each in differences]
     if folder:
@@ -77,9 +81,9 @@ def _show(differences: list[Unbooked], folder: Path | None) -> None:
     if not rows:
         print("The two sets agree, so there is nothing to book.")
         return
-    print(
-        f"{counted(len(rows), 'payment')} differ. Book each of these amounts once"
-        + (f": {folder / 'differences.csv'}" if folder else ".")
-    )
-    if not folder:
-        print_table(columns, ([*map(str, row[:-1]), f"{row[-1]:f}"] for row in rows))
+    advice = f"{counted(len(rows), 'payment')} differ. Book each of these amounts once"
+    if folder:
+        print(f"{advice}: {folder / 'differences.csv'}")
+    else:
+        print(f"{advice}.")
+        print_table(columns, ([*map(str, cells), f"{amount:f}"] for *cells, amount in rows))

@@ -10,33 +10,45 @@ from ..schemas.fields import plain
 from ..schemas.results import Results
 from .terminal import counted, note, print_table
 
-_MOST_OF_ONE_CAUSE, _MOST_INVALID = 5, 100
+_MOST_OF_ONE_CAUSE = 5
+_MOST_INVALID = 100
 
 
 def effect(adjustment: Adjustment) -> str:
+    """An adjustment's ratio or, once it is final, its method."""
     if adjustment.ratio:
         return f"R = {plain(adjustment.ratio)}"
-    return (adjustment.method or "").replace("_", " ") if adjustment.status == "final" else ""
+    if adjustment.status == "final" and adjustment.method:
+        return adjustment.method.replace("_", " ")
+    return ""
 
 
 def cash(summary: EventSummary) -> str:
+    """What accounts receive and pay under an event, a line for each currency."""
     return "\n".join(f"+{received} −{paid} {currency}" for currency, received, paid in summary.cash_totals())
 
 
 def show_events(summaries: list[EventSummary]) -> None:
-    print_table(
-        ("Event", "Last cum day", "Status", "Effect", "Positions>", "Cash to and from accounts>", "Orders>"),
-        (
-            (
-                *(s.adjustment.event_id, str(s.adjustment.last_cum_date or ""), s.adjustment.status),
-                *(effect(s.adjustment), f"{s.positions:,}", cash(s), f"{len(s.cancellations):,}"),
-            )
-            for s in summaries
-        ),
-    )
+    """Prints a table with a row for each event."""
+    headings = ("Event", "Last cum day", "Status", "Effect", "Positions>", "Cash to and from accounts>", "Orders>")
+    print_table(headings, map(_row, summaries))
+
+
+def _row(summary: EventSummary) -> list[str]:
+    adjustment = summary.adjustment
+    return [
+        adjustment.event_id,
+        str(adjustment.last_cum_date or ""),
+        adjustment.status,
+        effect(adjustment),
+        f"{summary.positions:,}",
+        cash(summary),
+        f"{len(summary.cancellations):,}",
+    ]
 
 
 def show_exceptions(results: Results, folder: Path) -> None:
+    """Prints the first few exceptions of each cause, and says where the rest are."""
     seen: Counter[tuple[str, str]] = Counter()
     shown = 0
     for severity, code, event_id, account, message in exception_rows(results):

@@ -37,6 +37,7 @@ logger = structlog.get_logger()
 
 
 def log_as_json(level: int) -> None:
+    """Sends the log to standard error, as JSON lines."""
     structlog.configure(
         processors=[
             structlog.contextvars.merge_contextvars,
@@ -58,6 +59,7 @@ def joined(
     batch_size: int = DEFAULT_BATCH,
     metrics: Metrics | None = None,
 ) -> Iterator[Member]:
+    """A member of the consumer group, whose clients are closed when the block ends."""
     with (
         closing(KafkaLog(connection, min(batch_size, CHUNK))) as log,
         closing(KafkaGroup(connection, log, instance or uuid4().hex)) as group,
@@ -68,12 +70,15 @@ def joined(
 
 
 def run(options: Namespace) -> None:
+    """Runs one member until it is stopped or, with `--until-idle`, until the group has nothing left to do."""
     log_as_json(logging.INFO)
     instance = options.instance or uuid4().hex[:12]
     structlog.contextvars.bind_contextvars(instance=instance)
     # Until there is a member, there is nothing to finish.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
-    rulebook, connection, metrics = read_rulebook(options.rulebook), connect(options), Metrics()
+    rulebook = read_rulebook(options.rulebook)
+    connection = connect(options)
+    metrics = Metrics()
     for warning in check_topics(connection):
         logger.warning("weak topic settings", cause=warning)
     wire = wire_of(options, connection)
@@ -94,7 +99,9 @@ def run(options: Namespace) -> None:
 
 
 def _bound_the_stop() -> None:
-    """A call into librdkafka can outlast the signal, and no handler runs until it returns.
+    """Ends the process if it has not stopped `STOP_SECONDS` after a signal.
+
+    A call into librdkafka can outlast the signal, and no handler runs until it returns.
 
     Leaving without it is as safe as being killed: an open transaction aborts.
     """
@@ -108,7 +115,7 @@ def _bound_the_stop() -> None:
                 pass
             sleep(STOP_SECONDS)
             frame = sys._current_frames().get(main_thread().ident or 0)
-            logger.warning("stopped without leaving the group", stuck_in=frame and frame.f_code.co_qualname)
+            logger.warning("stopped without leaving the group", stuck_in=frame.f_code.co_qualname if frame else None)
             os._exit(0)
 
     Thread(target=watch, daemon=True).start()
@@ -118,7 +125,8 @@ def _serve_metrics(
     options: Namespace, connection: Connection, member: Member, metrics: Metrics, stack: ExitStack
 ) -> None:
     asked = options.metrics_port is not None
-    port = options.metrics_port if asked else 0 if options.until_idle else DEFAULT_METRICS_PORT
+    default_port = 0 if options.until_idle else DEFAULT_METRICS_PORT
+    port = options.metrics_port if asked else default_port
     if not port:
         return
     log = stack.enter_context(closing(KafkaLog(connection)))

@@ -11,11 +11,12 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-_YES, _NO = ("1", "true", "yes", "on"), ("0", "false", "no", "off")
+_YES = ("1", "true", "yes", "on")
+_NO = ("0", "false", "no", "off")
 
 
 class _OneFile(Action):
-    """A second file would otherwise replace the first, whose rows would go unread."""
+    """Refuses a second file, which would otherwise replace the first and leave its rows unread."""
 
     def __call__(self, parser: ArgumentParser, namespace: Namespace, value: object, flag: str | None = None) -> None:
         if getattr(namespace, self.dest, value) != value:
@@ -32,20 +33,29 @@ class Command:
         parser.set_defaults(run=run, command=self)
 
     def option(self, flag: str, text: str, *, default: object = None, required: bool = False, **how: Any) -> None:
-        shown = " (required)" if required else f" (default: {default})" if default not in (None, (), False) else ""
-        action = self.parser.add_argument(flag, help=(text + shown).replace("%", "%%"), default=SUPPRESS, **how)
+        """Adds an option with the help `text`. `how` goes to argparse."""
+        if required:
+            text += " (required)"
+        elif default not in (None, (), False):
+            text += f" (default: {default})"
+        # With no default in argparse, `complete` can tell that no flag was given.
+        action = self.parser.add_argument(flag, help=text.replace("%", "%%"), default=SUPPRESS, **how)
         self._options.append((action, default, required))
 
     def table(self, flag: str, text: str, *, required: bool = False) -> None:
+        """Adds an option that takes one file."""
         self.option(flag, text, required=required, type=Path, metavar="FILE", action=_OneFile)
 
     def switch(self, flag: str, text: str) -> None:
+        """Adds an option that takes no value."""
         self.option(flag, text, default=False, action="store_true")
 
     def several(self, flag: str, text: str, *, required: bool = False, **how: Any) -> None:
+        """Adds an option that takes any number of values, and may be repeated."""
         self.option(flag, text, default=(), required=required, action="extend", nargs="+", **how)
 
     def complete(self, options: Namespace) -> Namespace:
+        """Fills in each option that no flag gave, from its variable or its default."""
         for action, default, required in self._options:
             variable = "EXDATE_" + action.dest.upper()
             if hasattr(options, action.dest):
@@ -78,6 +88,8 @@ def _converted(action: Action, text: str) -> object:
 
 
 def between(lowest: int, highest: int) -> Callable[[str], int]:
+    """The argument type of a whole number in a range, both ends included."""
+
     def whole_number(text: str) -> int:
         if not re.fullmatch("[0-9]{1,15}", text) or not lowest <= int(text) <= highest:
             raise ArgumentTypeError(f"expected a whole number from {lowest} to {highest:,}")
@@ -87,12 +99,14 @@ def between(lowest: int, highest: int) -> Callable[[str], int]:
 
 
 def kafka_name(text: str) -> str:
+    """The argument type of a name that can be part of a topic's."""
     if not re.fullmatch(r"[A-Za-z0-9._-]{1,200}", text):
         raise ArgumentTypeError("use 1 to 200 letters, digits, dots, underscores and hyphens")
     return text
 
 
 def day(text: str) -> date:
+    """The argument type of an ISO date."""
     try:
         return date.fromisoformat(text)
     except ValueError:
@@ -100,20 +114,23 @@ def day(text: str) -> date:
 
 
 def time_of_day(text: str) -> time:
+    """The argument type of a time as HH:MM."""
     if not re.fullmatch(r"([01]\d|2[0-3]):[0-5]\d", text):
         raise ArgumentTypeError("expected a time such as 22:00")
     return time.fromisoformat(text)
 
 
 def amount(text: str) -> Decimal:
+    """The argument type of a decimal with no sign."""
     if not re.fullmatch(r"[0-9]{1,12}(\.[0-9]{1,10})?", text):
         raise ArgumentTypeError("expected a number such as 0.01")
     return Decimal(text)
 
 
 def encoding(text: str) -> str:
+    """The argument type of a text encoding's name."""
     try:
-        "".encode(text)
+        "".encode(text)  # Refuses the codecs that are not for text, such as base64.
         return codecs.lookup(text).name
     except LookupError:
         raise ArgumentTypeError("expected an encoding such as utf-8, cp1250 or cp1252") from None

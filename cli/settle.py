@@ -1,4 +1,4 @@
-"""`exdate settle`."""
+"""`exdate settle`: works out what adjusted contracts settle to."""
 
 from argparse import Namespace
 
@@ -15,14 +15,15 @@ from .terminal import counted, note, progress
 
 
 def settle(options: Namespace) -> bool:
+    """Reads the files and writes margins, final prices and deliveries. Returns whether anything is held."""
     rulebook = read_rulebook(options.rulebook)
     events = read_events(options.events, options.encoding, rulebook)
     with progress() as meter:
         how = read_options(options, meter, rulebook, events.records)
         closes = read_closes(options.prices, how) if options.prices else Read()
         dividends = read_dividends(options.dividends, how) if options.dividends else Read()
-        path = options.settlement_prices
-        prices = read_settlement_prices(path, how) if path else Read()
+        prices_path = options.settlement_prices
+        prices = read_settlement_prices(prices_path, how) if prices_path else Read()
         book = read_positions(
             options.positions, how, allow_collided=True, needs_terms=unless_passed_over(options.pass_over)
         )
@@ -42,24 +43,19 @@ def settle(options: Namespace) -> bool:
         physical=frozenset(options.physical),
         closes=closes.records,
         dividends=dividends.records if options.dividends else None,
-        settlement_prices=prices.records if path else None,
+        settlement_prices=prices.records if prices_path else None,
         adjustments=plan(events.records, closes.records, rulebook),
         has_events=bool(options.events),
         rulebook=rulebook,
     )
     done = settle_book(book, request)
-    write_files(
-        options.out,
-        done.tables(),
-        filter(None, (options.positions, options.prices, options.dividends, path, *options.reference)),
-    )
+    inputs = (options.positions, options.prices, options.dividends, prices_path, *options.reference)
+    write_files(options.out, done.tables(), inputs=filter(None, inputs))
     show_exceptions(done.results, options.out)
     counts = (
-        (len(done.margins), "margin"),
-        (len(done.final_prices), "final price"),
-        (len(done.deliveries), "delivery line"),
+        counted(len(done.margins), "margin"),
+        counted(len(done.final_prices), "final price"),
+        counted(len(done.deliveries), "delivery line"),
     )
-    print(
-        f"As of {day}: {', '.join(counted(*count) for count in counts)}, {done.results.held:,} held. See {options.out}"
-    )
+    print(f"As of {day}: {', '.join(counts)}, {done.results.held:,} held. See {options.out}")
     return bool(done.results.held)

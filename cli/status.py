@@ -1,4 +1,4 @@
-"""`exdate status`."""
+"""`exdate status`: shows what each event waits for, its totals, and the group's lag."""
 
 import json
 from argparse import Namespace
@@ -21,36 +21,46 @@ _LATEST_FINISHED = 20
 
 
 def status(options: Namespace) -> bool:
+    """Prints the status, as text or JSON. Returns whether anything needs attention."""
     with reading(options) as (log, wire):
         found = Overview(log, wire, options.due_after, read_rulebook(options.rulebook)).status(datetime.now(UTC))
     finished = [event.key for event in found.events if not event.waits]
     hidden = set() if options.all else set(finished[:-_LATEST_FINISHED])
     events = [event for event in found.events if event.key not in hidden]
-    (_print_json if options.json else _print_text)(found, events, not options.no_totals)
+    show = _print_json if options.json else _print_text
+    show(found, events, with_totals=not options.no_totals)
     return found.needs_attention
 
 
 def _described(event: EventStatus, with_totals: bool) -> dict[str, Any]:
-    a, totals = event.adjustment(), event.totals
-    values = a.model_dump(mode="json", include={"event_id", "revision", "venue", "isin", "status", "method"})
+    adjustment = event.adjustment()
+    values = adjustment.model_dump(mode="json", include={"event_id", "revision", "venue", "isin", "status", "method"})
     values |= {
-        "effective_date": a.effective_date,
-        "last_cum_date": a.last_cum_date,
-        "ratio": a.ratio and plain(a.ratio),
+        "effective_date": adjustment.effective_date,
+        "last_cum_date": adjustment.last_cum_date,
+        "ratio": plain(adjustment.ratio) if adjustment.ratio else None,
+        "company": adjustment.event.company,
+        "conditions": adjustment.event.conditions,
+        "state": event.state,
+        "waits_for": event.waits_for,
+        "remedies": [wait.remedy for wait in event.waits],
+        "digest": event.digest,
+        "awaits_approval": event.awaits_approval,
+        "acknowledged": [f"{wait.text}: {decision}" for wait, decision in event.closed],
     }
-    values |= {"company": a.event.company, "conditions": a.event.conditions, "state": event.state}
-    values |= {"waits_for": event.waits_for, "remedies": [wait.remedy for wait in event.waits]}
-    values |= {"digest": event.digest, "awaits_approval": event.awaits_approval}
-    values["acknowledged"] = [f"{wait.text}: {decision}" for wait, decision in event.closed]
     if with_totals:
-        values |= {"positions": totals.positions, "cancelled_orders": totals.cancelled_orders}
+        totals = event.totals
+        values["positions"] = totals.positions
+        values["cancelled_orders"] = totals.cancelled_orders
         values["cash"] = {
-            cash.currency: {
-                side: f"{money(Decimal(getattr(cash, side))):f}" for side in ("to_accounts", "from_accounts")
-            }
+            cash.currency: {"to_accounts": _as_money(cash.to_accounts), "from_accounts": _as_money(cash.from_accounts)}
             for cash in totals.cash
         }
     return values
+
+
+def _as_money(amount: str) -> str:
+    return f"{money(Decimal(amount)):f}"
 
 
 def _print_json(found: Status, events: list[EventStatus], with_totals: bool) -> None:
@@ -59,7 +69,8 @@ def _print_json(found: Status, events: list[EventStatus], with_totals: bool) -> 
         "idle": found.progress.is_idle,
         "problems": found.problems,
         "hanging_transactions": [
-            {"topic": p.topic, "partition": p.number, "offset": offset} for p, offset in sorted(found.hanging.items())
+            {"topic": partition.topic, "partition": partition.number, "offset": offset}
+            for partition, offset in sorted(found.hanging.items())
         ],
         "events": [_described(event, with_totals) for event in events],
         "open_exceptions": [
@@ -67,27 +78,40 @@ def _print_json(found: Status, events: list[EventStatus], with_totals: bool) -> 
             for (severity, code), count in sorted(found.open_exceptions.items())
         ],
         "lag": [
-            {"topic": p.topic, "partition": p.number, "lag": lag} for p, lag in sorted(found.progress.lag().items())
+            {"topic": partition.topic, "partition": partition.number, "lag": lag}
+            for partition, lag in sorted(found.progress.lag().items())
         ],
     }
     print(json.dumps(document, indent=2, default=str))
 
 
 def _row(event: EventStatus, with_totals: bool) -> list[str]:
-    a, totals = event.adjustment(), event.totals
+    adjustment = event.adjustment()
     waits = [f"approval of {event.digest}" if wait.code == AWAITING_APPROVAL else wait.text for wait in event.waits]
-    waits += [f"conditions: {a.event.conditions}"] if a.event.conditions else []
-    cells = [a.event_id, str(a.effective_date or "TBA"), event.state.replace("due", "DUE"), effect(a), "\n".join(waits)]
-    figures = [f"{totals.positions:,}", "\n".join(map(cash_words, totals.cash)), f"{totals.cancelled_orders:,}"]
-    return cells + figures * with_totals
+    if adjustment.event.conditions:
+        waits.append(f"conditions: {adjustment.event.conditions}")
+    cells = [
+        adjustment.event_id,
+        str(adjustment.effective_date or "TBA"),
+        event.state.replace("due", "DUE"),
+        effect(adjustment),
+        "\n".join(waits),
+    ]
+    if with_totals:
+        totals = event.totals
+        cells += [f"{totals.positions:,}", "\n".join(map(cash_words, totals.cash)), f"{totals.cancelled_orders:,}"]
+    return cells
 
 
 def _print_text(found: Status, events: list[EventStatus], with_totals: bool) -> None:
     for problem in found.problems:
         print(f"PROBLEM: {harmless(problem)}")
     overdue = sum(event.is_overdue for event in found.events)
-    print(f"Due and not applied: {overdue or ('none known' if found.problems else 'none')}\n")
-    headings = ["Event", "Effective", "State", "Effect", "Waits for"] + ["Positions>", "Cash>", "Orders>"] * with_totals
+    none = "none known" if found.problems else "none"
+    print(f"Due and not applied: {overdue or none}\n")
+    headings = ["Event", "Effective", "State", "Effect", "Waits for"]
+    if with_totals:
+        headings += ["Positions>", "Cash>", "Orders>"]
     print_table(headings, (_row(event, with_totals) for event in events))
     if hidden := len(found.events) - len(events):
         print(f"… and {hidden:,} earlier; --all shows them")

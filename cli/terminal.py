@@ -6,23 +6,33 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from time import monotonic
 
+_SECONDS_BETWEEN_LINES = 10
+_WIDTH_WITHOUT_TERMINAL = 200
+
 
 def harmless(text: str) -> str:
-    """Text from a file must not move the cursor or start a new line."""
-    return text if text.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+    """Escapes what cannot be printed, so that text from a file cannot move the cursor or start a new line."""
+    if text.isprintable():
+        return text
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
 def note(message: str) -> None:
+    """Prints one line on standard error."""
     print(f"exdate: {harmless(message)}", file=sys.stderr)
 
 
 def counted(number: int, noun: str) -> str:
+    """A number with its noun, in the plural if need be: "2 records"."""
     return f"{number:,} {noun}{'' if number == 1 or noun.endswith('s') else 's'}"
 
 
 @contextmanager
 def progress() -> Iterator[Callable[[str, int, int], None]]:
-    """A bar on a terminal. Elsewhere, a line every ten seconds, so that a long job is never silent."""
+    """Gives a function to report progress to.
+
+    A bar on a terminal. Elsewhere, a line every ten seconds, so that a long job is never silent.
+    """
     if not sys.stderr.isatty():
         yield _occasional_lines()
         return
@@ -42,7 +52,7 @@ def _occasional_lines() -> Callable[[str, int, int], None]:
 
     def report(label: str, done: int, total: int) -> None:
         nonlocal last
-        if monotonic() - last > 10:
+        if monotonic() - last > _SECONDS_BETWEEN_LINES:
             last = monotonic()
             note(f"{label}: {100 * done // max(1, total)}%")
 
@@ -50,7 +60,7 @@ def _occasional_lines() -> Callable[[str, int, int], None]:
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], *, spaced: bool = False) -> None:
-    """A cell may have several lines. A heading that ends in ">" marks a column of figures."""
+    """Prints a table. A cell may have several lines. A heading that ends in ">" marks a column of figures."""
     from rich import box
     from rich.console import Console
     from rich.table import Table
@@ -64,9 +74,10 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], *, space
         table.add_column(heading.rstrip(">"), justify="right" if heading.endswith(">") else "left", overflow="fold")
     for row in rows:
         table.add_row(*(Text("\n".join(map(harmless, cell.split("\n")))) for cell in row))
-    console = Console(
-        width=shutil.get_terminal_size((200, 24)).columns if sys.stdout.isatty() else 200, highlight=False
-    )
+    width = _WIDTH_WITHOUT_TERMINAL
+    if sys.stdout.isatty():
+        width = shutil.get_terminal_size(fallback=(width, 24)).columns
+    console = Console(width=width, highlight=False)
     with console.capture() as captured:
         console.print(table)
     print("\n".join(line.rstrip() for line in captured.get().splitlines()))

@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 from flask import Flask, Response, request
 
 from ..schemas.errors import ExdateError
-from .desk import Desk
+from .live_view import LiveView
 from .pages import add_pages
 
 PASSWORD = "EXDATE_CONSOLE_PASSWORD"
@@ -24,6 +24,7 @@ _HEADERS = {
 
 
 def check_exposure(host: str, password: str) -> None:
+    """Refuses to listen beyond loopback without a password."""
     try:
         is_loopback = host == "localhost" or ip_address(host).is_loopback
     except ValueError:
@@ -32,7 +33,8 @@ def check_exposure(host: str, password: str) -> None:
         raise ExdateError(f"others can reach {host}, and the pages show accounts and cash; set {PASSWORD} first")
 
 
-def application(desk: Desk, prefix: str, password: str = "", host_names: Collection[str] = ()) -> Flask:
+def application(view: LiveView, prefix: str, password: str = "", host_names: Collection[str] = ()) -> Flask:
+    """The web application: the pages, behind a check of the host name and of any password."""
     app = Flask(__name__, static_folder=None)
     names = {name.lower().strip("[]") for name in (*_LOOPBACK_NAMES, *host_names)}
 
@@ -52,7 +54,7 @@ def application(desk: Desk, prefix: str, password: str = "", host_names: Collect
         response.headers.update(_HEADERS)
         return response
 
-    add_pages(app, desk, prefix)
+    add_pages(app, view, prefix)
     return app
 
 

@@ -2,7 +2,7 @@ from contextlib import closing
 
 import pytest
 
-from exdate.console import desk as desks
+from exdate.console import live_view
 from exdate.console.server import application
 from exdate.consumers.readers.status import Overview
 from exdate.schemas.errors import Unavailable
@@ -22,15 +22,15 @@ def service():
 
 
 @pytest.fixture
-def desk(service, monkeypatch):
-    monkeypatch.setattr(desks, "REFRESH_SECONDS", 0.02)
-    with closing(desks.Desk(service.log, WIRE, Overview(service.log, WIRE))) as open_desk:
-        yield open_desk
+def view(service, monkeypatch):
+    monkeypatch.setattr(live_view, "REFRESH_SECONDS", 0.02)
+    with closing(live_view.LiveView(service.log, WIRE, Overview(service.log, WIRE))) as open_view:
+        yield open_view
 
 
 @pytest.fixture
-def client(desk):
-    return application(desk, "exdate.").test_client()
+def client(view):
+    return application(view, "exdate.").test_client()
 
 
 def test_it_refuses_any_other_address_without_a_password(exdate):
@@ -38,8 +38,8 @@ def test_it_refuses_any_other_address_without_a_password(exdate):
     assert done.code == 2 and "EXDATE_CONSOLE_PASSWORD" in done.err
 
 
-def test_a_password_guards_every_page(desk):
-    client = application(desk, "exdate.", "sésame").test_client()
+def test_a_password_guards_every_page(view):
+    client = application(view, "exdate.", "sésame").test_client()
     for path in ("/", "/style.css", "/event/cash.csv", "/nowhere"):
         assert [client.get(path, auth=auth).status_code for auth in (None, ("ann", "wrong"))] == [401, 401]
     assert client.get("/", auth=("ann", "sésame")).status_code == 200
@@ -49,8 +49,8 @@ def test_a_password_guards_every_page(desk):
     ("host", "code"),
     [("localhost:1", 200), ("[::1]:1", 200), ("ops.test", 200), ("other.test", 400), ("a@localhost", 400)],
 )
-def test_the_host_header_is_checked(desk, host, code):
-    client = application(desk, "exdate.", host_names=["OPS.test"]).test_client()
+def test_the_host_header_is_checked(view, host, code):
+    client = application(view, "exdate.", host_names=["OPS.test"]).test_client()
     assert client.get("/", headers={"Host": host}).status_code == code
 
 
@@ -69,24 +69,24 @@ def test_long_lists_are_paged(client, page, accounts):
     assert client.get("/event", query_string=EVENT | {"cash": page}).text.count("&amp;account=") == accounts
 
 
-def test_it_says_when_its_figures_are_stale_and_then_gives_no_all_clear(client, service, desk, monkeypatch):
+def test_it_says_when_its_figures_are_stale_and_then_gives_no_all_clear(client, service, view, monkeypatch):
     def down(_):
         raise Unavailable("no broker")
 
     assert "Nothing is due" in client.get("/").text
     monkeypatch.setattr(service.log, "ends", down)
-    wait_for(lambda: desk.fault, "the fault")
+    wait_for(lambda: view.fault, "the fault")
     text = client.get("/").text
     assert "stale" in text and "no broker" in text and "Nothing is due" not in text
 
 
-def test_an_accounts_story_follows_a_correction_that_moves_no_offset_of_its_own(service, desk, client):
+def test_an_accounts_story_follows_a_correction_that_moves_no_offset_of_its_own(service, view, client):
     def story():
         return client.get("/account", query_string=EVENT | {"account": "A001"}).text
 
     seat = service.log.owners.pop(positions := Partition("positions", 0))
     list(service.send(build.close("40")).member.round())
-    wait_for(lambda: desk.tonight.status.progress.step == 2, "the planner's step")
+    wait_for(lambda: view.tonight.status.progress.step == 2, "the planner's step")
     assert "net cash: 10.8" in story()
     service.log.owners[positions] = seat
     service.work()

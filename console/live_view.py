@@ -20,13 +20,18 @@ from ..schemas.event import EventKey
 from ..schemas.wire import Wire
 
 T = TypeVar("T")
-REFRESH_SECONDS, STALE_AFTER = 2, timedelta(seconds=20)
-_PATIENCE_SECONDS, _MOST_DAYS = 30, 10
-_KEPT = {"preview": 3, "story": 200}
+REFRESH_SECONDS = 2
+STALE_AFTER = timedelta(seconds=20)
+_PATIENCE_SECONDS = 30
+_MOST_DAYS = 10
+_MOST_VERSIONS = 50
+_CACHE_SIZES = {"preview": 3, "story": 200}
 logger = structlog.get_logger()
 
 
 class Arrival(NamedTuple):
+    """Whether one source's positions have come for a day and venue."""
+
     day: date
     venue: str
     source: str
@@ -36,76 +41,91 @@ class Arrival(NamedTuple):
 
 @dataclass(frozen=True)
 class Tonight:
+    """What the front page shows, as it was read at one moment."""
+
     status: Status
     arrivals: list[Arrival]
     read_at: datetime
 
 
-class Past(NamedTuple):
+class PastVersion(NamedTuple):
+    """One version of an event, and what is known of its approval."""
+
     version: Version
     adjustment: Adjustment
     approval: str
 
 
-class EventFile(NamedTuple):
-    """All of one moment, so that the digest is that of the preview."""
+class EventDetail(NamedTuple):
+    """What an event's page shows. It is all of one moment, so that the digest is that of the preview."""
 
     event: EventStatus
-    versions: list[Past]
+    versions: list[PastVersion]
     preview: Preview
 
 
-class Desk:
-    """One lock guards the log and the overview. `tonight` is replaced whole, and so needs none."""
+class LiveView:
+    """Follows the topics in a thread of its own, and answers the pages' questions.
+
+    One lock guards the log and the overview. `tonight` is replaced whole, and so needs none.
+    """
 
     def __init__(self, log: Log, wire: Wire, overview: Overview) -> None:
-        self._log, self._wire, self._overview = log, wire, overview
-        self._lock, self._stop = Lock(), Event()
-        self._kept: dict[str, dict[object, Any]] = {kind: {} for kind in _KEPT}
+        self._log = log
+        self._wire = wire
+        self._overview = overview
+        self._lock = Lock()
+        self._stop = Event()
+        self._caches: dict[str, dict[object, Any]] = {kind: {} for kind in _CACHE_SIZES}
         self.fault = ""
         self.tonight = self._read()
         self._thread = Thread(target=self._follow, daemon=True)
         self._thread.start()
 
     def close(self) -> None:
+        """Stops following the topics."""
         self._stop.set()
         self._thread.join(_PATIENCE_SECONDS)
 
     @property
     def is_stale(self) -> bool:
+        """Whether the last refresh failed, or was too long ago."""
         return bool(self.fault) or datetime.now(UTC) - self.tonight.read_at > STALE_AFTER
 
-    def event_file(self, key: EventKey) -> EventFile:
-        """Raises `KeyError`."""
-        with self._alone():
-            overview, history, today = self._overview, self._overview.history, datetime.now(UTC).date()
+    def event_detail(self, key: EventKey) -> EventDetail:
+        """An event's status, versions and preview. Raises `KeyError` if there is no such event."""
+        with self._locked():
+            overview = self._overview
+            history = self._overview.history
+            today = datetime.now(UTC).date()
             event = {each.key: each for each in self.tonight.status.events}[key]
             if event.digest != overview.events[key].digest:
                 raise Unavailable("the event has just changed; load the page again")
             group = history.group(key)
             ranges = ranges_of(overview, group)
-            state = tuple(group), ranges, today, *(history.last_change(each.day, history.step) for each in ranges)
+            last_changes = tuple(history.last_change(each.day, history.step) for each in ranges)
             steps = tuple(history.versions[each][-1].step for each in group)
-            found = self._cached(
-                "preview", (state, steps), lambda: preview(self._log, self._wire, overview, group, today)
-            )
+            state = (tuple(group), ranges, today, last_changes, steps)
+            found = self._cached("preview", state, lambda: preview(self._log, self._wire, overview, group, today))
             versions = [
-                Past(each, history.adjustment(each), overview.approval_of(key, each))
-                for each in history.versions[key][-50:]
+                PastVersion(each, history.adjustment(each), overview.approval_of(key, each))
+                for each in history.versions[key][-_MOST_VERSIONS:]
             ]
-            return EventFile(event, versions, found)
+            return EventDetail(event, versions, found)
 
     def story(self, account: str, key: EventKey) -> dict[str, list[str]]:
-        with self._alone():
+        """What an event did to one account, as lines under headings."""
+        with self._locked():
             progress = self.tonight.status.progress
-            reached = tuple(progress.offsets.items()), tuple((n.step, n.rescan) for n in progress.notes.values())
-            state = account, key, reached, self._overview.history.step
+            offsets = tuple(progress.offsets.items())
+            notes = tuple((note.step, note.rescan) for note in progress.notes.values())
+            state = (account, key, offsets, notes, self._overview.history.step)
             return self._cached(
                 "story", state, lambda: Story(self._log, self._wire, self._overview, account, key).chapters()
             )
 
     @contextmanager
-    def _alone(self) -> Iterator[None]:
+    def _locked(self) -> Iterator[None]:
         if not self._lock.acquire(timeout=_PATIENCE_SECONDS):
             raise Unavailable("the console is still busy with another page, or is waiting for Kafka")
         try:
@@ -114,19 +134,21 @@ class Desk:
             self._lock.release()
 
     def _cached(self, kind: str, state: object, work: Callable[[], T]) -> T:
-        kept = self._kept[kind]
-        if state not in kept:
-            if len(kept) >= _KEPT[kind]:
-                del kept[next(iter(kept))]
-            kept[state] = work()
-        found: T = kept[state]
+        cache = self._caches[kind]
+        if state not in cache:
+            if len(cache) >= _CACHE_SIZES[kind]:
+                oldest = next(iter(cache))
+                del cache[oldest]
+            cache[state] = work()
+        found: T = cache[state]
         return found
 
     def _follow(self) -> None:
         while not self._stop.wait(REFRESH_SECONDS):
             try:
                 with self._lock:
-                    self.tonight, self.fault = self._read(), ""
+                    self.tonight = self._read()
+                    self.fault = ""
             except Exception as fault:  # The pages then say that they are stale, and why.
                 self.fault = str(fault) if isinstance(fault, ExdateError) else repr(fault)
                 logger.warning("console not refreshed", cause=self.fault)
@@ -137,15 +159,20 @@ class Desk:
         return Tonight(status, list(self._arrivals(status, now.date())), now)
 
     def _arrivals(self, status: Status, today: date) -> Iterator[Arrival]:
-        """For the days that due events wait on, and for the latest day that anything has come for."""
-        days, wanted = self._overview.days, dict[date, set[str]]()
+        """The arrivals of the days that due events wait on, and of the latest day that anything has come for."""
+        days = self._overview.days
+        wanted: dict[date, set[str]] = {}
         for event in status.events:
             if event.outline.day and event.waits and event.outline.day <= today:
                 wanted.setdefault(event.outline.day, set()).add(event.key.venue)
-        if latest := max((day for day, each in days.items() if each.venues and day <= today), default=None):
-            wanted.setdefault(latest, set())
+        days_with_input = [day for day, each in days.items() if each.venues and day <= today]
+        if days_with_input:
+            wanted.setdefault(max(days_with_input), set())
         for day in sorted(wanted, reverse=True)[:_MOST_DAYS]:
             for venue in sorted(wanted[day] | days[day].venues):
-                come = {source for at, source in days[day].snapshots if at == venue}
-                for source in sorted({*come, *self._overview.decisions.expected_sources(venue, day)}) or [""]:
-                    yield Arrival(day, venue, source, source in come if source else venue in days[day].venues)
+                arrived = {source for at, source in days[day].snapshots if at == venue}
+                sources = sorted({*arrived, *self._overview.decisions.expected_sources(venue, day)})
+                for source in sources:
+                    yield Arrival(day, venue, source, has_come=source in arrived)
+                if not sources:
+                    yield Arrival(day, venue, source="", has_come=venue in days[day].venues)
