@@ -6,6 +6,7 @@ from functools import lru_cache
 from ..schemas.fields import FIRST_DATE, LAST_DATE
 
 _LONGEST_CLOSURE = 30
+_FRIDAY = 4
 
 
 @lru_cache(maxsize=512)
@@ -28,22 +29,27 @@ def load() -> None:
 
 
 def is_known(calendar: str) -> bool:
+    """Whether the library has a financial calendar of this name."""
     from holidays.registry import EntityLoader
 
     return calendar in EntityLoader.get_financial_codes()
 
 
 def is_trading_day(day: date, calendar: str, also_closed: tuple[str, ...] = ()) -> bool | None:
-    """None if the calendar does not say."""
+    """Whether the market is open on a day; None if the calendar does not say."""
     closed = _holidays(calendar, day.year)
-    return None if closed is None else day not in closed and f"{day:%m-%d}" not in also_closed
+    if closed is None:
+        return None
+    return day not in closed and f"{day:%m-%d}" not in also_closed
 
 
 def previous_trading_day(day: date, calendar: str, also_closed: tuple[str, ...] = ()) -> date | None:
+    """The last trading day before `day`; None if the calendar does not say."""
     return _nearest_trading_day(day, -1, calendar, also_closed)
 
 
 def next_trading_day(day: date, calendar: str, also_closed: tuple[str, ...] = ()) -> date | None:
+    """The first trading day after `day`; None if the calendar does not say."""
     return _nearest_trading_day(day, 1, calendar, also_closed)
 
 
@@ -51,11 +57,14 @@ def _nearest_trading_day(day: date, direction: int, calendar: str, also_closed: 
     for distance in range(1, _LONGEST_CLOSURE):
         other = day + timedelta(direction * distance)
         trading = is_trading_day(other, calendar, also_closed)
-        if trading is not False:
-            return other if trading and FIRST_DATE <= other <= LAST_DATE else None
+        if trading is None:
+            return None
+        if trading:
+            return other if FIRST_DATE <= other <= LAST_DATE else None
     return None
 
 
 def third_friday(year: int, month: int) -> date:
+    """A month's third Friday, which is the first one from the 15th on."""
     fifteenth = date(year, month, 15)
-    return fifteenth + timedelta((4 - fifteenth.weekday()) % 7)
+    return fifteenth + timedelta((_FRIDAY - fifteenth.weekday()) % 7)

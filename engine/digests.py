@@ -11,12 +11,12 @@ _FOR_PEOPLE = {"revision", "company", "conditions", "package_name", "index_isin"
 
 
 def version_digest(adjustment: Adjustment) -> str:
-    """Covers terms, close, ratio and rules. It leaves out wording and defaults, which a later release may change."""
+    """A digest of terms, close, ratio and rules, but not of wording or defaults, which a later release may change."""
     return digest(adjustment.model_dump_json(include=_INPUTS | _EFFECT, exclude_defaults=True))
 
 
 def effect_digest(adjustment: Adjustment) -> str:
-    """The same for two versions that do the same to every position."""
+    """A digest that is the same for two versions that do the same to every position."""
     text = adjustment.model_dump_json(include=_EFFECT, exclude={"event": _FOR_PEOPLE}, exclude_defaults=True)
     return digest(text, *sorted(adjustment.idle_products))
 

@@ -7,13 +7,19 @@ from ..schemas.rules import Rules
 
 
 def cancels_orders_in(adjustment: Adjustment, product: str) -> bool:
-    event, rules = adjustment.event, adjustment.rules
-    if not (adjustment.cancels_orders and rules and (product in event.products or product in event.delisted)):
+    """Whether the event empties this product's order book."""
+    rules = adjustment.rules
+    if rules is None or not adjustment.cancels_orders:
         return False
-    return rules.cancel_idle_orders or product in event.delisted or product not in adjustment.idle_products
+    if product in adjustment.event.delisted:
+        return True
+    if product not in adjustment.event.products:
+        return False
+    return rules.cancel_idle_orders or product not in adjustment.idle_products
 
 
 def instructions_for(adjustment: Adjustment, rules: Rules) -> tuple[Instruction, ...]:
+    """What to do to each of the event's products, in the order of their codes."""
     return tuple(
         Instruction(product=product, instruction=kind, details=details)
         for product in sorted({*adjustment.event.products, *adjustment.event.delisted})
@@ -22,19 +28,23 @@ def instructions_for(adjustment: Adjustment, rules: Rules) -> tuple[Instruction,
 
 
 def _for_product(adjustment: Adjustment, product: str, rules: Rules) -> Iterator[tuple[InstructionKind, str]]:
-    event, method, effective = adjustment.event, adjustment.method, adjustment.effective_date
+    event = adjustment.event
+    method = adjustment.method
+    effective = adjustment.effective_date
     if cancels_orders_in(adjustment, product):
         yield "delete_orders", f"after the close of {adjustment.last_cum_date}; new orders from {effective}"
     if adjustment.status != "final":
         return
-    is_option, idle = event.products.get(product) == "option", product in adjustment.idle_products
+    is_option = event.products.get(product) == "option"
+    idle = product in adjustment.idle_products
     if product in event.delisted or method == "cash_settlement":
         yield "delist", f"from {effective}"
     elif idle and method == "package" and not is_option and rules.delist_idle_futures:
         yield "delist", f"from {effective}: no open interest"
     elif not idle:
         yield from _listing_changes(adjustment, is_option, rules)
-        if (isins := event.product_isins.get(product)) and isins.old != isins.new:
+        isins = event.product_isins.get(product)
+        if isins and isins.old != isins.new:
             yield "change_product_isin", f"{isins.old} becomes {isins.new} on {effective}"
 
 

@@ -16,7 +16,7 @@ DOUBTFUL_FACTOR = 2
 
 
 def at_another_venue(series: Series, adjustments: list[Adjustment]) -> Outcome:
-    """The series is on these events' share and last cum day, at a venue that has no event of its own for them."""
+    """Holds or warns of a series on these events' share and last cum day, at a venue with no event of its own."""
     key = series.key
     for adjustment in adjustments:
         if any(series.product in text.products for text in adjustment.texts):
@@ -36,17 +36,20 @@ def at_another_venue(series: Series, adjustments: list[Adjustment]) -> Outcome:
 
 
 def loosely(code: str) -> str:
-    """A code that differs from an event's only in its case or its punctuation is a near miss too."""
+    """A code without its case or punctuation, since one that differs only in those is a near miss too."""
     return "".join(filter(str.isalnum, normalize("NFKC", code).lower()))
 
 
 def first_word(product: str) -> str:
-    """An order's product may be a series' name in a form that we do not know."""
+    """The loose code that starts an order's product, which may be a series' name in a form that we do not know."""
     return loosely(product.split()[0])
 
 
 def orders_left_standing(book: OrderBook, adjustment: Adjustment) -> Finding:
-    """An order names no share, and two venues may use one code for two companies, so this is only a warning."""
+    """Warns of orders that nearly match an event and are not cancelled.
+
+    An order names no share, and two venues may use one code for two companies, so this is only a warning.
+    """
     message = (
         f"{adjustment.event_id}: orders in {book.product} at {book.venue} are not cancelled, though the event has such "
         f"a product at {adjustment.venue}; correct their product or venue, or enter that venue's own notice"
@@ -55,11 +58,11 @@ def orders_left_standing(book: OrderBook, adjustment: Adjustment) -> Finding:
 
 
 def published_for_another(adjustment: Adjustment, old: Contract, series: Series) -> Finding | None:
-    """The exchange gives figures for this product and strike, and yet none for this expiry, version and lot."""
+    """Warns if the exchange gives figures for this product and strike, but none for this expiry, version and lot."""
     event = adjustment.event
-    if figures_for(event, old, series) or not any(
-        row.kind in (None, series.kind) for row in rows_beside(event, old, series)
-    ):
+    if figures_for(event, old, series):
+        return None
+    if not any(row.kind in (None, series.kind) for row in rows_beside(event, old, series)):
         return None
     message = (
         f"{series.key}: our figures are booked, since the published rows for it all have another expiry, old version "
@@ -69,14 +72,20 @@ def published_for_another(adjustment: Adjustment, old: Contract, series: Series)
 
 
 def doubt_about_close(series: Series, adjustment: Adjustment) -> Finding | None:
-    """A future trades near its share, so a close far from it is probably in another unit, or another share's."""
+    """Warns of a close that is far from a future's price.
+
+    A future trades near its share, so a close far from it is probably in another unit, or another share's.
+    """
     if adjustment.arithmetic < SINCE_ARITHMETIC or series.kind != "future" or series.underlying != adjustment.isin:
         return None
-    close, currency, price = adjustment.cum_price, adjustment.cum_currency, series.settlement_price
+    close = adjustment.cum_price
+    currency = adjustment.cum_currency
+    price = series.settlement_price
     rate = fixed_rate(currency or "", series.currency)
     if not (close and price and rate):
         return None
-    if Fraction(1, DOUBTFUL_FACTOR) <= Fraction(close) * rate / Fraction(price) <= DOUBTFUL_FACTOR:
+    close_over_price = Fraction(close) * rate / Fraction(price)
+    if Fraction(1, DOUBTFUL_FACTOR) <= close_over_price <= DOUBTFUL_FACTOR:
         return None
     message = (
         f"{adjustment.event_id}: its cum price is {plain(close)} {currency}, but the book's future {series.key} is at "

@@ -11,6 +11,9 @@ from ..schemas.rules import Rules
 from .exact import rounded
 from .ratios import share_ratio
 
+_SHARE_DECIMALS = 4
+_CASH_DECIMALS = 2
+
 
 def successor_isin(event: Event) -> str:
     """The share that stands in the old one's place from the effective date."""
@@ -27,8 +30,9 @@ def spun_off(event: Event) -> dict[str, Fraction]:
 
 
 def one_share_becomes(event: Event) -> dict[str, Fraction]:
-    """By ISIN and currency. Cash in lieu is left out, since it depends on the contract."""
-    action, share = event.action, successor_isin(event)
+    """What one old share becomes, by ISIN and currency. Cash in lieu is left out, as it depends on the contract."""
+    action = event.action
+    share = successor_isin(event)
     match action:
         case actions.SpinOff():
             return spun_off(event)
@@ -47,9 +51,10 @@ def one_share_becomes(event: Event) -> dict[str, Fraction]:
 
 def shares_given(event: Event) -> list[str]:
     """The shares that come in new numbers. A parent that only stays beside its spin-off or its dividend is not one."""
-    stays = isinstance(event.action, actions.SpinOff | actions.SpecialDividend)
-    parts = one_share_becomes(event)
-    return [name for name in parts if not is_cash(name) and not (stays and name == successor_isin(event))]
+    shares = [name for name in one_share_becomes(event) if not is_cash(name)]
+    if isinstance(event.action, actions.SpinOff | actions.SpecialDividend):
+        return [share for share in shares if share != successor_isin(event)]
+    return shares
 
 
 def joining(event: Event) -> str | None:
@@ -72,23 +77,35 @@ def substituted(underlying: str, isin: str, replacement: dict[str, Fraction], ru
     """The underlying, with each share of `isin` replaced."""
     weights: dict[str, Fraction] = {}
     for part, weight in Deliverable.parse(underlying).weights.items():
-        for share, count in (replacement if part == isin else {part: Fraction(1)}).items():
+        becomes = replacement if part == isin else {part: Fraction(1)}
+        for share, count in becomes.items():
             weights[share] = weights.get(share, 0) + Fraction(weight) * count
     return str(Deliverable({share: rounded(weight, rules.weight_decimals) for share, weight in weights.items()}))
 
 
 def per_contract(lot_size: Decimal, weight: Decimal) -> Fraction:
-    """A third is held as 0.33333333, and 300 of those are 100 shares, not 99 and a fraction."""
+    """How much of one part a contract delivers.
+
+    A third is held as 0.33333333, and 300 of those are 100 shares, not 99 and a fraction.
+    """
     count = Fraction(lot_size) * Fraction(weight)
-    return Fraction(round(count)) if rounded(count, 4) == round(count) and round(count) else count
+    whole = round(count)
+    if whole and rounded(count, _SHARE_DECIMALS) == whole:
+        return Fraction(whole)
+    return count
 
 
 def deliverable_words(underlying: str, lot_size: Decimal) -> str:
     """What one contract delivers, as a person would say it: "214 shares + 850.85 USD"."""
-    parts, words = Deliverable.parse(underlying).weights.items(), []
-    has_several = sum(not is_cash(name) for name, _ in parts) > 1
-    for name, weight in parts:
-        count = rounded(per_contract(lot_size, weight), 2 if is_cash(name) else 4)
-        shares = f"{plain(count)} share{'s' * (count != 1)}{f' of {name}' * has_several}"
-        words.append(f"{count:.2f} {name}" if is_cash(name) else shares)
+    deliverable = Deliverable.parse(underlying)
+    has_several_shares = len(deliverable.shares) > 1
+    words = []
+    for name, weight in deliverable.weights.items():
+        exact = per_contract(lot_size, weight)
+        if is_cash(name):
+            words.append(f"{rounded(exact, _CASH_DECIMALS):.{_CASH_DECIMALS}f} {name}")
+        else:
+            count = rounded(exact, _SHARE_DECIMALS)
+            shares = "1 share" if count == 1 else f"{plain(count)} shares"
+            words.append(f"{shares} of {name}" if has_several_shares else shares)
     return " + ".join(words)

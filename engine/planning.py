@@ -19,7 +19,7 @@ from .instructions import instructions_for
 from .ratios import Implausible, MissingClose, MissingTerms, Price
 from .revisions import Facts, Texts, circular, restate, standing_texts, successors
 from .rulebook import Rulebook
-from .terms import effect_of, method_of
+from .terms import Effect, effect_of, method_of
 
 UNPLANNABLE = "unplannable"
 MAX_IN_SEQUENCE = 50
@@ -27,6 +27,8 @@ _CARRIED = ("event_id", "revision", "venue", "isin", "effective_date", "package_
 
 
 class RuleSource(Protocol):
+    """Anything that gives a venue's rules on a date, as a `Rulebook` does."""
+
     def rules(self, venue: str, effective_date: date) -> Rules | None: ...
 
 
@@ -44,24 +46,27 @@ def plan(
 
 
 def drafted(standing: Mapping[EventKey, Texts], source: RuleSource) -> list[Adjustment]:
-    """All that needs no market data: which events stand, their dates and their rules."""
+    """Plans all that needs no market data: which events stand, their dates and their rules."""
     later = successors(standing)
-    in_a_circle, drafts = circular(later), []
+    in_a_circle = circular(later)
+    drafts = []
     for key, texts in standing.items():
         try:
-            drafts.append(_draft(texts, key in later, key in in_a_circle, source))
+            drafts.append(_draft(texts, source, is_superseded=key in later, is_circular=key in in_a_circle))
         except Exception as error:  # Whatever goes wrong with one event must hold that event alone.
             drafts.append(unplannable(texts, error))
     return sorted(drafts, key=in_order_of_effect)
 
 
 def in_order_of_effect(adjustment: Adjustment) -> tuple[date, int, EventKey]:
+    """The sort key that puts adjustments in the order in which they apply, undated ones last."""
     return adjustment.effective_date or date.max, adjustment.event.sequence or 0, adjustment.key
 
 
 def subjects_of(adjustment: Adjustment) -> set[Subject]:
     """The market data that can change an adjustment."""
-    event, cum_date = adjustment.event, adjustment.last_cum_date
+    event = adjustment.event
+    cum_date = adjustment.last_cum_date
     if cum_date is None or not adjustment.price_dates:
         return set()
     shares = {event.isin, _priced_share(event)}
@@ -73,16 +78,16 @@ def completed(drafts: list[Adjustment], facts: Facts) -> list[Adjustment]:
     """Gives each draft its market data, its status and its ratio."""
     same_day: dict[tuple[str, str, date | None], list[Adjustment]] = defaultdict(list)
     done = []
-    was = {
-        (d.key.venue, d.event.new_isin, d.effective_date): d.isin
-        for d in drafts
-        if d.last_cum_date and d.event.new_isin
-    }
+    # An event on a share's new ISIN belongs with that day's events on its old one.
+    old_isins = {}
     for draft in drafts:
-        share = was.get((draft.key.venue, draft.isin, draft.effective_date), draft.isin)
+        if draft.last_cum_date and draft.event.new_isin:
+            old_isins[draft.key.venue, draft.event.new_isin, draft.effective_date] = draft.isin
+    for draft in drafts:
         if draft.last_cum_date is None:
             done.append(draft)
         else:
+            share = old_isins.get((draft.key.venue, draft.isin, draft.effective_date), draft.isin)
             same_day[draft.key.venue, share, draft.effective_date].append(with_facts(draft, facts))
     for group in same_day.values():
         try:
@@ -109,8 +114,9 @@ def _blank(texts: Texts) -> Adjustment:
     )
 
 
-def _draft(texts: Texts, is_superseded: bool, is_circular: bool, source: RuleSource) -> Adjustment:
-    event, draft = texts[0], _blank(texts)
+def _draft(texts: Texts, source: RuleSource, *, is_superseded: bool, is_circular: bool) -> Adjustment:
+    event = texts[0]
+    draft = _blank(texts)
     if is_superseded and not is_circular:
         return _changed(draft, status="superseded")
     if event.withdrawn and len(texts) == 1:
@@ -118,7 +124,8 @@ def _draft(texts: Texts, is_superseded: bool, is_circular: bool, source: RuleSou
     rules = source.rules(event.venue, event.effective_date) if event.effective_date else None
     draft = _changed(draft, rules=rules, last_cum_date=_last_cum_date(event, source), method=method_of(event, rules))
     if len(texts) > 1:
-        dates = {day for text in texts[1:] if (day := _last_cum_date(text, source))}
+        rival_dates = (_last_cum_date(rival, source) for rival in texts[1:])
+        dates = {day for day in rival_dates if day}
         cause = f"revision {event.revision} has different texts"
         return _held(_changed(draft, rival_cum_dates=tuple(sorted(dates))), "conflicting_events", cause)
     if is_circular:
@@ -134,14 +141,18 @@ def _draft(texts: Texts, is_superseded: bool, is_circular: bool, source: RuleSou
 
 
 def _dated(draft: Adjustment, effective_date: date, rules: Rules) -> Adjustment:
-    if (last_cum_date := draft.last_cum_date) is None:
+    """Checks a draft's dates against the calendars, and names the days whose closes can matter."""
+    last_cum_date = draft.last_cum_date
+    if last_cum_date is None:
         return _held(draft, "implausible_terms", f"no calendar covers {effective_date}, so give last_cum_date")
     if calendars.is_trading_day(effective_date, rules.calendar, rules.also_closed) is False:
         draft = _noted(draft, "warning", "not_a_trading_day", f"{draft.venue} is shut on {effective_date}; check it")
-    days, market = [last_cum_date], draft.event.price_market
-    shut = market and rules.previous_close_if_shut and calendars.is_trading_day(days[0], market) is False
-    if market and shut and (previous := calendars.previous_trading_day(days[0], market)):
-        days.append(previous)
+    days = [last_cum_date]
+    market = draft.event.price_market
+    if market and rules.previous_close_if_shut and calendars.is_trading_day(last_cum_date, market) is False:
+        previous = calendars.previous_trading_day(last_cum_date, market)
+        if previous:
+            days.append(previous)
     return _changed(draft, price_dates=tuple(days))
 
 
@@ -156,12 +167,17 @@ def _last_cum_date(event: Event, source: RuleSource) -> date | None:
 
 def _priced_share(event: Event) -> str:
     """The share whose close the ratio is computed from."""
-    return (event.action.bidder_isin if isinstance(event.action, actions.Takeover) else None) or event.isin
+    if isinstance(event.action, actions.Takeover) and event.action.bidder_isin:
+        return event.action.bidder_isin
+    return event.isin
 
 
 def with_facts(draft: Adjustment, facts: Facts) -> Adjustment:
     """The same adjustment, holding the market data that stands now."""
-    found = [fact for subject in sorted(subjects_of(draft)) for _, fact in sorted(facts.get(subject, {}).items())]
+    found: list[MarketFact] = []
+    for subject in sorted(subjects_of(draft)):
+        by_market = facts.get(subject, {})
+        found += [by_market[name] for name in sorted(by_market)]
     market = draft.event.price_market
     return _changed(
         draft,
@@ -179,12 +195,13 @@ def _close(adjustment: Adjustment, isin: str) -> Price | None:
 
 
 def close_wanted(adjustment: Adjustment, isin: str) -> str:
+    """Names the close that an adjustment waits for, for people."""
     where = adjustment.event.price_market or "exactly one market"
     return f"the close of {isin} on {where} for {adjustment.price_dates[-1]}"
 
 
 def _in_sequence(group: list[Adjustment]) -> list[Adjustment]:
-    """The events on one venue, share and date. A later one's cum price is the close times the earlier ratios."""
+    """Prices the events on one venue, share and date. A later one's cum price is the close × the earlier ratios."""
     sequences = {draft.event.sequence for draft in group}
     if len(group) > 1 and (None in sequences or len(sequences) < len(group)):
         names = listed(draft.event_id for draft in group)
@@ -200,44 +217,64 @@ def _in_sequence(group: list[Adjustment]) -> list[Adjustment]:
 
 
 def _priced(draft: Adjustment, earlier: list[Adjustment]) -> Adjustment:
-    event, rules = draft.event, draft.rules
+    """Gives one draft its cum price and its effect, after the `earlier` events on its share that day."""
+    event = draft.event
+    rules = draft.rules
     assert rules is not None
     blocker = next((other for other in earlier if not _passes_on_its_price(other)), None)
     # After an ISIN change that day, the close is still the old ISIN's.
-    quoted = earlier[0] if earlier and earlier[0].isin != event.isin else draft
-    cum_price = None if blocker else _close(quoted, quoted.isin)
-    for other in earlier:
-        cum_price = cum_price and Price(cum_price.value * Fraction(other.ratio or 1), cum_price.currency)
+    close_source = earlier[0] if earlier and earlier[0].isin != event.isin else draft
+    cum_price = None if blocker else _cum_price(close_source, earlier)
     if cum_price and cum_price.value >= 10**NUMBER_DIGITS:
         return _held(draft, "implausible_terms", "the earlier ratios that day put its cum price out of range")
     if cum_price:
         draft = _changed(draft, cum_price=rounded(cum_price.value, SCALE), cum_currency=cum_price.currency)
     share = _priced_share(event)
+    is_own_share = share == event.isin
+    price = cum_price if is_own_share else _close(draft, share)
     try:
-        effect = effect_of(event, cum_price if share == event.isin else _close(draft, share), rules)
+        effect = effect_of(event, price, rules)
     except Implausible as cause:
         return _held(draft, "implausible_terms", str(cause))
     except MissingTerms as missing:
         return _changed(draft, waits_for=str(missing))
     except MissingClose:
-        if blocker and blocker.status == "final" and share == event.isin:
+        if blocker and blocker.status == "final" and is_own_share:
             return _changed(draft, waits_for=f"the published ratio, as {blocker.event_id} leaves it no cum price")
-        wanted = (quoted, quoted.isin) if share == event.isin and quoted.price_dates else (draft, share)
-        draft = _changed(draft, status="awaiting_price", waits_for=close_wanted(*wanted))
+        if is_own_share and close_source.price_dates:
+            wanted = close_wanted(close_source, close_source.isin)
+        else:
+            wanted = close_wanted(draft, share)
+        draft = _changed(draft, status="awaiting_price", waits_for=wanted)
     else:
-        status = "final" if effect.method else "no_adjustment"
-        draft = _changed(
-            draft,
-            status=status,
-            method=effect.method,
-            ratio=effect.ratio,
-            formula=effect.formula,
-            package=effect.package,
-            exact_ratio=effect.exact_ratio and str(effect.exact_ratio),
-        )
-        for code, message in effect.warnings.items():
-            draft = _noted(draft, "warning", code, message)
+        draft = _with_effect(draft, effect)
     return _changed(draft, instructions=instructions_for(draft, rules))
+
+
+def _cum_price(close_source: Adjustment, earlier: list[Adjustment]) -> Price | None:
+    """The share's close times the ratios of the day's earlier events."""
+    close = _close(close_source, close_source.isin)
+    if close is None:
+        return None
+    value = close.value
+    for other in earlier:
+        value *= Fraction(other.ratio or 1)
+    return Price(value, close.currency)
+
+
+def _with_effect(draft: Adjustment, effect: Effect) -> Adjustment:
+    adjustment = _changed(
+        draft,
+        status="final" if effect.method else "no_adjustment",
+        method=effect.method,
+        ratio=effect.ratio,
+        formula=effect.formula,
+        package=effect.package,
+        exact_ratio=None if effect.exact_ratio is None else str(effect.exact_ratio),
+    )
+    for code, message in effect.warnings.items():
+        adjustment = _noted(adjustment, "warning", code, message)
+    return adjustment
 
 
 def _passes_on_its_price(adjustment: Adjustment) -> bool:

@@ -26,12 +26,16 @@ class MissingClose(Exception):
 
 @dataclass(frozen=True)
 class Price:
+    """A share's exact price."""
+
     value: Fraction
     currency: str
 
 
 @dataclass(frozen=True)
 class Ratio:
+    """An unrounded ratio, with the formula that gave it."""
+
     value: Fraction | None
     """None if there is nothing to adjust for."""
     formula: str
@@ -40,6 +44,7 @@ class Ratio:
 
 
 def shown(value: Fraction | Decimal) -> str:
+    """A number as it stands in a formula."""
     return plain(rounded(Fraction(value), SCALE))
 
 
@@ -61,7 +66,8 @@ def computed_ratio(event: Event, price: Price | None, rules: Rules) -> Ratio:
         case actions.Split() | actions.ReverseSplit():
             return Ratio(share_ratio(action), f"R = old / new = {plain(action.old)} / {plain(action.new)}")
         case actions.BonusIssue():
-            held, new = plain(action.held), plain(action.new)
+            held = plain(action.held)
+            new = plain(action.new)
             return Ratio(share_ratio(action), f"R = held / (held + new) = {held} / ({held} + {new})")
         case actions.RightsIssue():
             return _rights_issue(action, _Quote.of(event, price, action.currency), rules)
@@ -104,10 +110,13 @@ class _Quote:
 
 
 def _rights_issue(action: actions.RightsIssue, quote: _Quote, rules: Rules) -> Ratio:
-    p, s = quote.close, quote.amount(action.subscription_price)
+    """P is the cum price, S the subscription price, d the dividend that a new share misses and E a right's value."""
+    p = quote.close
+    s = quote.amount(action.subscription_price)
     d = quote.amount(action.dividend_disadvantage if rules.deduct_dividend_disadvantage else None)
     right = (p - d - s) / (Fraction(action.held) / Fraction(action.new) + 1)
-    names, numbers = ("P − d − S", f"{shown(p)} − {shown(d)}") if d else ("P − S", shown(p))
+    names = "P − d − S" if d else "P − S"
+    numbers = f"{shown(p)} − {shown(d)}" if d else shown(p)
     formula = (
         f"E = ({names}) / (held / new + 1) = ({numbers} − {shown(s)}) / "
         f"({plain(action.held)} / {plain(action.new)} + 1) = {shown(right)}"
@@ -118,7 +127,10 @@ def _rights_issue(action: actions.RightsIssue, quote: _Quote, rules: Rules) -> R
 
 
 def _special_dividend(action: actions.SpecialDividend, quote: _Quote) -> Ratio:
-    p, d, o = quote.close, quote.amount(action.amount), quote.amount(action.ordinary_dividend)
+    """P is the cum price, D the special dividend and O the ordinary one."""
+    p = quote.close
+    d = quote.amount(action.amount)
+    o = quote.amount(action.ordinary_dividend)
     if not o:
         return Ratio((p - d) / p, f"R = (P − D) / P = ({shown(p)} − {shown(d)}) / {shown(p)}")
     if o >= p:
@@ -128,26 +140,35 @@ def _special_dividend(action: actions.SpecialDividend, quote: _Quote) -> Ratio:
 
 
 def _capital_return(action: actions.CapitalReturn, quote: _Quote) -> Ratio:
-    c, o = quote.amount(action.amount), quote.amount(action.ordinary_dividend)
+    """P is the cum price, C the cash per old share and O the ordinary dividend."""
+    c = quote.amount(action.amount)
+    o = quote.amount(action.ordinary_dividend)
     p = quote.close - o
     if o and p <= 0:
         raise Implausible(f"the ordinary dividend {shown(o)} is not below the cum price {shown(quote.close)}")
-    name, price = ("(P − O)", f"({shown(quote.close)} − {shown(o)})") if o else ("P", shown(p))
+    name = "(P − O)" if o else "P"
+    price = f"({shown(quote.close)} − {shown(o)})" if o else shown(p)
     if action.old is None or action.new is None:
         return Ratio((p - c) / p, f"R = ({name} − C) / {name} = ({price} − {shown(c)}) / {price}")
-    old, new, cash = Fraction(action.old), Fraction(action.new), shown(c)
+    old = Fraction(action.old)
+    new = Fraction(action.new)
+    cash = shown(c)
     if action.per == "new_share":
-        c, cash = c * new / old, f"{cash} × {shown(new)} / {shown(old)}"
+        c = c * new / old
+        cash = f"{cash} × {shown(new)} / {shown(old)}"
     numbers = f"({price} − {cash}) / {price} × {shown(old)} / {shown(new)}"
     return Ratio((p - c) / p * old / new, f"R = ({name} − C) / {name} × old / new = {numbers}")
 
 
 def _spin_off(value: Decimal, quote: _Quote) -> Ratio:
-    p, v = quote.close, quote.amount(value)
+    """P is the cum price and V the value spun off per share."""
+    p = quote.close
+    v = quote.amount(value)
     return Ratio((p - v) / p, f"R = (P − V) / P = ({shown(p)} − {shown(v)}) / {shown(p)}")
 
 
 def _takeover(action: actions.Takeover, event: Event, bidder_close: Price | None) -> Ratio:
+    """For each share held, n is the number of the bidder's shares and C the cash."""
     if action.new is None:
         raise MissingTerms("the number of the bidder's shares")
     n = Fraction(action.new) / Fraction(action.held or 1)

@@ -14,11 +14,13 @@ _WORDING = {"formula", "waits_for", "findings", "instructions", "arithmetic"}
 
 
 class _RecordedRules:
-    """Those that the adjustments were planned under, the last one's above all. Other dates take the standard ones."""
+    """The rules that some adjustments were planned under, the last one's above all, else the standard ones."""
 
     def __init__(self, adjustments: list[Adjustment]) -> None:
         self._recorded = {(each.key.venue, each.effective_date): each.rules for each in adjustments if each.rules}
-        self._knows_the_venue = bool(adjustments[-1].rules or not adjustments[-1].effective_date)
+        last = adjustments[-1]
+        # A dated event with no rules was planned when no rulebook covered its venue.
+        self._knows_the_venue = last.rules is not None or last.effective_date is None
 
     def rules(self, venue: str, effective_date: date) -> Rules | None:
         if not self._knows_the_venue:
@@ -27,14 +29,18 @@ class _RecordedRules:
 
 
 def fault_in(adjustment: Adjustment, related: Iterable[Adjustment]) -> str:
-    """Empty if it follows from its inputs, given the adjustments that it may depend on."""
+    """How an adjustment differs from what its inputs and the `related` adjustments give; empty if it does not."""
     if any(finding.code == UNPLANNABLE for finding in adjustment.findings):
         return ""  # It moves nothing, and a later release may well be able to plan it.
     group = [*(each for each in related if each.key != adjustment.key), adjustment]
-    again = completed(drafted({each.key: each.texts for each in group}, _RecordedRules(group)), held_facts(group))
-    right, ours = _figures(next(each for each in again if each.key == adjustment.key)), _figures(adjustment)
-    field = next((name for name in right if right[name] != ours[name]), "")
-    return field and f"has {field} {str(ours[field])[:80]}, but its inputs give {str(right[field])[:80]}"
+    drafts = drafted({each.key: each.texts for each in group}, _RecordedRules(group))
+    replanned = next(each for each in completed(drafts, held_facts(group)) if each.key == adjustment.key)
+    expected = _figures(replanned)
+    recorded = _figures(adjustment)
+    for field in expected:
+        if expected[field] != recorded[field]:
+            return f"has {field} {str(recorded[field])[:80]}, but its inputs give {str(expected[field])[:80]}"
+    return ""
 
 
 def _figures(adjustment: Adjustment) -> dict[str, object]:

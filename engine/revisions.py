@@ -24,11 +24,14 @@ def with_text(texts: Texts, event: Event) -> Texts:
         return texts
     distinct: dict[str, Event] = {}
     for text in sorted((*texts, event), key=lambda text: text.venue):
-        distinct.setdefault(text.model_copy(update={"venue": venue_of(text.venue)}).model_dump_json(), text)
+        # Two texts that differ only in how they write the venue are one text.
+        spelling = text.model_copy(update={"venue": venue_of(text.venue)}).model_dump_json()
+        distinct.setdefault(spelling, text)
     return tuple(distinct[spelling] for spelling in sorted(distinct)[:MAX_TEXTS])
 
 
 def standing_texts(events: Iterable[Event]) -> dict[EventKey, Texts]:
+    """Each event's distinct texts at its highest revision."""
     standing: dict[EventKey, Texts] = {}
     for event in events:
         standing[event.key] = with_text(standing.get(event.key, ()), event)
@@ -44,6 +47,7 @@ def restate(facts: Facts, fact: MarketFact) -> None:
 
 
 def held_facts(adjustments: Iterable[Adjustment]) -> Facts:
+    """The standing facts among those that these adjustments hold."""
     facts: Facts = {}
     for adjustment in adjustments:
         for fact in adjustment.facts:
@@ -67,7 +71,8 @@ def circular(later: Mapping[EventKey, set[EventKey]]) -> set[EventKey]:
     for key, keys in later.items():
         for successor in keys:
             earlier[successor].append(key)
-    unresolved, waiting = set(later), [key for key in earlier if key not in later]
+    unresolved = set(later)
+    waiting = [key for key in earlier if key not in later]
     while waiting:
         resolved = unresolved.intersection(earlier.get(waiting.pop(), ()))
         unresolved -= resolved
@@ -79,7 +84,7 @@ Link = tuple[object, ...]
 
 
 def links_of(texts: Iterable[Event]) -> frozenset[Link]:
-    """Two events' plans can depend on each other if they share a link: by supersession, or by a share and a date."""
+    """The notices, and the shares on a date, that an event names. Events that share one can depend on each other."""
     links: set[Link] = set()
     for text in texts:
         venue = text.key.venue
@@ -94,12 +99,16 @@ def linked(
     links: Callable[[EventKey], frozenset[Link]],
 ) -> set[EventKey]:
     """All the events that these links lead to. `candidates` may name events that no longer have a link."""
-    found, seen = set[EventKey](), set(start)
+    found: set[EventKey] = set()
+    seen = set(start)
     waiting = list(seen)
     while waiting:
         link = waiting.pop()
         for key in candidates(link):
-            if key not in found and link in (theirs := links(key)):
+            if key in found:
+                continue
+            theirs = links(key)
+            if link in theirs:
                 found.add(key)
                 waiting += theirs - seen
                 seen |= theirs

@@ -42,7 +42,7 @@ class Rulebook:
     @staticmethod
     @cache
     def standard() -> "Rulebook":
-        """Euronext Amsterdam, Paris and Brussels; Eurex; OCC; ASX; NSE."""
+        """The built-in rules: Euronext Amsterdam, Paris and Brussels; Eurex; OCC; ASX; NSE."""
         book = Rulebook()
         for name in ("euronext.toml", "eurex.toml", "occ.toml", "asx.toml", "nse.toml"):
             book = book._with((files(__package__) / "rulebooks" / name).read_text("utf-8"), name)
@@ -64,12 +64,15 @@ class Rulebook:
         return self._in_force(Rules, venue, effective_date) if venue in self else None
 
     def practice(self, venue: str, day: date) -> Practice:
+        """A venue's settings on a day that no adjustment depends on; the defaults for an unknown venue."""
         return self._in_force(Practice, venue, day)
 
     def _in_force(self, model: type[M], venue: str, day: date) -> M:
         settings: dict[str, Any] = {}
         for layer in self._flattened(venue_of(venue)):
-            for name, value in layer.settings.items() if layer.since <= day else ():
+            if layer.since > day:
+                continue
+            for name, value in layer.settings.items():
                 is_table = isinstance(value, dict) and isinstance(settings.get(name), dict)
                 settings[name] = settings[name] | value if is_table else value
         return model.model_validate({name: settings[name] for name in settings.keys() & model.model_fields.keys()})
@@ -84,7 +87,8 @@ class Rulebook:
         if since != date.min:
             place += f" from {since}"
         try:
-            rules, _ = self.rules(venue, since), self.practice(venue, since)
+            rules = self.rules(venue, since)
+            self.practice(venue, since)  # Only to validate it.
         except ValidationError as error:
             raise ExdateError("\n".join(f"{place}, {name}: {cause}" for name, cause in faults(error))) from None
         if rules and not calendars.is_known(rules.calendar):
@@ -93,12 +97,14 @@ class Rulebook:
     def _with(self, toml: str, source: str) -> "Rulebook":
         layers = dict(self._layers)
         for code, table in _venue_tables(toml, source).items():
-            place, venue = f"{source}, venues.{code}", venue_of(code)
+            place = f"{source}, venues.{code}"
+            venue = venue_of(code)
             if not fullmatch("[A-Z0-9]{4}", code) or not isinstance(table, dict):
                 raise ExdateError(f"{place}: a venue is a table named by its four-character market identifier code")
             if venue in _REPLACEABLE and venue in layers and _is_a_definition(table):
                 del layers[venue]
-            if (parent := table.pop("extends", None)) is not None:
+            parent = table.pop("extends", None)
+            if parent is not None:
                 if venue in layers or not isinstance(parent, str) or venue_of(parent) not in layers:
                     raise ExdateError(f"{place}, extends: only a new venue can extend, and only one defined before it")
                 layers[venue] = (venue_of(parent),)
@@ -108,7 +114,9 @@ class Rulebook:
 
 
 def _is_a_definition(table: dict[str, Any]) -> bool:
-    return "extends" in table or all(name in table for name, each in Rules.model_fields.items() if each.is_required())
+    """Whether a table defines a whole venue, rather than overriding some of its settings."""
+    required = [name for name, setting in Rules.model_fields.items() if setting.is_required()]
+    return "extends" in table or all(name in table for name in required)
 
 
 def _venue_tables(toml: str, source: str) -> dict[str, Any]:
@@ -125,8 +133,13 @@ def _venue_tables(toml: str, source: str) -> dict[str, Any]:
     return venues
 
 
+def _is_a_change(table: object) -> bool:
+    # Not isinstance, which would take a datetime for a date.
+    return type(table) is dict and type(table.get("from")) is date
+
+
 def _changes(changes: object, place: str) -> list[_Layer]:
-    if not isinstance(changes, list) or not all(type(c) is dict and type(c.get("from")) is date for c in changes):
+    if not isinstance(changes, list) or not all(map(_is_a_change, changes)):
         raise ExdateError(f"{place}.changes: each change is a [[table]] with an unquoted date, as from = 2025-11-14")
     layers = [_Layer(change.pop("from"), _settings(change, f"{place}.changes")) for change in changes]
     return sorted(layers, key=lambda layer: layer.since)
@@ -135,6 +148,7 @@ def _changes(changes: object, place: str) -> list[_Layer]:
 def _settings(table: dict[str, Any], place: str) -> dict[str, Any]:
     for name in table:
         if name not in _SETTINGS:
-            hint = "".join(f"; did you mean {near}?" for near in get_close_matches(name, _SETTINGS, 1))
+            nearest = get_close_matches(name, _SETTINGS, n=1)
+            hint = f"; did you mean {nearest[0]}?" if nearest else ""
             raise ExdateError(f"{place}: {quoted(name)} is not a setting{hint}")
     return table

@@ -40,7 +40,7 @@ class CannotSettle(ExdateError):
 
 @dataclass(frozen=True)
 class Money:
-    """Positive: the account receives."""
+    """An amount of cash, which is positive if the account receives it."""
 
     amount: Decimal
     currency: str
@@ -48,7 +48,7 @@ class Money:
 
 @dataclass(frozen=True)
 class Delivery:
-    """Everything is signed from the account's side: positive is received."""
+    """The shares and cash that change hands, signed from the account's side: positive is received."""
 
     shares: Mapping[str, int]
     payment_for_shares: Money
@@ -64,9 +64,8 @@ def variation_margin(position: Position, settlement_price: Decimal, rulebook: Ru
     if position.settlement_price is None:
         raise CannotSettle("missing_settlement_price", "it has no reference price; restate the position with one")
     move = Fraction(_PRICE.validate_python(settlement_price)) - Fraction(position.settlement_price)
-    return _for_position(
-        move * Fraction(position.lot_size), position.long - position.short, position, position.business_date, rulebook
-    )
+    net_contracts = position.long - position.short
+    return _for_position(move * Fraction(position.lot_size), net_contracts, position, position.business_date, rulebook)
 
 
 def final_settlement_price(series: Series, closes: Mapping[str, Close], rulebook: Rulebook | None = None) -> Decimal:
@@ -75,6 +74,7 @@ def final_settlement_price(series: Series, closes: Mapping[str, Close], rulebook
 
 
 def is_in_the_money(option: Series, closes: Mapping[str, Close]) -> bool:
+    """Whether an option has any intrinsic value at these closes."""
     return intrinsic_value(option.kind, option.strike, _underlying_value(option, closes)) > 0
 
 
@@ -99,19 +99,19 @@ def dividend_settlement_price(
         and adjustment.status not in ("withdrawn", "superseded", "no_adjustment")
         and (adjustment.effective_date or date.max) <= series.expiry
     ]
-    ours = _listing(series.product, standing)
+    ours = _events_listing(series.product, standing)
     _check_no_parts_merged(series, ours, first_day)
     in_period = [adjustment for adjustment in standing if first_day <= (adjustment.effective_date or date.max)]
     for adjustment in in_period:
         if adjustment.key in ours:
             paid = _ordinary_ones(paid, adjustment.event)
-    latest_first = [
-        adjustment
-        for _, one_day in groupby(in_period, attrgetter("effective_date"))
-        for adjustment in following_the_share(one_day)
-        # A contract that was always on the bidder is not changed by its takeover of another company.
-        if adjustment.key in ours or not isinstance(adjustment.event.action, actions.Takeover)
-    ][::-1]
+    oldest_first = []
+    for _, one_day in groupby(in_period, attrgetter("effective_date")):
+        for adjustment in following_the_share(one_day):
+            # A contract that was always on the bidder is not changed by its takeover of another company.
+            if adjustment.key in ours or not isinstance(adjustment.event.action, actions.Takeover):
+                oldest_first.append(adjustment)
+    latest_first = oldest_first[::-1]
     total = Fraction(0)
     for isin, weight in Deliverable.parse(series.underlying).weights.items():
         for dividend in paid:
@@ -120,9 +120,10 @@ def dividend_settlement_price(
     return rounded(total, _price_decimals(series, rulebook))
 
 
-def _listing(product: str, adjustments: list[Adjustment]) -> dict[EventKey, Event]:
+def _events_listing(product: str, adjustments: list[Adjustment]) -> dict[EventKey, Event]:
     """The events that list a product, under today's code or an earlier one."""
-    codes, found = {product}, {}
+    codes = {product}
+    found = {}
     for adjustment in reversed(adjustments):
         event = adjustment.event
         codes |= {old for old, new in event.rename.items() if new in codes}
@@ -133,18 +134,26 @@ def _listing(product: str, adjustments: list[Adjustment]) -> dict[EventKey, Even
 
 def _check_no_parts_merged(series: Series, ours: Mapping[EventKey, Event], first_day: date) -> None:
     """Once one part of a package has taken over another, its weight no longer says whose dividends count how much."""
-    spin_offs = [(event.isin, event.action) for event in ours.values() if isinstance(event.action, actions.SpinOff)]
-    parts = {isin for parent, action in spin_offs for isin in (parent, action.isin)}
-    for event in ours.values() if ":" in series.underlying else ():
+    deliverable = Deliverable.parse(series.underlying)
+    if not deliverable.is_package:
+        return
+    parts: set[str | None] = set()
+    for event in ours.values():
+        if isinstance(event.action, actions.SpinOff):
+            parts |= {event.isin, event.action.isin}
+    has_one_part_left = len(deliverable.weights) == 1
+    for event in ours.values():
         is_takeover = isinstance(event.action, actions.Takeover) and first_day <= (event.effective_date or date.max)
-        if is_takeover and (successor_isin(event) in parts or "+" not in series.underlying):
+        if is_takeover and (successor_isin(event) in parts or has_one_part_left):
             raise CannotSettle("merged_package", f"{event.event_id} merged two parts of its package; settle it by hand")
 
 
 def _ordinary_ones(paid: list[Dividend], event: Event) -> list[Dividend]:
     """Leaves out the dividend that caused an adjustment, and refuses a list that contradicts the event."""
-    action, day = event.action, event.effective_date or date.max
-    if event.new_isin not in (None, event.isin) and any(d.isin == event.isin and d.ex_date > day for d in paid):
+    action = event.action
+    day = event.effective_date or date.max
+    changes_isin = event.new_isin not in (None, event.isin)
+    if changes_isin and any(dividend.isin == event.isin and dividend.ex_date > day for dividend in paid):
         raise CannotSettle(
             "dividend_mismatch", f"a dividend is on {event.isin} after {event.event_id} replaced that ISIN"
         )
@@ -155,19 +164,25 @@ def _ordinary_ones(paid: list[Dividend], event: Event) -> list[Dividend]:
     ]
     if action.ordinary_dividend and not that_day:
         raise CannotSettle("dividend_mismatch", f"the dividends lack the ordinary one in {event.event_id}; add it")
-    special = [d for d in that_day if (d.amount, d.currency) == (action.amount, action.currency)]
-    return [d for d in paid if d not in special or action.amount == action.ordinary_dividend]
+    if action.amount == action.ordinary_dividend:
+        return paid  # The two cannot be told apart, so one of that amount is taken for the ordinary one.
+    special = [each for each in that_day if each.amount == action.amount and each.currency == action.currency]
+    return [dividend for dividend in paid if dividend not in special]
 
 
 def reference_period(expiry: date, rules: Rules) -> tuple[date, date]:
+    """The first and last ex-dates whose dividends count for a dividend future of this expiry."""
     month = rules.dividend_year_end_month
-    start = third_friday(expiry.year - (expiry.month <= month), month) + timedelta(1)
-    return start, third_friday(expiry.year, month) if expiry.month == month else expiry
+    start_year = expiry.year - 1 if expiry.month <= month else expiry.year
+    first_day = third_friday(start_year, month) + timedelta(days=1)
+    last_day = third_friday(expiry.year, month) if expiry.month == month else expiry
+    return first_day, last_day
 
 
 def _dividend_factor(dividend: Dividend, isin: str, latest_first: list[Adjustment]) -> Fraction:
     """What a dividend counts for per share of today's `isin`, found by following that share back to the ex-date."""
-    factor, names = Fraction(1), {isin}
+    factor = Fraction(1)
+    names = {isin}
     for adjustment in latest_first:
         event = adjustment.event
         if dividend.ex_date > (adjustment.effective_date or date.max) or successor_isin(event) not in names:
@@ -187,11 +202,16 @@ def delivery(position: Position, closes: Mapping[str, Close], rulebook: Rulebook
     """
     if position.kind == "dividend_future":
         raise CannotSettle("not_deliverable", "a dividend future settles in cash")
-    bought = (position.long - position.short) * (-1 if position.kind == "put" else 1)
+    net_contracts = position.long - position.short
+    bought = -net_contracts if position.kind == "put" else net_contracts
     price = Fraction(position.strike or final_settlement_price(position, closes, rulebook))
-    lot, is_package = Fraction(position.lot_size), ":" in position.underlying
-    shares, fractions, cash = {}, Fraction(0), Fraction(0)
-    for isin, weight in Deliverable.parse(position.underlying).weights.items():
+    lot = Fraction(position.lot_size)
+    deliverable = Deliverable.parse(position.underlying)
+    is_package = deliverable.is_package
+    shares = {}
+    value_of_fractions = Fraction(0)
+    cash = Fraction(0)
+    for isin, weight in deliverable.weights.items():
         count = per_contract(position.lot_size, weight) if is_package else lot
         if is_cash(isin):
             cash += count * _close_of(isin, position, closes)
@@ -203,17 +223,19 @@ def delivery(position: Position, closes: Mapping[str, Close], rulebook: Rulebook
                 "fractional_share", "a fraction in its package has no price yet; apply its cash in lieu first"
             )
         if fraction:
-            fractions += fraction * _close_of(isin, position, closes)
+            value_of_fractions += fraction * _close_of(isin, position, closes)
     whole_lot, odd_lot = divmod(lot, 1)
     day = max([position.business_date, *(close.date for close in closes.values())])
-    paid, for_fractions, delivered = (
-        _for_position(each, bought, position, day, rulebook)
-        for each in (-whole_lot * price, fractions - odd_lot * price, cash)
+    return Delivery(
+        shares=shares,
+        payment_for_shares=_for_position(-whole_lot * price, bought, position, day, rulebook),
+        cash_for_fractions=_for_position(value_of_fractions - odd_lot * price, bought, position, day, rulebook),
+        cash_delivered=_for_position(cash, bought, position, day, rulebook) if cash else None,
     )
-    return Delivery(shares, paid, for_fractions, delivered if cash else None)
 
 
 def _for_position(each: Fraction, contracts: int, series: Series, day: date, rulebook: Rulebook | None) -> Money:
+    """The cash for a number of contracts at `each` a contract, rounded as the venue does it."""
     places = _rules(series, rulebook).payment_decimals
     if (rulebook or Rulebook.standard()).practice(series.venue, day).cash_rounding == "whole_amount":
         return Money(*payable(each * contracts, series.currency, places))

@@ -13,9 +13,13 @@ from . import packages
 from .exact import fixed_rate, rounded
 from .ratios import Implausible, MissingClose, MissingTerms, Price, computed_ratio, share_ratio, shown
 
+_STANDARD_LOT = 100
+
 
 @dataclass(frozen=True)
 class Effect:
+    """What an event does to its contracts, with the formula for people."""
+
     method: Method | None
     """None if nothing is adjusted."""
     ratio: Decimal | None = None
@@ -26,22 +30,54 @@ class Effect:
     """Only where the rules work from it."""
 
 
+@dataclass(frozen=True)
+class _TheoreticalSizeMethod:
+    """ASX's way to a ratio: first round the size that a lot of 100 becomes, then take the ratio from that size."""
+
+    size_decimals: int
+    ratio_decimals: int
+
+    @staticmethod
+    def of(rules: Rules) -> "_TheoreticalSizeMethod | None":
+        """The method as these rules set it; None if they round the ratio directly."""
+        if rules.theoretical_lot_decimals is None:
+            return None
+        return _TheoreticalSizeMethod(rules.theoretical_lot_decimals, rules.ratio_decimals)
+
+    def size(self, exact_ratio: Fraction) -> Decimal:
+        """The theoretical size: 100 / the unrounded ratio."""
+        return rounded(_STANDARD_LOT / exact_ratio, self.size_decimals)
+
+    def ratio(self, size: Decimal) -> Decimal:
+        """The ratio that is applied: 100 / the theoretical size."""
+        return rounded(_STANDARD_LOT / Fraction(size), self.ratio_decimals)
+
+    def rounds_to(self, exact_ratio: Fraction, published: Decimal) -> bool:
+        """Whether an unrounded ratio gives the published one, directly or through its theoretical size."""
+        if rounded(exact_ratio, self.ratio_decimals) == published:
+            return True
+        size = self.size(exact_ratio)
+        return size != 0 and self.ratio(size) == published
+
+
 def method_of(event: Event, rules: Rules | None = None) -> Method | None:
-    """None if the venue has no known rule for the action."""
-    action, named = event.action, getattr(event.action, "method", None)
+    """The method by which the venue adjusts for an event; None if it has no known rule for the action."""
+    action = event.action
+    named = getattr(event.action, "method", None)
     if not (rules and rules.methods):
         return _european_method(event)
     choice = rules.methods.get(action.type, "hold")
     if choice == "hold":
         return None
     usual: Method = "ratio" if choice == "published_ratio" or choice == "ex_day_ratio" else choice
-    if named in (None, usual) or (named, usual) == ("package", "deliverable"):
+    if named in (None, usual) or (named == "package" and usual == "deliverable"):
         return usual
     is_a_choice = named in rules.methods.values() and isinstance(action, actions.SpecialDividend)
     return named if is_a_choice else None
 
 
 def _european_method(event: Event) -> Method | None:
+    """The method under rules that list none."""
     match event.action:
         case actions.CashSettlement():
             return "cash_settlement"
@@ -58,9 +94,14 @@ def _european_method(event: Event) -> Method | None:
 
 
 def effect_of(event: Event, price: Price | None, rules: Rules) -> Effect:
-    """Raises `Implausible`, `MissingTerms` or `MissingClose` if the effect cannot be known."""
-    if (method := method_of(event, rules)) is None:
-        way = f" by the {named} method" if (named := getattr(event.action, "method", None)) else ""
+    """What an event does at this price.
+
+    Raises `Implausible`, `MissingTerms` or `MissingClose` if the effect cannot be known.
+    """
+    method = method_of(event, rules)
+    if method is None:
+        named = getattr(event.action, "method", None)
+        way = f" by the {named} method" if named else ""
         raise MissingTerms(
             f"a rule for a {event.action.type.replace('_', ' ')}{way} at {event.venue}, where none is known. If the "
             "exchange ends the contracts, as NSE does on a demerger, send a cash_settlement; else add one to a rulebook"
@@ -79,7 +120,9 @@ def _effect(event: Event, method: Method, price: Price | None, rules: Rules) -> 
         return _ratio_effect(event, price, rules)
     if _is_too_small(event, rules):
         formula = f"a dividend under {plain(rules.smallest_dividend or Decimal(0))} adjusts nothing"
-        return Effect("isin_change" if event.new_isin else "symbol_change" if event.rename else None, formula=formula)
+        if event.new_isin:
+            return Effect("isin_change", formula=formula)
+        return Effect("symbol_change" if event.rename else None, formula=formula)
     if isinstance(action, actions.SpecialDividend) and method == "strike":
         return Effect(method, formula=f"strikes and futures' prices less {plain(action.amount)} {action.currency}")
     if isinstance(action, actions.CashInLieu):
@@ -90,14 +133,17 @@ def _effect(event: Event, method: Method, price: Price | None, rules: Rules) -> 
         return Effect(method)
     parts = packages.spun_off(event) if method == "package" else packages.one_share_becomes(event)
     if not all(0 < rounded(weight, rules.weight_decimals) < 10**NUMBER_DIGITS for weight in parts.values()):
-        raise Implausible(f"{'the spun-off share' if method == 'package' else 'a part'}'s weight is out of range")
-    formula = " + ".join(f"{shown(n)} × {name}" for name, n in parts.items())
+        part = "the spun-off share" if method == "package" else "a part"
+        raise Implausible(f"{part}'s weight is out of range")
+    formula = " + ".join(f"{shown(weight)} × {name}" for name, weight in parts.items())
     package = packages.substituted(event.isin, event.isin, parts, rules) if parts else None
     return Effect(method, formula=formula or f"{event.isin} leaves the deliverable", package=package)
 
 
 def _is_too_small(event: Event, rules: Rules) -> bool:
-    if not isinstance(action := event.action, actions.SpecialDividend) or action.method or not rules.smallest_dividend:
+    """Whether the event is a special dividend below the venue's threshold, for which the notice names no method."""
+    action = event.action
+    if not isinstance(action, actions.SpecialDividend) or action.method or not rules.smallest_dividend:
         return False
     rate = fixed_rate(action.currency, rules.currency or action.currency) or event.fx_rate
     return rate is not None and Fraction(action.amount) * Fraction(rate) < Fraction(rules.smallest_dividend)
@@ -148,7 +194,8 @@ def _ratio_effect(event: Event, price: Price | None, rules: Rules) -> Effect:
     if event.ratio is None:
         return _computed_effect(event, price, rules)
     published = _in_range(event.ratio, "the published ratio")
-    formula, warnings = f"R = {plain(published)}, as published", {}
+    formula = f"R = {plain(published)}, as published"
+    warnings = {}
     try:
         ours = _computed_effect(event, price, rules)
     except (MissingClose, MissingTerms):
@@ -167,14 +214,19 @@ def _ratio_effect(event: Event, price: Price | None, rules: Rules) -> Effect:
 
 
 def _unrounded(published: Decimal, event: Event, rules: Rules) -> Fraction | None:
-    """Where lots are cut and not rounded, 0.666667 must stand for two thirds, or a lot of 150 would come out as 149."""
-    if rules.theoretical_lot_decimals is None:
+    """The exact ratio that a published one stands for, which only the theoretical size method needs.
+
+    Where lots are cut and not rounded, 0.666667 must stand for two thirds, or a lot of 150 would come out as 149.
+    """
+    by_size = _TheoreticalSizeMethod.of(rules)
+    if by_size is None:
         return None
-    whole_lot = round(100 / Fraction(published))
-    for exact in filter(None, (share_ratio(event.action), Fraction(100, whole_lot) if whole_lot else None)):
-        size = Fraction(rounded(100 / exact, rules.theoretical_lot_decimals))
-        if published in (rounded(exact, rules.ratio_decimals), size and rounded(100 / size, rules.ratio_decimals)):
-            return exact
+    from_terms = share_ratio(event.action)
+    if from_terms and by_size.rounds_to(from_terms, published):
+        return from_terms
+    whole_lot = round(_STANDARD_LOT / Fraction(published))
+    if whole_lot and by_size.rounds_to(Fraction(_STANDARD_LOT, whole_lot), published):
+        return Fraction(_STANDARD_LOT, whole_lot)
     return None
 
 
@@ -185,13 +237,17 @@ def _computed_effect(event: Event, price: Price | None, rules: Rules) -> Effect:
     if computed.value is None:
         return Effect("isin_change" if event.new_isin else None, formula=computed.formula)
     ratio = _in_range(rounded(computed.value, rules.ratio_decimals), computed.formula)
-    formula, warnings, exact = f"{computed.formula} = {plain(ratio)}", {}, None
-    if rules.theoretical_lot_decimals is not None:
-        size = _in_range(rounded(100 / computed.value, rules.theoretical_lot_decimals), computed.formula)
-        ratio, exact = _in_range(rounded(100 / Fraction(size), rules.ratio_decimals), formula), computed.value
+    formula = f"{computed.formula} = {plain(ratio)}"
+    exact = None
+    by_size = _TheoreticalSizeMethod.of(rules)
+    if by_size:
+        size = _in_range(by_size.size(computed.value), computed.formula)
+        ratio = _in_range(by_size.ratio(size), formula)
+        exact = computed.value
         formula = f"{computed.formula}; a lot of 100 becomes {plain(size)}; 100 / {plain(size)} = {plain(ratio)}"
     elif rules.exact_share_ratio:
         exact = share_ratio(event.action)
+    warnings = {}
     if computed.cash_fraction > Fraction(rules.takeover_cash_limit):
         warnings["mostly_cash"] = (
             f"{plain(rounded(computed.cash_fraction * 100, 1))}% of the offer is cash, so the exchange may close the "
