@@ -21,6 +21,7 @@ from .note import FORMAT, Note
 from .partitioning import Partitioning
 
 _SETTLING_SECONDS = 10
+"""For a moment after its broker has started, a partition can seem shorter than it is."""
 logger = structlog.get_logger()
 
 
@@ -38,20 +39,31 @@ class Context:
 
 
 class Cursor:
-    """It is read from Kafka when made. If a commit fails, drop it and everything derived from it."""
+    """Holds one partition's committed offset and note, and commits the next ones.
+
+    It is read from Kafka when made. If a commit fails, drop it and everything derived from it.
+    """
 
     def __init__(self, context: Context, partition: Partition, first_step: int = 0) -> None:
-        self._context, self.partition = context, partition
+        self._context = context
+        self.partition = partition
         committed = context.log.committed([partition]).get(partition)
         if committed is None:
             self._begin(first_step)
             return
-        self.offset, self.note = committed.offset, Note.of(partition, committed)
+        self.offset = committed.offset
+        self.note = Note.of(partition, committed)
         context.partitioning.check_note(self.note)
-        # For a moment after its broker has started, a partition can seem shorter than it is.
+        self._check_offset_exists()
+
+    def _check_offset_exists(self) -> None:
+        log = self._context.log
+        partition = self.partition
         deadline = monotonic() + _SETTLING_SECONDS
-        while self.offset > (end := context.log.ends([partition])[partition]) and monotonic() < deadline:
+        end = log.ends([partition])[partition]
+        while self.offset > end and monotonic() < deadline:
             sleep(0.5)
+            end = log.ends([partition])[partition]
         if self.offset > end:
             raise ExdateError(
                 f"{partition} ends at offset {end}, before the committed {self.offset}: it has lost records or was "
@@ -60,7 +72,9 @@ class Cursor:
 
     def _begin(self, step: int) -> None:
         """Commits a note before any output. So outputs with no note can only mean that the note was lost."""
-        log, partitioning, partition = self._context.log, self._context.partitioning, self.partition
+        log = self._context.log
+        partitioning = self._context.partitioning
+        partition = self.partition
         results = [Partition(topic, partition.number) for topic in RESULTS_OF[partition.topic]]
         journal = JournalReader(log)
         finish(journal.catch_up(partition.number))
@@ -75,16 +89,16 @@ class Cursor:
                 f"the group has no offset for {partition}, yet its results exist: the offsets have expired or were "
                 f"deleted. Starting again would pay twice. {RECOVERY}"
             )
-        if first := log.starts([partition])[partition]:
+        first = log.starts([partition])[partition]
+        if first != 0:
             raise AgedOut(partition, 0, first)
-        self.commit(
-            [],
-            0,
-            Note(format=FORMAT, partitions=partitioning.partitions, partitioner=partitioning.partitioner, step=step),
-        )
+        note = Note(format=FORMAT, partitions=partitioning.partitions, partitioner=partitioning.partitioner, step=step)
+        self.commit([], 0, note)
 
     def commit(self, outboxes: Iterable[Outbox], offset: int, note: Note) -> None:
-        metrics, started = self._context.metrics, monotonic()
+        """Writes the records, the offset and the note in one transaction."""
+        metrics = self._context.metrics
+        started = monotonic()
         written: Counter[str] = Counter()
 
         def counted() -> Iterator[Outbox]:
@@ -97,7 +111,8 @@ class Cursor:
         except Unavailable:
             metrics.aborts.inc()
             raise
-        self.offset, self.note = offset, note
+        self.offset = offset
+        self.note = note
         metrics.transaction_seconds.observe(monotonic() - started)
         for topic, count in written.items():
             metrics.records_out.labels(topic).inc(count)

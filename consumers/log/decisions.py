@@ -1,4 +1,4 @@
-"""Follows the decisions topic."""
+"""Follows the decisions topic: acknowledgements, approvals, expected sources, and what a replay has carried over."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -31,112 +31,151 @@ _UNDER = " under "
 
 
 def hold_state(effect: str, *cause: object) -> str:
-    """It names the event's effect, since what is booked by hand goes by that."""
+    """The state by which a hold is acknowledged: a digest of its cause, then the event's effect.
+
+    It names the effect, since what is booked by hand goes by that.
+    """
     return f"{digest(*cause)}{_UNDER}{effect}"
 
 
-class Made(NamedTuple):
+class LoggedDecision(NamedTuple):
+    """A decision, and where it stands in the decisions topic."""
+
     offset: int
     record: Decision
 
 
+class _Acknowledged(NamedTuple):
+    """A closure, and the acknowledgement that holds it."""
+
+    closure: Closure
+    record: Decision
+
+
 class Decisions:
+    """All that has been decided before `offset`, arranged for looking up."""
+
     def __init__(self, log: Log, wire: Wire) -> None:
-        self._log, self._wire, self.offset = log, wire, 0
+        self._log = log
+        self._wire = wire
+        self.offset = 0
         self._generation: Generation | None = None
         self._expected: dict[str, list[ExpectedSources]] = defaultdict(list)
-        self._closures: dict[tuple[str, str], list[tuple[Closure, Decision]]] = defaultdict(list)
+        self._closures: dict[tuple[str, str], list[_Acknowledged]] = defaultdict(list)
+        """By subject and code, oldest first."""
         self._effects: dict[str, str] = {}
         self.required_after: int | None = None
         """The step that stood when approval was turned on, if it has been."""
-        self.approvals: list[Made] = []
+        self.approvals: list[LoggedDecision] = []
         self.generation_offset = 0
         """The approvals before here were an earlier generation's."""
         self.carried: list[bytes] = []
+        """The encoded adjustment records that a replay has brought from the old topics."""
         self._unreadable: list[int] = []
 
     @property
     def generation(self) -> str:
+        """The name that a replay gave these topics; empty if no replay made them."""
         return self._generation.name if self._generation else ""
 
     @property
     def is_complete(self) -> bool:
+        """False while a replay into these topics is unfinished."""
         return self._generation is None or self._generation.is_complete
 
     @property
     def losses(self) -> tuple[Loss, ...]:
+        """The input that replays have found to have aged out unread."""
         return self._generation.losses if self._generation else ()
 
     def subject_of(self, partition: Partition) -> str:
-        """Offsets mean something only within one generation."""
+        """Names a partition for a closure. Its generation is part of that, as offsets mean nothing in another."""
         return f"{partition} {self.generation}".strip()
 
     def expected_sources(self, venue: str, day: date) -> tuple[str, ...]:
-        return next((each.sources for each in reversed(self._expected.get(venue, ())) if each.from_date <= day), ())
+        """The sources that must send a manifest for a venue and day, by the latest decision that covers the day."""
+        for expected in reversed(self._expected.get(venue, ())):
+            if expected.from_date <= day:
+                return expected.sources
+        return ()
 
     def closing(self, subject: str, code: str, state: str = "") -> Decision | None:
         """The acknowledgement that closes this cause as it now stands."""
         found = self._closures.get((subject, code), [])
         # Each booking by hand starts from the one before, so an earlier state does not stay closed.
-        found = found[-1:] if code == BEYOND_RETENTION or _UNDER in state else found
+        if code == BEYOND_RETENTION or _UNDER in state:
+            found = found[-1:]
         # A hold that was dealt with while its day was open stays so once the day has closed.
         states = state, state.removeprefix(BY_HAND)
         return next((record for closure, record in reversed(found) if closure.state in states), None)
 
     def effect_when_acknowledged(self, subject: str) -> str | None:
+        """The digest of an event's effect when a hold on it was last acknowledged."""
         return self._effects.get(subject)
 
     def refused(self) -> list[Refused]:
         """The decisions that cannot be read."""
-        offsets = self._unreadable
-        return [Refused(code=INVALID_RECORD, count=len(offsets), last_offset=offsets[-1])] if offsets else []
+        if not self._unreadable:
+            return []
+        return [Refused(code=INVALID_RECORD, count=len(self._unreadable), last_offset=self._unreadable[-1])]
 
     def was_booked_by_hand(self, subject: str) -> bool:
+        """Whether a hold on this event has ever been acknowledged for a closed day."""
         found = self._closures.get((subject, BEYOND_RETENTION), ())
         return any(closure.state.startswith(BY_HAND) for closure, _ in found)
 
     def closing_record(self, partition: Partition, code: str, offset: int) -> Decision | None:
-        found = self._closures.get((self.subject_of(partition), code), ())
-        covers = (record for each, record in found if offset == each.offset or (each.count and offset < each.offset))
-        return next(covers, None)
+        """The first acknowledgement that closes the refused record at this offset."""
+        for closure, record in self._closures.get((self.subject_of(partition), code), ()):
+            # A closure with a count also covers every refusal before its offset.
+            if offset == closure.offset or (closure.count and offset < closure.offset):
+                return record
+        return None
 
     def still_open(self, partition: Partition, refused: Refused) -> int:
+        """How many of a partition's refused records nobody has acknowledged, together or singly."""
         closures = [closure for closure, _ in self._closures.get((self.subject_of(partition), refused.code), ())]
-        count, last = max(((each.count, each.offset) for each in closures if each.count), default=(0, -1))
-        return max(
-            0, refused.count - count - len({each.offset for each in closures if not each.count and each.offset > last})
-        )
+        together = [(closure.count, closure.offset) for closure in closures if closure.count]
+        closed_together, last_offset = max(together, default=(0, -1))
+        closed_singly = {closure.offset for closure in closures if not closure.count and closure.offset > last_offset}
+        return max(0, refused.count - closed_together - len(closed_singly))
 
     def catch_up(self, end: int) -> Iterator[None]:
+        """Reads the new decisions before `end`, and yields after each batch."""
         for batch in scan(self._log, DECISION_LOG, self.offset, end):
             for offset, _, value in batch.records():
                 try:
-                    self._take(Made(offset, self._wire.decode(DECISIONS, Decision, value)))
+                    self._take(offset, self._wire.decode(DECISIONS, Decision, value))
                 except InvalidRecord:
                     self._unreadable.append(offset)
             self.offset = batch.next_offset
             yield
 
     def load(self) -> "Decisions":
+        """Reads to the end, for a command that has nothing else to do meanwhile."""
         finish(self.catch_up(self._log.ends([DECISION_LOG])[DECISION_LOG]))
         return self
 
-    def _take(self, made: Made) -> None:
-        match decided := made.record.decision:
+    def _take(self, offset: int, record: Decision) -> None:
+        decided = record.decision
+        match decided:
             case Acknowledgement():
                 for closure in decided.closures:
-                    self._closures[closure.subject, closure.code].append((closure, made.record))
+                    self._closures[closure.subject, closure.code].append(_Acknowledged(closure, record))
                     if _UNDER in closure.state:
-                        self._effects[closure.subject] = closure.state.partition(_UNDER)[2]
+                        _, _, effect = closure.state.partition(_UNDER)
+                        self._effects[closure.subject] = effect
             case ExpectedSources():
                 self._expected[venue_of(decided.venue)].append(decided)
             case Approval():
-                self.approvals.append(made)
+                self.approvals.append(LoggedDecision(offset, record))
             case ApprovalRequired():
-                self.required_after = decided.step if self.required_after is None else self.required_after
+                if self.required_after is None:
+                    self.required_after = decided.step
             case CarriedAdjustment():
                 self.carried.append(decided.record)
             case Generation():
-                self._generation, self.generation_offset = decided, made.offset
+                self._generation = decided
+                self.generation_offset = offset
             case _:
                 assert_never(decided)

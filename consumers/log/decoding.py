@@ -4,7 +4,7 @@ import re
 from itertools import takewhile
 
 from ...schemas.avro_schemas import Schema, header_of
-from ...schemas.deliverable import Deliverable, is_cash
+from ...schemas.deliverable import Deliverable
 from ...schemas.errors import ExdateError, InvalidRecord, UnknownSchema
 from ...schemas.fields import M, Model
 from ...schemas.position import Position
@@ -16,26 +16,38 @@ from .note import Note
 STAYS_REFUSED = "when it was first read; send the record again"
 _NO_END = 2**62
 _NEW_SPELLINGS = re.compile(rb"\x06OCC|[A-Z]{3}:")
+"""Matches the bytes of every newly valid record: "OCC" as an Avro string, or a currency in a package."""
 
 
 def _is_newly_valid(record: Model) -> bool:
-    parts = Deliverable.parse(record.underlying).weights.items() if isinstance(record, Position) else ()
-    return getattr(record, "venue", None) == "OCC" or any(is_cash(name) for name, _ in parts)
+    """Whether it has what was refused under note format 1: cash in its deliverable, or the venue OCC."""
+    if isinstance(record, Position) and Deliverable.parse(record.underlying).has_cash:
+        return True
+    return getattr(record, "venue", None) == "OCC"
+
+
+def _format_1_end(topic: str, note: Note | None) -> int:
+    """The offset before which a topic's records were first handled under note format 1."""
+    if note is None or topic not in RESULTS_OF:
+        return 0
+    return note.format_1_end if note.format > 1 else _NO_END
 
 
 class Decoder:
-    """A record refused for its unknown schema stays refused, and a schema that was once read must stay known.
+    """Decodes one topic's records, and holds to the verdicts that a partition's note remembers.
 
+    A record refused for its unknown schema stays refused, and a schema that was once read must stay known.
     Otherwise a correction would reverse a payment that was never made, or a repeat would be paid again.
     """
 
     def __init__(self, wire: Wire, topic: str, note: Note | None) -> None:
-        self._wire, self._topic = wire, topic
-        self._refused_up_to, self._once_known = (note.unknown, note.known) if note else ({}, ())
-        self._format_1_end = (
-            0 if not note or topic not in RESULTS_OF else note.format_1_end if note.format > 1 else _NO_END
-        )
+        self._wire = wire
+        self._topic = topic
+        self._refused_up_to = note.unknown if note else {}
+        self._once_known = note.known if note else ()
+        self._format_1_end = _format_1_end(topic, note)
         self._causes: dict[bytes, str | None] = {header_of(topic): None}
+        """Why each header's schema is unknown; None if it is known."""
         self._unknown: dict[str, int] = {}
         self._known: list[str] = []
 
@@ -44,10 +56,12 @@ class Decoder:
         return note.having_met(self._known, self._unknown)
 
     def decode(self, model: type[M], offset: int, value: bytes | None) -> M:
+        """Decodes the record at an offset. Raises `InvalidRecord` if it is refused now, or was when first read."""
         header = header_in(value or b"")
         if offset <= self._refused_up_to.get(self._name(header), -1):
             raise InvalidRecord(f"its schema was unknown {STAYS_REFUSED}")
-        if value and (cause := self._why_unknown(header)):
+        cause = self._why_unknown(header) if value else None
+        if cause:
             self._unknown[self._name(header)] = offset
             raise InvalidRecord(cause)
         record = self._wire.decode(self._topic, model, value)
@@ -63,8 +77,9 @@ class Decoder:
     def writer_schema(self, header: bytes, first_offset: int) -> Schema | None:
         """The schema of the records with this header, if all of them from this offset on may be read with it."""
         try:
-            is_refused = first_offset <= self._refused_up_to.get(self._name(header), -1) or self._why_unknown(header)
-            return None if is_refused else self._wire.writer(header)
+            if first_offset <= self._refused_up_to.get(self._name(header), -1) or self._why_unknown(header):
+                return None
+            return self._wire.writer(header)
         except InvalidRecord:
             return None
 
@@ -85,5 +100,5 @@ class Decoder:
         return self._causes[header]
 
     def _name(self, header: bytes) -> str:
-        """The planner's note serves two topics."""
+        """A schema's name in the note. It starts with the topic's letters, as the planner's note serves two topics."""
         return f"{self._topic[:2]}:{header.hex()}"

@@ -26,6 +26,9 @@ from ...schemas.wire import Wire
 from .interface import PATIENCE_SECONDS, Log, finish, scan
 
 LATEST = 2**62
+"""A step later than any real one."""
+_DECODED_KEPT = 400
+_RECORDS_PER_PIECE = 1000
 
 
 class Version(NamedTuple):
@@ -51,25 +54,33 @@ class Timeline:
         self.versions: dict[EventKey, list[Version]] = {}
 
     def add(self, key: EventKey, version: Version) -> None:
+        """Adds an event's next version. It changes the days that it touches, and those that the last one did."""
         earlier = self.versions.setdefault(key, [])
-        for day in version.days | (earlier[-1].days if earlier else frozenset()):
+        days_before = earlier[-1].days if earlier else frozenset()
+        for day in version.days | days_before:
             self._keys_by_day[day].add(key)
             self._steps_by_day[day].append(version.step)
         earlier.append(version)
 
     def adjustment(self, version: Version) -> Adjustment:
+        """Decodes a version."""
         return self._decoded[version.value].adjustment
 
     def version(self, key: EventKey, step: int = LATEST) -> Version | None:
+        """An event's version as it stood after a step."""
         versions = self.versions.get(key, [])
         count = bisect_right(versions, step, key=attrgetter("step"))
         return versions[count - 1] if count else None
 
     def at(self, key: EventKey, step: int = LATEST) -> Adjustment | None:
-        return self.adjustment(version) if (version := self.version(key, step)) else None
+        """An event's adjustment as it stood after a step."""
+        version = self.version(key, step)
+        return self.adjustment(version) if version else None
 
     def standing(self, step: int = LATEST) -> list[Adjustment]:
-        return [found for key in self.versions if (found := self.at(key, step))]
+        """Every event's adjustment as it stood after a step."""
+        found = (self.at(key, step) for key in self.versions)
+        return [adjustment for adjustment in found if adjustment]
 
     def on(self, day: date, step: int) -> list[Adjustment]:
         """The adjustments to one day's snapshot, as they stood after a step."""
@@ -81,6 +92,7 @@ class Timeline:
         return self._keys_by_day.get(day, set())
 
     def ever_on(self, day: date) -> Iterator[Adjustment]:
+        """Every adjustment that has touched a day, including those that have been replaced."""
         for key in self._keys_by_day.get(day, ()):
             yield from (self.adjustment(version) for version in self.versions[key] if day in version.days)
 
@@ -91,27 +103,35 @@ class Timeline:
         return steps[count - 1] if count else 0
 
     def days_changed(self, after: int, up_to: int) -> list[date]:
+        """The days whose adjustments changed between two steps."""
         return sorted(day for day in self._steps_by_day if self.last_change(day, up_to) > after)
 
 
 class History(Timeline):
-    """All that was planned. Orders follow it; positions follow `released`, which lacks what awaits approval."""
+    """Follows the adjustments topic, and so holds all that was planned.
+
+    Orders follow it; positions follow `released`, which lacks what awaits approval.
+    """
 
     def __init__(self, log: Log, wire: Wire) -> None:
-        super().__init__(Memo(partial(_decoded, wire), 400))
+        super().__init__(Memo(partial(_decoded, wire), _DECODED_KEPT))
         self.released = Timeline(self._decoded)
-        self._log, self._offset = log, 0
+        self._log = log
+        self._offset = 0
         self._unfinished: list[tuple[EventKey, Version]] = []
+        """The versions of a step whose last record has not been read yet."""
         self.keys_by_link: dict[Link, set[EventKey]] = defaultdict(set)
-        """Of any version."""
+        """The events that have had each link, in any version."""
         self.steps: list[list[EventKey]] = []
         """The events that each step changed."""
 
     @property
     def step(self) -> int:
+        """The last step that has been read whole."""
         return len(self.steps)
 
     def timeline_of(self, topic: str) -> Timeline:
+        """The versions that are applied to an input topic."""
         return self.released if topic == POSITIONS else self
 
     def group(self, key: EventKey, step: int = LATEST) -> list[EventKey]:
@@ -124,14 +144,17 @@ class History(Timeline):
         return sorted(linked(links(key), self.keys_by_link.__getitem__, links))
 
     def digest(self, group: Iterable[EventKey], step: int = LATEST) -> str:
-        return group_digest(version.digest for key in group if (version := self.version(key, step)))
+        """The digest that an approval of these events must name, as they stood after a step."""
+        versions = (self.version(key, step) for key in group)
+        return group_digest(version.digest for version in versions if version)
 
     def catch_up(self, end: int) -> Iterator[None]:
+        """Reads the new adjustments before `end`, and yields after each piece of work."""
         for batch in scan(self._log, ADJUSTMENT_LOG, self._offset, end):
             for number, (offset, _, value) in enumerate(batch.records(), 1):
                 self._take(offset, value or b"")
                 self._offset = offset + 1
-                if not number % 1000:
+                if number % _RECORDS_PER_PIECE == 0:
                     yield
             self._offset = batch.next_offset
             yield
@@ -163,15 +186,21 @@ class History(Timeline):
                 f"{place} is from step {record.step}, not {self.step + 1}; only the planner may write there"
             )
         adjustment = record.adjustment
-        outline = (
-            frozenset(cum_dates(adjustment)),
-            links_of(adjustment.texts),
-            frozenset(subjects_of(adjustment)),
-            version_digest(adjustment),
+        version = Version(
+            step=record.step,
+            offset=offset,
+            value=value,
+            days=frozenset(cum_dates(adjustment)),
+            links=links_of(adjustment.texts),
+            subjects=frozenset(subjects_of(adjustment)),
+            digest=version_digest(adjustment),
+            awaits_approval=record.awaits_approval,
         )
-        self._unfinished.append((adjustment.key, Version(record.step, offset, value, *outline, record.awaits_approval)))
-        if not record.last_in_step:
-            return
+        self._unfinished.append((adjustment.key, version))
+        if record.last_in_step:
+            self._finish_step()
+
+    def _finish_step(self) -> None:
         for key, version in self._unfinished:
             self.add(key, version)
             if not version.awaits_approval:
@@ -198,7 +227,10 @@ class _Salvage(Model):
 
 
 def _decoded(wire: Wire, value: bytes) -> AdjustmentRecord:
-    """No member ever got past such a record, so nothing was applied under it, and it can stand for a hold."""
+    """Decodes an adjustment record, or makes a held one from what can be salvaged of it.
+
+    No member ever got past an unreadable record, so nothing was applied under it, and it can stand for a hold.
+    """
     try:
         return wire.decode(ADJUSTMENTS, AdjustmentRecord, value)
     except InvalidRecord as cause:

@@ -18,6 +18,8 @@ CHUNK = 10_000
 
 
 class Record(NamedTuple):
+    """One Kafka record, still encoded."""
+
     offset: int
     key: bytes | None
     value: bytes | None
@@ -32,9 +34,11 @@ class Batch(NamedTuple):
     next_offset: int
 
     def records(self) -> Iterator[Record]:
+        """The same records, one by one."""
         return map(Record, self.offsets, self.keys, self.values)
 
     def chunks(self, size: int) -> Iterator["Batch"]:
+        """Splits it into batches of at most `size` records. An empty batch gives none."""
         if 0 < len(self.offsets) <= size:
             yield self
             return
@@ -43,22 +47,31 @@ class Batch(NamedTuple):
             yield Batch(self.offsets[part], self.keys[part], self.values[part], self.offsets[part][-1] + 1)
 
     def where(self, is_wanted: Callable[[Record], object]) -> "Batch":
+        """Only the records that pass a test."""
         return self.at([place for place, record in enumerate(self.records()) if is_wanted(record)])
 
     def at(self, places: Sequence[int]) -> "Batch":
-        """The places rise."""
+        """Only the records at these indexes, which must be in rising order."""
         if len(places) == len(self.offsets):
             return self
-        columns = ([column[place] for place in places] for column in (self.offsets, self.keys, self.values))
-        return Batch._make((*columns, self.next_offset))
+        return Batch(
+            offsets=[self.offsets[place] for place in places],
+            keys=[self.keys[place] for place in places],
+            values=[self.values[place] for place in places],
+            next_offset=self.next_offset,
+        )
 
 
 class Committed(NamedTuple):
+    """A group's offset in one partition. The metadata is the text of a `Note`."""
+
     offset: int
     metadata: str
 
 
 class AgedOut(ExdateError):
+    """Retention has deleted records that were still wanted."""
+
     def __init__(self, partition: Partition, wanted: int, first: int) -> None:
         super().__init__(
             f"{partition} now starts at offset {first}, and records from {wanted} were deleted before they were "
@@ -69,7 +82,8 @@ class AgedOut(ExdateError):
 class Log(Protocol):
     """Reads the topics and the group's offsets, without joining the group. Any call may raise `Unavailable`."""
 
-    def partition_count(self, topic: str) -> int: ...
+    def partition_count(self, topic: str) -> int:
+        """How many partitions a topic has now."""
 
     def starts(self, partitions: Iterable[Partition]) -> dict[Partition, int]:
         """The first offsets that have not aged out."""
@@ -113,7 +127,8 @@ def scan(log: Log, partition: Partition, start: int, end: int, most: int | None 
     """Every record in a range, `most` offsets at a time. Batches come at least once a second, empty if need be."""
     deadline = monotonic() + PATIENCE_SECONDS
     while start < end:
-        batch = log.read(partition, start, min(end, start + most) if most else end)
+        stop = min(end, start + most) if most else end
+        batch = log.read(partition, start, stop)
         if batch.next_offset == start and monotonic() > deadline:
             raise Unavailable(
                 f"{partition} could not be read past offset {start} in {PATIENCE_SECONDS} s: "
@@ -121,19 +136,25 @@ def scan(log: Log, partition: Partition, start: int, end: int, most: int | None 
             )
         yield batch
         if batch.next_offset > start:
-            start, deadline = batch.next_offset, monotonic() + PATIENCE_SECONDS
+            start = batch.next_offset
+            deadline = monotonic() + PATIENCE_SECONDS
         del batch  # So that two batches are never in memory at once.
 
 
 def scan_all(log: Log, partition: Partition, end: int | None = None) -> Iterator[Batch]:
-    end = log.ends([partition])[partition] if end is None else end
+    """Every record that has not aged out, up to `end` or else the partition's own."""
+    if end is None:
+        end = log.ends([partition])[partition]
     return scan(log, partition, log.starts([partition])[partition], end)
 
 
 def await_stable(log: Log, ends: dict[Partition, int], seconds: float) -> None:
     """Waits until every transaction that was open before these ends has ended."""
     deadline = monotonic() + seconds
-    while still_open := {partition: end for partition, end in log.stable_ends(ends).items() if end < ends[partition]}:
+    while True:
+        still_open = {partition: end for partition, end in log.stable_ends(ends).items() if end < ends[partition]}
+        if not still_open:
+            return
         if monotonic() > deadline:
             partition, offset = min(still_open.items())
             raise Unavailable(f"a transaction on {partition} is still open at offset {offset}; see `exdate status`")

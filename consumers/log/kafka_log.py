@@ -3,7 +3,6 @@
 from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from itertools import chain
-from operator import itemgetter
 from time import monotonic, time
 
 from confluent_kafka import (
@@ -25,24 +24,33 @@ from .interface import CHUNK, AgedOut, Batch, Committed
 
 DEFAULT_BATCH = 100_000
 _BATCH_BYTES = 16 << 20
-_CALL_SECONDS, _READ_SECONDS = 10, 1.0
+_CALL_SECONDS = 10
+_READ_SECONDS = 1.0
+_CONSUME_SECONDS = 0.01
+_LEADERS_KNOWN_SECONDS = 60
 _SWEEP_SECONDS = 15
 """A broker looks for transactions that have timed out every 10 s."""
 
 
 class KafkaLog:
+    """The `Log` of a real cluster. That protocol says what each method gives."""
+
     def __init__(self, connection: Connection, batch_size: int = DEFAULT_BATCH) -> None:
-        self._connection, self._batch_size = connection, batch_size
+        self._connection = connection
+        self._batch_size = batch_size
         self._admin = connection.admin()
         # It carries the group's id only to ask for its offsets. It never subscribes, so it is no member.
         self._reader = connection.consumer()
         self._impatient: Consumer | None = None
-        self._at: tuple[Partition, int] | None = None
+        """Asks for the group's offsets without waiting for open transactions. It is made when first needed."""
+        self._position: tuple[Partition, int] | None = None
+        """Where the reader stands, if that is known. A read from there needs no seek."""
         self._assigned = False
-        self._seen: set[str] = set()
+        self._topics_seen: set[str] = set()
         self._leaders_known_until: dict[str, float] = {}
 
     def close(self) -> None:
+        """Closes the consumers."""
         for consumer in (self._reader, self._impatient):
             if consumer is not None:
                 consumer.close()
@@ -57,11 +65,11 @@ class KafkaLog:
             return found
 
         found = self._connection.asking(f"describe {name}", describe)
-        if not found.partitions and topic in self._seen:
+        if not found.partitions and topic in self._topics_seen:
             raise Unavailable(f"{name} is gone, or its broker has only just started")
         if not found.partitions:
             raise missing(self._connection, self._admin, topic)
-        self._seen.add(topic)
+        self._topics_seen.add(topic)
         return len(found.partitions)
 
     def starts(self, partitions: Iterable[Partition]) -> dict[Partition, int]:
@@ -85,13 +93,15 @@ class KafkaLog:
 
     def _offsets_by(self, consumer: Consumer, partitions: Iterable[Partition]) -> dict[Partition, Committed]:
         wanted = {self._named(partition): partition for partition in partitions}
-        return self._connection.asking(
-            f"read the offsets of {self._connection.group_id}",
-            lambda: _committed(wanted, consumer.committed(list(wanted), timeout=_CALL_SECONDS) if wanted else []),
-        )
+
+        def ask() -> dict[Partition, Committed]:
+            answers = consumer.committed(list(wanted), timeout=_CALL_SECONDS) if wanted else []
+            return _committed(wanted, answers)
+
+        return self._connection.asking(f"read the offsets of {self._connection.group_id}", ask)
 
     def set_offset(self, partition: Partition, committed: Committed) -> None:
-        """The broker allows it only while the group has no members."""
+        """Writes one of the group's offsets directly. The broker allows it only while the group has no members."""
         offset = TopicPartition(self._connection.topic(partition.topic), partition.number, *committed)
         try:
             self._connection.asking(
@@ -103,21 +113,27 @@ class KafkaLog:
 
     def hanging(self, partitions: Iterable[Partition]) -> dict[Partition, int]:
         stable = self.stable_ends(partitions)
-        is_open = {partition: end for partition, end in self.ends(stable).items() if stable[partition] < end}
-        since = OffsetSpec.for_timestamp(int(1000 * (time() - self._connection.transaction_seconds - _SWEEP_SECONDS)))
-        recent = self._offsets(is_open, since, IsolationLevel.READ_UNCOMMITTED)
-        return {
-            partition: stable[partition] for partition, first in recent.items() if not 0 <= first <= stable[partition]
-        }
+        still_open = [partition for partition, end in self.ends(stable).items() if stable[partition] < end]
+        cutoff_seconds = time() - self._connection.transaction_seconds - _SWEEP_SECONDS
+        since_cutoff = OffsetSpec.for_timestamp(int(1000 * cutoff_seconds))
+        found = {}
+        for partition, first_recent in self._offsets(still_open, since_cutoff, IsolationLevel.READ_UNCOMMITTED).items():
+            # The offset is negative if nothing has been written since the cutoff.
+            began_recently = 0 <= first_recent <= stable[partition]
+            if not began_recently:
+                found[partition] = stable[partition]
+        return found
 
     def rest(self) -> None:
         if self._assigned:
             self._reader.unassign()
-            self._at, self._assigned = None, False
+            self._position = None
+            self._assigned = False
         self._reader.poll(0)
 
     def read(self, partition: Partition, start: int, end: int) -> Batch:
-        continuing, self._at = self._at == (partition, start), None
+        continuing = self._position == (partition, start)
+        self._position = None  # It stays unknown if the read fails.
         with self._connection.explaining(f"read {self._connection.prefix}{partition}"):
             if not continuing:
                 self._assign(partition, start)
@@ -129,48 +145,59 @@ class KafkaLog:
         # Left to itself, librdkafka looks for a new topic's leaders only once a second.
         if monotonic() > self._leaders_known_until.get(partition.topic, 0):
             self._reader.list_topics(self._connection.topic(partition.topic), timeout=_CALL_SECONDS)
-            self._leaders_known_until[partition.topic] = monotonic() + 60
+            self._leaders_known_until[partition.topic] = monotonic() + _LEADERS_KNOWN_SECONDS
 
     def _consume(self, partition: Partition, reached: int, end: int) -> Batch:
+        """Gathers chunks up to the end, or until the batch has its fill of records, bytes or time."""
         chunks: list[Batch] = []
-        count, size, deadline = 0, 0, monotonic() + _READ_SECONDS
+        count = 0
+        size = 0
+        deadline = monotonic() + _READ_SECONDS
         while reached < end and count < self._batch_size and monotonic() < deadline:
-            if chunks and (size := size + sum(map(len, filter(None, chunks[-1].values)))) > _BATCH_BYTES:
-                break
-            chunks.append(self._chunk(partition, reached, end, min(CHUNK, self._batch_size - count, end - reached)))
-            count, reached = count + len(chunks[-1].keys), chunks[-1].next_offset
-        self._at = partition, reached
-        if len(chunks) == 1:
-            return chunks[0]._replace(next_offset=min(reached, end))
-        columns = (list(chain.from_iterable(map(itemgetter(column), chunks))) for column in range(3))
-        return Batch._make((*columns, min(reached, end)))
+            if chunks:
+                size += _size_of(chunks[-1])
+                if size > _BATCH_BYTES:
+                    break
+            most = min(CHUNK, self._batch_size - count, end - reached)
+            chunk = self._chunk(partition, reached, end, most)
+            chunks.append(chunk)
+            count += len(chunk.keys)
+            reached = chunk.next_offset
+        self._position = partition, reached
+        return _joined(chunks, next_offset=min(reached, end))
 
     def _chunk(self, partition: Partition, reached: int, end: int, most: int) -> Batch:
-        """Its next offset is where the consumer stands, which may be past the end."""
-        messages = self._reader.consume(most, 0.01)
+        """Consumes once. The chunk's next offset is where the consumer stands, which may be past the end."""
+        messages = self._reader.consume(most, _CONSUME_SECONDS)
+        # Every record passes through here, so `map` keeps the loops out of Python.
         keys = list(map(Message.key, messages))
-        if not all(keys):  # No event has a key.
+        if not all(keys):  # The client's own events, such as errors, have no key.
             messages, reached = self._without_events(messages, partition, reached)
             keys = list(map(Message.key, messages))
         if messages:
             reached = max(reached, _offset(messages[-1]) + 1)
             wanted = bisect_left(messages, end, key=_offset)
-            del messages[wanted:], keys[wanted:]
+            del messages[wanted:]
+            del keys[wanted:]
         return Batch(_offsets_of(messages), keys, list(map(Message.value, messages)), reached)
 
     def _without_events(self, chunk: list[Message], partition: Partition, reached: int) -> tuple[list[Message], int]:
-        """The end-of-partition event is what carries a reader past trailing markers and aborted records."""
+        """Takes out the client's own events, raises those that are errors, and says how far the reader has come.
+
+        The end-of-partition event is what carries a reader past trailing markers and aborted records.
+        """
         for event in filter(Message.error, chunk):
             error = event.error()
             assert error is not None
             if error.code() == KafkaError._PARTITION_EOF:
                 reached = max(reached, _offset(event))
-            elif error.code() != KafkaError._AUTO_OFFSET_RESET:
-                raise KafkaException(error)
-            elif reached < (first := self.starts([partition])[partition]):
-                raise AgedOut(partition, reached, first)
-            else:
+            elif error.code() == KafkaError._AUTO_OFFSET_RESET:
+                first = self.starts([partition])[partition]
+                if reached < first:
+                    raise AgedOut(partition, reached, first)
                 raise Unavailable(f"{partition} does not reach offset {reached}: {error.str()}")
+            else:
+                raise KafkaException(error)
         return [message for message in chunk if not message.error()], reached
 
     def _offsets(
@@ -211,11 +238,30 @@ def _committed(wanted: dict[TopicPartition, Partition], found: list[TopicPartiti
     }
 
 
+def _size_of(chunk: Batch) -> int:
+    """The bytes in its values. `map` and `filter` keep this per-record loop out of Python."""
+    return sum(map(len, filter(None, chunk.values)))
+
+
+def _joined(chunks: list[Batch], next_offset: int) -> Batch:
+    if len(chunks) == 1:
+        return chunks[0]._replace(next_offset=next_offset)
+    return Batch(
+        offsets=list(chain.from_iterable(chunk.offsets for chunk in chunks)),
+        keys=list(chain.from_iterable(chunk.keys for chunk in chunks)),
+        values=list(chain.from_iterable(chunk.values for chunk in chunks)),
+        next_offset=next_offset,
+    )
+
+
 def _offset(message: Message) -> int:
     return message.offset() or 0
 
 
 def _offsets_of(messages: list[Message]) -> Sequence[int]:
-    if messages and len(unbroken := range(_offset(messages[0]), _offset(messages[-1]) + 1)) == len(messages):
-        return unbroken
+    """The messages' offsets. Where they have no gaps, a range saves asking each message."""
+    if messages:
+        unbroken = range(_offset(messages[0]), _offset(messages[-1]) + 1)
+        if len(unbroken) == len(messages):
+            return unbroken
     return list(map(Message.offset, messages))  # type: ignore[arg-type]  # Only events have no offset.

@@ -13,8 +13,9 @@ from ...schemas.topics import Partition
 from .interface import Committed
 
 FORMAT: Final = 2
-_MAX_KNOWN, _MAX_UNKNOWN = 40, 40
-"""So many fit well within the 4,096 bytes that brokers take."""
+# So many schemas fit well within the 4,096 bytes of metadata that brokers take.
+_MAX_KNOWN = 40
+_MAX_UNKNOWN = 40
 
 
 class Rescan(Model):
@@ -26,7 +27,7 @@ class Rescan(Model):
 
 
 class Note(Model):
-    """Everything before the committed offset has been handled under the adjustments of `step`."""
+    """What is stored beside an offset. Everything before that has been handled under the adjustments of `step`."""
 
     format: Literal[1, 2]
     partitions: int
@@ -54,6 +55,7 @@ class Note(Model):
 
     @staticmethod
     def of(partition: Partition, committed: Committed) -> "Note":
+        """Reads the note in a committed offset's metadata."""
         try:
             return Note.model_validate_json(committed.metadata)
         except ValidationError:
@@ -63,14 +65,16 @@ class Note(Model):
             ) from None
 
     def text(self) -> str:
+        """The note as it is stored."""
         return self.model_dump_json(exclude_defaults=True)
 
     def but(self, **fields: Any) -> "Note":
+        """A copy with some fields changed."""
         return self.model_copy(update=fields)
 
     def having_met(self, known: Iterable[str], unknown: Mapping[str, int]) -> "Note":
-        kept = {name: offset for name, offset in self.unknown.items() if name not in unknown}
-        return self.but(
-            known=tuple(dict.fromkeys([*self.known, *known]))[-_MAX_KNOWN:],
-            unknown=dict([*kept.items(), *unknown.items()][-_MAX_UNKNOWN:]),
-        )
+        """A copy that also lists these schemas. Where there are too many, the oldest are dropped."""
+        all_known = tuple(dict.fromkeys([*self.known, *known]))
+        older_unknown = [(name, offset) for name, offset in self.unknown.items() if name not in unknown]
+        all_unknown = [*older_unknown, *unknown.items()]
+        return self.but(known=all_known[-_MAX_KNOWN:], unknown=dict(all_unknown[-_MAX_UNKNOWN:]))

@@ -11,6 +11,8 @@ from .partitioning import Partitioning
 
 @dataclass(frozen=True)
 class Progress:
+    """The group's offsets and notes at one moment, beside the ends of its inputs."""
+
     partitioning: Partitioning
     offsets: dict[Partition, int]
     notes: dict[Partition, Note]
@@ -20,35 +22,51 @@ class Progress:
     def read(
         log: Log, committed_of: Callable[[list[Partition]], dict[Partition, Committed]] | None = None
     ) -> "Progress":
-        """The ends are read first, so that reaching them means having handled all that was there at the call."""
-        partitioning = Partitioning(min(map(log.partition_count, (POSITIONS, ORDERS))), "murmur2")
+        """Asks Kafka how far the group has come.
+
+        The ends are read first, so that reaching them means having handled all that was there at the call.
+        """
+        if committed_of is None:
+            committed_of = log.committed
+        partitioning = Partitioning(min(log.partition_count(POSITIONS), log.partition_count(ORDERS)), "murmur2")
         ends = log.ends([*partitioning.inputs(), PRICE_LOG, SNAPSHOT_LOG, DECISION_LOG])
-        committed = (committed_of or log.committed)(partitioning.inputs())
+        committed = committed_of(partitioning.inputs())
         notes = {partition: Note.of(partition, found) for partition, found in committed.items()}
         offsets = {partition: found.offset for partition, found in committed.items()}
         if EVENT_LOG in notes:
-            offsets |= {PRICE_LOG: notes[EVENT_LOG].prices, DECISION_LOG: notes[EVENT_LOG].decisions}
-        offsets[SNAPSHOT_LOG] = min(notes[p].snapshots if p in notes else 0 for p in partitioning.of(POSITIONS))
+            offsets[PRICE_LOG] = notes[EVENT_LOG].prices
+            offsets[DECISION_LOG] = notes[EVENT_LOG].decisions
+        offsets[SNAPSHOT_LOG] = min(
+            notes[partition].snapshots if partition in notes else 0 for partition in partitioning.of(POSITIONS)
+        )
         for note in notes.values():  # The notes know better, if partitions were added or the partitioner differs.
             partitioning = Partitioning(note.partitions, note.partitioner)
         return Progress(partitioning, offsets, notes, ends)
 
     @property
     def step(self) -> int:
-        return self.notes[EVENT_LOG].step if EVENT_LOG in self.notes else 0
+        """The last step that the planner has committed."""
+        return self._step_of(EVENT_LOG)
 
     @property
     def applied_step(self) -> int:
         """The latest step that every partition has been brought to."""
-        return min(self.notes[p].step if p in self.notes else 0 for p in self.partitioning.inputs())
+        return min(self._step_of(partition) for partition in self.partitioning.inputs())
 
     def committed(self) -> dict[Partition, tuple[int, Note]]:
+        """The offset and note of each partition that has them."""
         return {partition: (self.offsets[partition], note) for partition, note in self.notes.items()}
 
     def lag(self) -> dict[Partition, int]:
+        """How many offsets of each input are not yet handled."""
         return {partition: max(0, end - self.offsets.get(partition, 0)) for partition, end in self.ends.items()}
 
     @property
     def is_idle(self) -> bool:
-        begun = all(p in self.notes and self.notes[p].format == FORMAT for p in self.partitioning.inputs())
-        return begun and self.applied_step == self.step and not any(self.lag().values())
+        """Whether every partition has handled all its input, under the latest step."""
+        notes = [self.notes.get(partition) for partition in self.partitioning.inputs()]
+        all_begun = all(note is not None and note.format == FORMAT for note in notes)
+        return all_begun and self.applied_step == self.step and not any(self.lag().values())
+
+    def _step_of(self, partition: Partition) -> int:
+        return self.notes[partition].step if partition in self.notes else 0
