@@ -11,14 +11,19 @@ from ...engine.digests import effect_digest
 from ...engine.outcome import digest
 from ...producers.exceptions import BEYOND_RETENTION
 from ...schemas.adjustment import Adjustment, Finding
+from ...schemas.event import EventKey
 from ...schemas.journal import DayState, Uncorrected
 from ...schemas.topics import Partition
 from ..log.history import Timeline
 
-ANY_VENUE, NOT_APPLIED = "*", "?"
+ANY_VENUE = "*"
+"""Stands for every venue, in a day's list of them."""
+NOT_APPLIED = "?"
+"""Stands in place of an effect's digest, and equals no real one."""
 
 
 def effects(adjustments: Iterable[Adjustment]) -> dict[str, str]:
+    """The digest of each adjustment's effect, by its event's stored key."""
     return {str(adjustment.key): effect_digest(adjustment) for adjustment in adjustments}
 
 
@@ -28,7 +33,7 @@ def aged(state: DayState, timeline: Timeline, log_start: int) -> DayState:
     if state.has_results or not state.aged_venues:
         now = effects(timeline.on(state.business_date, state.step))
         # An event that was held for an earlier loss stays held. It may have reached some records, if it is withdrawn.
-        held = {f"{each.venue}:{each.event_id}" for each in state.uncorrected}
+        held = {_stored_key(each) for each in state.uncorrected}
         changes["applied"] = now | dict.fromkeys(held, NOT_APPLIED)
     if state.has_results:
         return state.model_copy(update=changes | {"closed": True})
@@ -36,15 +41,17 @@ def aged(state: DayState, timeline: Timeline, log_start: int) -> DayState:
 
 
 def uncorrected(state: DayState, timeline: Timeline, step: int, source: Partition) -> tuple[Uncorrected, ...]:
+    """The events that are held on a day because its records have aged out, each with its remedy."""
     if not (state.aged_venues or state.refused):
         return ()
-    day, found = state.business_date, []
+    day = state.business_date
     now = effects(timeline.on(day, step))
+    found = []
     for name in sorted(now.keys() | state.applied.keys()):
-        venue, _, event_id = name.partition(":")
-        is_missed = not {venue, ANY_VENUE}.isdisjoint(state.aged_venues) and now.get(name, "") != state.applied.get(
-            name, ""
-        )
+        venue, event_id = EventKey.parse(name)
+        has_aged = venue in state.aged_venues or ANY_VENUE in state.aged_venues
+        has_changed = now.get(name, "") != state.applied.get(name, "")
+        is_missed = has_aged and has_changed
         refused = state.refused.get(venue, 0) if name in now else 0
         if state.closed and (is_missed or refused):
             cause = "its results there stand uncorrected; run `exdate adjust` on that day's files, book the difference"
@@ -57,9 +64,14 @@ def uncorrected(state: DayState, timeline: Timeline, step: int, source: Partitio
     return tuple(found)
 
 
+def _stored_key(held: Uncorrected) -> str:
+    return str(EventKey(held.venue, held.event_id))
+
+
 def findings_in(held: Iterable[Uncorrected]) -> dict[str, Finding]:
+    """The finding to publish for each held event, by its stored key."""
     return {
-        f"{each.venue}:{each.event_id}": Finding(
+        _stored_key(each): Finding(
             severity="held", code=BEYOND_RETENTION, venue=each.venue, event_id=each.event_id, message=each.message
         )
         for each in held

@@ -30,15 +30,24 @@ from .planner import Planner
 from .schedules import Schedules
 from .selector import Selector
 
-IDLE_SECONDS, BUSY_SECONDS = 0.25, 0.02
+# With nothing to do, each poll waits longer than the last: from the first of these times up to the second.
+BUSY_SECONDS = 0.02
+IDLE_SECONDS = 0.25
+_WAIT_GROWTH = 1.5
+# In an outage, each pause is a share of the time that it has lasted, within these bounds.
+_SHORTEST_PAUSE_SECONDS = 0.05
+_LONGEST_PAUSE_SECONDS = 2.0
 TOPIC_CHECK_SECONDS = 30
 GIVE_UP_SECONDS = 180
 """How long `--until-idle` puts up with an outage. A long-lived member waits for ever."""
 STUCK_SECONDS = 300
+"""How long a member may go without polling, or without being able to work, and still be healthy."""
 logger = structlog.get_logger()
 
 
 class Member:
+    """Runs the service's loop. Work is done by generators, and the group is polled whenever one of them yields."""
+
     def __init__(
         self,
         log: Log,
@@ -50,37 +59,47 @@ class Member:
         batch_size: int,
         metrics: Metrics | None = None,
     ) -> None:
-        partitioning, history = Partitioning(log.partition_count(POSITIONS), partitioner), History(log, wire)
+        partitioning = Partitioning(log.partition_count(POSITIONS), partitioner)
+        history = History(log, wire)
         self._context = Context(log, group, wire, partitioning, history, Decisions(log, wire), metrics or Metrics())
-        self._rulebook, self._batch_size = rulebook, batch_size
+        self._rulebook = rulebook
+        self._batch_size = batch_size
         self._selectors = {topic: Selector(topic, wire, partitioning, history) for topic in (POSITIONS, ORDERS)}
         self._schedules = {topic: Schedules(history.timeline_of(topic)) for topic in self._selectors}
         self._owned: dict[Partition, object] | None = None
+        """What `Group.poll` last gave: a token for each partition, or None outside the group."""
         self._workers: dict[Partition, Planner | Applier] = {}
         self._check_topics_at = 0.0
-        self._last_poll = self._last_able = monotonic()
+        self._last_poll = monotonic()
+        self._last_able = self._last_poll
+        """When it was last able to work."""
         self._paused_since: float | None = None
         self._stopping = False
         self._context.metrics.paused_seconds.set_function(lambda: 0 if self.is_ready else monotonic() - self._last_able)
 
     @property
     def is_ready(self) -> bool:
+        """Whether it is in the group, and neither paused nor stopping."""
         return self._owned is not None and self._paused_since is None and not self._stopping
 
     @property
     def is_healthy(self) -> bool:
-        """It polls, and has been in the group and able to work not long ago."""
+        """Whether it has polled, and been in the group and able to work, not long ago."""
         return monotonic() - min(self._last_poll, self._last_able) < STUCK_SECONDS
 
     def stop(self) -> None:
-        """Safe in a signal handler. The transaction in hand is finished first."""
+        """Makes `run` return once the transaction in hand is finished. It is safe in a signal handler."""
         self._stopping = True
 
     def places(self) -> dict[Partition, Committed]:
         """What this member has last committed."""
-        return {at: Committed(each.cursor.offset, each.cursor.note.text()) for at, each in self._workers.items()}
+        return {
+            partition: Committed(worker.cursor.offset, worker.cursor.note.text())
+            for partition, worker in self._workers.items()
+        }
 
     def group_is_idle(self) -> bool:
+        """Whether the whole group has handled all its input."""
         return Progress.read(self._context.log).is_idle
 
     def run(self, until: Callable[[], bool] | None = None) -> None:
@@ -88,12 +107,14 @@ class Member:
         wait = BUSY_SECONDS
         while not self._stopping:
             try:
-                worked = 0
+                worked = False
                 for _ in self.round():
-                    worked += 1
-                    self._last_able = self._last_able if self._paused_since else monotonic()
+                    worked = True
+                    if not self._paused_since:
+                        self._last_able = monotonic()
                 self._paused_since = None
-                self._last_able = self._last_able if self._owned is None else monotonic()
+                if self._owned is not None:
+                    self._last_able = monotonic()
                 if worked:
                     wait = BUSY_SECONDS
                     continue
@@ -101,7 +122,7 @@ class Member:
                     return
                 self._context.log.rest()
                 self._poll(wait)
-                wait = min(IDLE_SECONDS, wait * 1.5)
+                wait = min(IDLE_SECONDS, wait * _WAIT_GROWTH)
             except Unavailable as fault:
                 self._pause(fault, gives_up=until is not None)
 
@@ -109,7 +130,7 @@ class Member:
         """One turn for each partition. It yields after each piece of work, and so not at all when there is none."""
         context = self._context
         self._poll(0)
-        owned = [partition for partition in self._owned or () if partition.topic != EVENTS or not partition.number]
+        owned = [partition for partition in self._owned or () if _needs_a_worker(partition)]
         if monotonic() >= self._check_topics_at:
             context.partitioning.check_topics(context.log)
             self._check_topics_at = monotonic() + TOPIC_CHECK_SECONDS
@@ -117,47 +138,51 @@ class Member:
             return
         ends = context.log.stable_ends([*owned, PRICE_LOG, SNAPSHOT_LOG, DECISION_LOG, ADJUSTMENT_LOG])
         if ends[DECISION_LOG] > context.decisions.offset or not self._workers:
-            yield from self._while_owned(
-                None, context.decisions.catch_up(context.log.ends([DECISION_LOG])[DECISION_LOG])
-            )
+            decisions_end = context.log.ends([DECISION_LOG])[DECISION_LOG]
+            yield from self._while_owned(None, context.decisions.catch_up(decisions_end))
         if not context.decisions.is_complete:
             raise ExdateError("a replay into these topics has not finished; wait for it, or replay to another prefix")
         yield from self._while_owned(None, context.history.catch_up(ends[ADJUSTMENT_LOG]))
-        for partition in sorted(owned, key=lambda partition: (partition.topic != EVENTS, partition)):
+        for partition in sorted(owned, key=_planner_first):
             if not self._stopping and partition in (self._owned or {}):
                 yield from self._while_owned(partition, self._turn(partition, ends))
 
     def _turn(self, partition: Partition, ends: dict[Partition, int]) -> Iterator[None]:
-        """A worker is kept only if its turn ends well. Otherwise its memory may be ahead of what was committed."""
+        """Lets one partition's worker do its work.
+
+        The worker is kept only if its turn ends well. Otherwise its memory may be ahead of what was committed.
+        """
         worker = self._workers.pop(partition, None)
-        if worker is None and partition.topic == EVENTS:
-            worker = Planner(self._context, self._rulebook)
-        elif worker is None:
-            worker = Applier(
-                self._context,
-                partition,
-                self._selectors[partition.topic],
-                self._schedules[partition.topic],
-                self._batch_size,
-            )
-        history = self._context.history
+        if worker is None:
+            worker = self._new_worker(partition)
         yield from worker.work(ends)
         self._workers[partition] = worker
         if isinstance(worker, Planner):
             # The appliers come next, and should not start on input under adjustments that are already replaced.
-            yield from history.reach(worker.step)
+            yield from self._context.history.reach(worker.step)
+
+    def _new_worker(self, partition: Partition) -> Planner | Applier:
+        topic = partition.topic
+        if topic == EVENTS:
+            return Planner(self._context, self._rulebook)
+        return Applier(self._context, partition, self._selectors[topic], self._schedules[topic], self._batch_size)
 
     def _while_owned(self, partition: Partition | None, work: Iterator[None]) -> Iterator[None]:
-        token = partition and (self._owned or {})[partition]
+        """Polls after each piece of the work, and leaves off if the member is stopping or has lost the partition."""
+        token = (self._owned or {})[partition] if partition else None
         for _ in work:
             yield
             self._poll(0)
-            if self._stopping or (partition and (self._owned or {}).get(partition) is not token):
+            is_lost = partition is not None and (self._owned or {}).get(partition) is not token
+            if self._stopping or is_lost:
                 return
 
     def _poll(self, seconds: float) -> None:
-        before, self._last_poll = self._owned, monotonic()
-        self._owned = owned = self._context.group.poll(seconds)
+        """Polls the group, and drops the worker of each partition whose ownership was interrupted."""
+        before = self._owned
+        self._last_poll = monotonic()
+        owned = self._context.group.poll(seconds)
+        self._owned = owned
         if owned is None:
             self._workers = {}
         elif owned != before:
@@ -168,10 +193,20 @@ class Member:
             logger.info("assigned", partitions=[str(partition) for partition in sorted(owned)])
 
     def _pause(self, fault: Unavailable, *, gives_up: bool) -> None:
-        self._paused_since = self._paused_since or monotonic()
+        if not self._paused_since:
+            self._paused_since = monotonic()
         paused = monotonic() - self._paused_since
         self._context.metrics.pauses.inc()
         logger.warning("paused", cause=str(fault), seconds=round(paused))
         if gives_up and paused > GIVE_UP_SECONDS:
             raise ExdateError(f"gave up after {GIVE_UP_SECONDS} s: {fault}")
-        sleep(min(2.0, 0.05 + paused / 4))
+        sleep(min(_LONGEST_PAUSE_SECONDS, _SHORTEST_PAUSE_SECONDS + paused / 4))
+
+
+def _needs_a_worker(partition: Partition) -> bool:
+    """The events topic may have several partitions, but only its first is read."""
+    return partition.topic != EVENTS or partition.number == 0
+
+
+def _planner_first(partition: Partition) -> tuple[bool, Partition]:
+    return partition.topic != EVENTS, partition

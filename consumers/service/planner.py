@@ -1,7 +1,7 @@
 """Turns new events and prices into adjustments. It runs in the member that owns the events partition."""
 
 from collections import defaultdict
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Iterator, Sequence
 
 import structlog
 
@@ -21,25 +21,36 @@ from ..log.note import Note
 from .migration import opened_journals
 from .planning_step import EVENTS_PER_PIECE, PlanningStep, findings_of
 
+_CARRY_OVER_STEPS = 2
+"""A replay's adjustments take at most two steps: what was in force, and what awaited approval."""
 logger = structlog.get_logger()
 
 
 class Planner:
-    """Its state is the adjustments themselves: each holds its event's texts and the market data that it used."""
+    """Publishes adjustments in numbered steps, one transaction to a step.
+
+    Its state is the adjustments themselves: each holds its event's texts and the market data that it used.
+    """
 
     def __init__(self, context: Context, rulebook: RuleSource) -> None:
-        self._context, self._rulebook = context, rulebook
+        self._context = context
+        self._rulebook = rulebook
         self.cursor = Cursor(context, EVENT_LOG)
         self._journals: list[Journal] = []
         self._watchers: dict[Subject, set[EventKey]] = defaultdict(set)
+        """The events that have needed market data on each subject, up to `_known_step`."""
         self._known_step = 0
 
     @property
     def step(self) -> int:
+        """The last step that it has committed."""
         return self.cursor.note.step
 
     def work(self, ends: dict[Partition, int]) -> Iterator[None]:
-        context, cursor, decisions = self._context, self.cursor, self._context.decisions
+        """Plans the input before these ends, then releases what has been approved. It yields between pieces."""
+        context = self._context
+        cursor = self.cursor
+        decisions = context.decisions
         if not self._journals:
             self._journals = yield from opened_journals(context, cursor, [EVENT_LOG, PRICE_LOG])
         has_input = ends[EVENT_LOG] > cursor.offset or ends[PRICE_LOG] > cursor.note.prices
@@ -47,51 +58,74 @@ class Planner:
             return
         # Later than the inputs' ends, so that nothing sent after approval was turned on can pass without it.
         yield from decisions.catch_up(context.log.ends([DECISION_LOG])[DECISION_LOG])
-        if decisions.carried and self.step < 2 and not cursor.offset:
+        if decisions.carried and self.step < _CARRY_OVER_STEPS and cursor.offset == 0:
             yield from self._carry_over()
         if decisions.required_after is not None and cursor.note.approval_after is None:
             cursor.commit([], cursor.offset, cursor.note.but(approval_after=self.step))
         yield from self._catch_up()
         if has_input:
-            step = PlanningStep(context, cursor, self._rulebook, self._watchers)
-            adjustments = yield from step.run(ends)
-            publication = _Publication(context, self.step, awaits_approval=decisions.required_after is not None)
-            for journal in self._journals:
-                refusals = step.refusals[journal.source]
-                publication.exceptions(journal.source, self.step + bool(adjustments)).refuse(refusals)
-                journal.count_refused(INVALID_RECORD, (refusal.offset for refusal in refusals))
-                journal.reach(step.reached[journal.source])
-            yield from self._commit(publication.of(adjustments), step.reached[EVENT_LOG], step.note())
-            step.count()
+            yield from self._plan(ends)
         if decisions.offset > cursor.note.decisions:
-            note = cursor.note.but(decisions=decisions.offset)
-            yield from self._commit(_Publication(context, self.step).of(self._approved()), cursor.offset, note)
+            yield from self._release_approved()
+
+    def _plan(self, ends: dict[Partition, int]) -> Iterator[None]:
+        """Commits the adjustments that the new input changes, with an exception for each record that it refuses."""
+        context = self._context
+        planning = PlanningStep(context, self.cursor, self._rulebook, self._watchers)
+        adjustments = yield from planning.run(ends)
+        publication = _Publication(context, self.step, awaits_approval=context.decisions.required_after is not None)
+        step = self.step + 1 if adjustments else self.step
+        for journal in self._journals:
+            refusals = planning.refusals[journal.source]
+            publication.exceptions(journal.source, step).refuse(refusals)
+            journal.count_refused(INVALID_RECORD, (refusal.offset for refusal in refusals))
+            journal.reach(planning.reached[journal.source])
+        yield from publication.add(adjustments)
+        yield from self._commit(publication, planning.reached[EVENT_LOG], planning.note())
+        planning.update_metrics()
+
+    def _release_approved(self) -> Iterator[None]:
+        """Publishes again, as no longer awaiting approval, whatever the new decisions approve."""
+        note = self.cursor.note.but(decisions=self._context.decisions.offset)
+        publication = _Publication(self._context, self.step)
+        yield from publication.add(self._approved())
+        yield from self._commit(publication, self.cursor.offset, note)
 
     def _carry_over(self) -> Iterator[None]:
         """After a replay, what was in force makes the first step, and what awaited approval the next."""
-        context, cursor = self._context, self.cursor
+        context = self._context
         records = [context.wire.decode(ADJUSTMENTS, AdjustmentRecord, value) for value in context.decisions.carried]
-        for awaits_approval in sorted({record.awaits_approval for record in records})[self.step :]:
+        in_force_then_awaiting = sorted({record.awaits_approval for record in records})
+        # An earlier planner may have committed the first of these steps already.
+        for awaits_approval in in_force_then_awaiting[self.step :]:
             publication = _Publication(context, self.step, awaits_approval=awaits_approval)
-            carried = (record.adjustment for record in records if record.awaits_approval == awaits_approval)
-            yield from self._commit(publication.of(carried), cursor.offset, cursor.note)
+            carried = [record.adjustment for record in records if record.awaits_approval == awaits_approval]
+            yield from publication.add(carried)
+            yield from self._commit(publication, self.cursor.offset, self.cursor.note)
 
     def _approved(self) -> list[Adjustment]:
-        """An approval counts only if its digest still stands, now that all the input before it is planned."""
-        history, decisions, released = self._context.history, self._context.decisions, set[EventKey]()
+        """The waiting adjustments that the new approvals release.
+
+        An approval counts only if its digest still stands, now that all the input before it is planned.
+        """
+        history = self._context.history
+        decisions = self._context.decisions
+        first_new = max(self.cursor.note.decisions, decisions.generation_offset)
+        released: set[EventKey] = set()
         for offset, record in decisions.approvals:
-            if offset >= max(self.cursor.note.decisions, decisions.generation_offset) and isinstance(
-                approval := record.decision, Approval
-            ):
-                group = history.group(EventKey(venue_of(approval.venue), approval.event_id))
-                is_current = history.digest(group) == approval.digest
-                released.update(group if is_current else ())
-                logger.info("approved" if is_current else "stale approval", event_id=approval.event_id, by=record.by)
+            approval = record.decision
+            if offset < first_new or not isinstance(approval, Approval):
+                continue
+            group = history.group(EventKey(venue_of(approval.venue), approval.event_id))
+            if history.digest(group) == approval.digest:
+                released.update(group)
+                logger.info("approved", event_id=approval.event_id, by=record.by)
+            else:
+                logger.info("stale approval", event_id=approval.event_id, by=record.by)
         latest = (history.versions[key][-1] for key in sorted(released))
         return [history.adjustment(version) for version in latest if version.awaits_approval]
 
-    def _commit(self, publishing: Generator[None, None, "_Publication"], offset: int, note: Note) -> Iterator[None]:
-        publication = yield from publishing
+    def _commit(self, publication: "_Publication", offset: int, note: Note) -> Iterator[None]:
         outboxes = [publication.outbox, *(journal.changes() for journal in self._journals)]
         self.cursor.commit(outboxes, offset, note.but(step=publication.step))
         for event_id, status in publication.planned:
@@ -100,42 +134,53 @@ class Planner:
         yield from self._catch_up()
 
     def _catch_up(self) -> Iterator[None]:
+        """Reads its own steps back, and notes which market data their events depend on."""
         history = self._context.history
         yield from history.reach(self.step)
         if history.step > self.step:
             raise Unavailable(f"{ADJUSTMENTS} has a step {history.step} that this planner did not write")
-        for key in {key for keys in history.steps[self._known_step :] for key in keys}:
+        changed = {key for keys in history.steps[self._known_step :] for key in keys}
+        for key in changed:
             for subject in history.versions[key][-1].subjects:
                 self._watchers[subject].add(key)
         self._known_step = history.step
 
 
 class _Publication:
-    """One step's records."""
+    """Gathers one step's records for a transaction. With no adjustments, the step's number stays as it was."""
 
     def __init__(self, context: Context, last_step: int, *, awaits_approval: bool = False) -> None:
-        self._context, self._last_step, self._awaits_approval = context, last_step, awaits_approval
-        self.outbox, self.step = Outbox(), last_step
+        self._context = context
+        self._last_step = last_step
+        self._awaits_approval = awaits_approval
+        self.outbox = Outbox()
+        self.step = last_step
         self.planned: list[tuple[str, str]] = []
+        """Each adjustment's event id and status, to be logged once they are committed."""
 
     def exceptions(self, source: Partition, step: int) -> ExceptionWriter:
+        """A writer that adds exceptions to these records."""
         return ExceptionWriter(self.outbox, self._context.wire, source, step)
 
-    def of(self, adjustments: Iterable[Adjustment]) -> Generator[None, None, "_Publication"]:
-        adjustments = list(adjustments)
-        self.step += bool(adjustments)
+    def add(self, adjustments: Sequence[Adjustment]) -> Iterator[None]:
+        """Writes all the step's adjustments, and the changes in their exceptions. It yields between pieces."""
+        if adjustments:
+            self.step += 1
         for number, planned in enumerate(adjustments, 1):
             adjustment, value = self._readable(planned, is_last=number == len(adjustments))
-            name, previous = str(adjustment.key), self._context.history.at(adjustment.key, self._last_step)
+            name = str(adjustment.key)
+            previous = self._context.history.at(adjustment.key, self._last_step)
             self.outbox.add(ADJUSTMENTS, name.encode(), value)
             self.exceptions(EVENT_LOG, self.step).update(name, findings_of(previous), findings_of(adjustment))
             self.planned.append((adjustment.event_id, adjustment.status))
-            if not number % EVENTS_PER_PIECE:
+            if number % EVENTS_PER_PIECE == 0:
                 yield
-        return self
 
     def _readable(self, adjustment: Adjustment, *, is_last: bool) -> tuple[Adjustment, bytes]:
-        """Every member reads every adjustment for ever, so one that does not read back would stop them all."""
+        """The adjustment with its encoded record, or a held one in its place if that does not read back.
+
+        Every member reads every adjustment for ever, so one that does not read back would stop them all.
+        """
         wire = self._context.wire
         record = AdjustmentRecord(
             step=self.step, last_in_step=is_last, adjustment=adjustment, awaits_approval=self._awaits_approval

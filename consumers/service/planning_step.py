@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Generator, Iterable, Iterator
+from typing import NamedTuple
 
 import structlog
 
@@ -27,15 +28,29 @@ from ..log.decoding import Decoder
 from ..log.interface import Batch, scan, scan_all
 from ..log.note import Note
 
-EVENTS_PER_PIECE, _FEW_NAMES = 500, 400
+EVENTS_PER_PIECE = 500
+"""So many are handled between two polls of the group."""
+_FEW_NAMES = 400
+_MAX_REFUSED_BYTES = 16 << 20
+_BYTES_PER_REFUSAL = 1000
+"""What a refusal is reckoned to take in memory, beside its record's value."""
 logger = structlog.get_logger()
 
 
+class _DraftedGroup(NamedTuple):
+    """Events that depend on each other: their new adjustments, still without market data, and their standing ones."""
+
+    drafts: list[Adjustment]
+    previous: dict[EventKey, Adjustment]
+
+
 def findings_of(adjustment: Adjustment | None) -> dict[str, Finding]:
+    """An adjustment's findings, by code."""
     return {finding.code: finding for finding in adjustment.findings} if adjustment else {}
 
 
 def decoded(decoder: Decoder, model: type[M], batch: Batch, refusals: list[Refusal]) -> Iterator[M]:
+    """The batch's valid records. Each of the others is added to `refusals`."""
     for offset, key, value in batch.records():
         try:
             yield decoder.decode(model, offset, value)
@@ -45,19 +60,27 @@ def decoded(decoder: Decoder, model: type[M], batch: Batch, refusals: list[Refus
 
 def facts_on(subjects: set[Subject], decoder: Decoder, batch: Batch) -> Iterator[MarketData]:
     """The batch's facts on some subjects. Where those are few, only a record whose bytes name one is decoded."""
-    if len(names := {name.split(":", 1)[-1].encode() for _, name in subjects}) <= _FEW_NAMES:
+    # A subject is about an ISIN or a `venue:product`, and a record holds its venue and product apart.
+    names = {about.split(":", 1)[-1].encode() for _, about in subjects}
+    if len(names) <= _FEW_NAMES:
         pattern = re.compile(b"|".join(map(re.escape, names)))
         batch = batch.where(lambda record: pattern.search(record.value or b""))
     return (record for record in decoded(decoder, MarketData, batch, []) if record.fact.subject in subjects)
 
 
 class PlanningStep:
-    """Reads all the new input before it plans, so that a stale revision or close is never published on the way."""
+    """One pass of the planner over its new input.
+
+    It reads all of that before it plans, so that a stale revision or close is never published on the way.
+    """
 
     def __init__(
         self, context: Context, cursor: Cursor, rulebook: RuleSource, watchers: dict[Subject, set[EventKey]]
     ) -> None:
-        self._context, self._cursor, self._rulebook, self._watchers = context, cursor, rulebook, watchers
+        self._context = context
+        self._cursor = cursor
+        self._rulebook = rulebook
+        self._watchers = watchers
         self._history = context.history
         self._decoders = {topic: Decoder(context.wire, topic, cursor.note) for topic in (EVENTS, PRICES)}
         self.refusals: dict[Partition, list[Refusal]] = {EVENT_LOG: [], PRICE_LOG: []}
@@ -66,57 +89,79 @@ class PlanningStep:
         self._sent: dict[EventKey, Texts] = {}
         """The events that are to be planned for their own sake, with their standing texts."""
         self._fresh: Facts = {}
+        """The new market data on subjects that some event watches."""
 
     def run(self, ends: dict[Partition, int]) -> Generator[None, None, list[Adjustment]]:
-        for events in self._new(EVENT_LOG, Event, ends):
-            for event in events:
-                self._take(event)
-            yield
-        for records in self._new(PRICE_LOG, MarketData, ends):
-            for record in records:
-                if record.fact.subject in self._watchers:
-                    restate(self._fresh, record.fact)
-            yield
-        groups, planned = self._groups({key for subject in self._fresh for key in self._watchers[subject]}), []
-        drafts: list[tuple[list[Adjustment], dict[EventKey, Adjustment]]] = []
-        for number, group in enumerate(groups, 1):
-            previous = {key: found for key in group if (found := self._history.at(key))}
-            self._report_outranked(previous.values())
-            if not self._sent.keys().isdisjoint(group) or any(map(self._has_new_facts, previous.values())):
-                texts = {key: self._sent.get(key) or previous[key].texts for key in group}
-                drafts.append((drafted(texts, self._rulebook), previous))
-            if not number % EVENTS_PER_PIECE:
-                yield
-        earlier = yield from self._earlier_facts(drafts)
-        for number, (group_drafts, previous) in enumerate(drafts, 1):
-            facts = _overlaid(held_facts(previous.values()), group_drafts, self._fresh, earlier)
-            planned += [new for new in completed(group_drafts, facts) if self._replaces(new, previous.get(new.key))]
-            if not number % EVENTS_PER_PIECE:
+        """Returns the adjustments that the input before these ends changes. It yields between pieces of work."""
+        yield from self._read_input(ends)
+        groups = yield from self._drafted_groups()
+        earlier = yield from self._earlier_facts(groups)
+        planned = []
+        for number, (drafts, previous) in enumerate(groups, 1):
+            facts = _overlaid(held_facts(previous.values()), drafts, self._fresh, earlier)
+            planned += [new for new in completed(drafts, facts) if self._replaces(new, previous.get(new.key))]
+            if number % EVENTS_PER_PIECE == 0:
                 yield
         return sorted(planned, key=in_order_of_effect)
 
     def note(self) -> Note:
-        note = self._decoders[EVENTS].noted_in(self._decoders[PRICES].noted_in(self._cursor.note))
+        """The planner's note, with the schemas that were met and the offset reached in the prices."""
+        note = self._decoders[PRICES].noted_in(self._cursor.note)
+        note = self._decoders[EVENTS].noted_in(note)
         return note.but(prices=self.reached[PRICE_LOG])
 
-    def count(self) -> None:
+    def update_metrics(self) -> None:
+        """Counts the records that were read and refused. It is for after the commit."""
         for partition, count in self._counts.items():
             self._context.metrics.records_in.labels(partition.topic).inc(count)
             self._context.metrics.invalid_records.inc(len(self.refusals[partition]))
 
+    def _read_input(self, ends: dict[Partition, int]) -> Iterator[None]:
+        for events in self._new_pieces(EVENT_LOG, Event, ends):
+            for event in events:
+                self._take(event)
+            yield
+        for records in self._new_pieces(PRICE_LOG, MarketData, ends):
+            for record in records:
+                if record.fact.subject in self._watchers:
+                    restate(self._fresh, record.fact)
+            yield
+
+    def _drafted_groups(self) -> Generator[None, None, list[_DraftedGroup]]:
+        """Drafts each group in which an event was sent, or whose market data has changed."""
+        priced = {key for subject in self._fresh for key in self._watchers[subject]}
+        found = []
+        for number, group in enumerate(self._groups(priced), 1):
+            standing = {key: self._history.at(key) for key in group}
+            previous = {key: adjustment for key, adjustment in standing.items() if adjustment}
+            self._report_outranked(previous.values())
+            was_sent = any(key in self._sent for key in group)
+            if was_sent or any(map(self._has_new_facts, previous.values())):
+                texts = {key: self._sent.get(key) or previous[key].texts for key in group}
+                found.append(_DraftedGroup(drafted(texts, self._rulebook), previous))
+            if number % EVENTS_PER_PIECE == 0:
+                yield
+        return found
+
     def _take(self, event: Event) -> None:
-        """A held event that is sent again is planned again, as a new rulebook or release may settle it."""
+        """Marks an event for planning if this text changes it.
+
+        A held event that is sent again is planned again, as a new rulebook or release may settle it.
+        """
         standing = self._history.at(event.key)
-        before = self._sent.get(event.key) or (standing.texts if standing else ())
+        standing_texts = standing.texts if standing else ()
+        before = self._sent.get(event.key) or standing_texts
         after = with_text(before, event)
-        is_stuck = standing and standing.status in ("held", "awaiting_terms") and event.revision == after[0].revision
-        is_replayed = self._context.decisions.generation and not self._cursor.offset
-        if after != before or (is_stuck and not is_replayed):
+        is_stuck = standing is not None and standing.status in ("held", "awaiting_terms")
+        is_retried = is_stuck and event.revision == after[0].revision
+        is_replayed = bool(self._context.decisions.generation) and self._cursor.offset == 0
+        if after != before or (is_retried and not is_replayed):
             self._sent[event.key] = after
 
     def _groups(self, priced: set[EventKey]) -> Iterator[set[EventKey]]:
         """The events to plan, in sets that do not depend on each other. A text that has moved links both its places."""
-        history, new_links = self._history, {key: links_of(texts) for key, texts in self._sent.items()}
+        history = self._history
+        new_links = {key: links_of(texts) for key, texts in self._sent.items()}
         by_link: dict[Link, list[EventKey]] = defaultdict(list)
         for key, links in new_links.items():
             for link in links:
@@ -124,66 +169,83 @@ class PlanningStep:
 
         def links_now(key: EventKey) -> frozenset[Link]:
             version = history.version(key)
-            return new_links.get(key, frozenset()) | (version.links if version else frozenset())
+            old_links = version.links if version else frozenset()
+            return new_links.get(key, frozenset()) | old_links
+
+        def candidates(link: Link) -> tuple[EventKey, ...]:
+            return (*history.keys_by_link.get(link, ()), *by_link[link])
 
         done: set[EventKey] = set()
         for key in sorted({*self._sent, *priced}):
             if key not in done:
-                group = linked(
-                    links_now(key), lambda link: (*history.keys_by_link.get(link, ()), *by_link[link]), links_now
-                )
+                group = linked(links_now(key), candidates, links_now)
                 done |= group
                 yield group
 
     def _report_outranked(self, adjustments: Iterable[Adjustment]) -> None:
-        for held in (fact for adjustment in adjustments for fact in adjustment.facts):
-            if (new := self._fresh.get(held.subject, {}).get(held.identity[1])) and new.revision < held.revision:
-                cause = f"revision {held.revision} stands, so revision {new.revision} changes nothing"
-                logger.warning("price outranked", subject=held.subject[1], date=str(held.date), cause=cause)
+        """Warns of each new fact that is ignored because an adjustment holds a higher revision of it."""
+        for adjustment in adjustments:
+            for held in adjustment.facts:
+                subject, market = held.identity
+                new = self._fresh.get(subject, {}).get(market)
+                if new and new.revision < held.revision:
+                    _, about = subject
+                    cause = f"revision {held.revision} stands, so revision {new.revision} changes nothing"
+                    logger.warning("price outranked", subject=about, date=str(held.date), cause=cause)
 
     def _has_new_facts(self, adjustment: Adjustment) -> bool:
-        return with_facts(adjustment, _overlaid(held_facts([adjustment]), [adjustment], self._fresh)) != adjustment
+        facts = _overlaid(held_facts([adjustment]), [adjustment], self._fresh)
+        return with_facts(adjustment, facts) != adjustment
 
     def _replaces(self, new: Adjustment, old: Adjustment | None) -> bool:
-        """Neither a newer arithmetic nor a newly known venue is a reason by itself: it may have been booked by hand."""
+        """Whether the new adjustment is to be published in place of the old.
+
+        Neither a newer arithmetic nor a newly known venue is a reason by itself: it may have been booked by hand.
+        """
         if old is None:
             return True
         if new.key not in self._sent and new.rules and "unknown_venue" in findings_of(old):
             return False
         return new.model_copy(update={"arithmetic": old.arithmetic}) != old
 
-    def _new(self, partition: Partition, model: type[M], ends: dict[Partition, int]) -> Iterator[Iterator[M]]:
+    def _new_pieces(self, partition: Partition, model: type[M], ends: dict[Partition, int]) -> Iterator[Iterator[M]]:
+        """A partition's new valid records, a piece at a time. Each piece must be used up before the next."""
         for batch in scan(self._context.log, partition, self.reached[partition], ends[partition]):
-            for some in batch.chunks(EVENTS_PER_PIECE):
-                yield decoded(self._decoders[partition.topic], model, some, self.refusals[partition])
+            for piece in batch.chunks(EVENTS_PER_PIECE):
+                yield decoded(self._decoders[partition.topic], model, piece, self.refusals[partition])
             self.reached[partition] = batch.next_offset
             self._counts[partition] += len(batch.values)
             # Refused records wait in memory until the commit, so a flood of them ends the step early.
-            if sum(len(refusal.value or b"") + 1000 for refusal in self.refusals[partition]) > 16 << 20:
+            refused_bytes = sum(len(refusal.value or b"") + _BYTES_PER_REFUSAL for refusal in self.refusals[partition])
+            if refused_bytes > _MAX_REFUSED_BYTES:
                 return
-            yield iter(())
+            yield iter(())  # So that the group is polled even after an empty batch.
 
-    def _earlier_facts(
-        self, groups: list[tuple[list[Adjustment], dict[EventKey, Adjustment]]]
-    ) -> Generator[None, None, Facts]:
-        """An event that is new, or has moved, may need prices that went by before it came."""
-        wanted, facts = set[Subject](), Facts()
+    def _earlier_facts(self, groups: list[_DraftedGroup]) -> Generator[None, None, Facts]:
+        """Reads the prices again for the events that are new or have moved, as theirs may have gone by already."""
+        wanted: set[Subject] = set()
         for drafts, previous in groups:
             for draft in drafts:
-                old = previous.get(draft.key)
-                if not old or (subjects_of(old), old.event.price_market) != (
-                    subjects_of(draft),
-                    draft.event.price_market,
-                ):
+                if _needs_other_facts(draft, previous.get(draft.key)):
                     wanted |= subjects_of(draft)
-        for batch in scan_all(self._context.log, PRICE_LOG, self.reached[PRICE_LOG]) if wanted else ():
+        facts: Facts = {}
+        if not wanted:
+            return facts
+        for batch in scan_all(self._context.log, PRICE_LOG, self.reached[PRICE_LOG]):
             for record in facts_on(wanted, Decoder(self._context.wire, PRICES, self.note()), batch):
                 restate(facts, record.fact)
             yield
         return facts
 
 
+def _needs_other_facts(draft: Adjustment, old: Adjustment | None) -> bool:
+    if old is None:
+        return True
+    return subjects_of(old) != subjects_of(draft) or old.event.price_market != draft.event.price_market
+
+
 def _overlaid(facts: Facts, drafts: Iterable[Adjustment], *layers: Facts) -> Facts:
+    """Updates `facts` with what each layer in turn says on the drafts' subjects, and returns it."""
     for subject in {subject for draft in drafts for subject in subjects_of(draft)}:
         for layer in layers:
             for fact in layer.get(subject, {}).values():

@@ -1,4 +1,4 @@
-"""Holds one day's manifests against the positions that stand."""
+"""Sets what one day's manifests state beside the totals of the positions that stand."""
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Sequence
@@ -12,26 +12,43 @@ from ...schemas.wire import Wire
 from ..log.interface import Log, scan
 
 _NEAR = 20
+"""A seek takes far longer than a record, so offsets that lie so near each other are read in one go."""
+_TOTAL_LIMIT = 2**63
+"""A total wraps round here, so that it fits an Avro long."""
 
 
 def manifests_at(log: Log, wire: Wire, offsets: Sequence[int]) -> list[Manifest]:
-    """Raises `AgedOut`. A seek takes far longer than a record, so those that lie near each other are read in one go."""
-    wanted, runs = set(offsets), list[range]()
+    """Reads the manifests at these offsets of the snapshots topic. Raises `AgedOut`."""
+    wanted = set(offsets)
+    manifests = []
+    for run in _runs_over(offsets):
+        for batch in scan(log, SNAPSHOT_LOG, run.start, run.stop):
+            for record in batch.records():
+                if record.offset in wanted:
+                    manifests.append(wire.decode(SNAPSHOTS, Manifest, record.value))
+    return manifests
+
+
+def _runs_over(offsets: Sequence[int]) -> list[range]:
+    runs: list[range] = []
     for offset in offsets:
-        runs.append(range(runs.pop().start if runs and offset < runs[-1].stop + _NEAR else offset, offset + 1))
-    records = (
-        each for run in runs for batch in scan(log, SNAPSHOT_LOG, run.start, run.stop) for each in batch.records()
-    )
-    return [wire.decode(SNAPSHOTS, Manifest, record.value) for record in records if record.offset in wanted]
+        if runs and offset < runs[-1].stop + _NEAR:
+            runs[-1] = range(runs[-1].start, offset + 1)
+        else:
+            runs.append(range(offset, offset + 1))
+    return runs
 
 
 def restated(
     before: Iterable[SnapshotTotals], manifest: Manifest, watched: Collection[tuple[str, str]]
 ) -> tuple[SnapshotTotals, ...]:
-    """With a new manifest beside the positions that stood. It is all that can be done once those have aged out."""
-    name, found = (manifest.source, venue_of(manifest.venue)), {(each.source, each.venue): each for each in before}
-    standing = found[name].standing if name in found else ()
-    found[name] = SnapshotTotals(source=name[0], venue=name[1], stated=_stated(manifest, watched), standing=standing)
+    """The totals with a new manifest beside the positions that stood. No more can be done once those have aged out."""
+    venue = venue_of(manifest.venue)
+    key = manifest.source, venue
+    found = {(each.source, each.venue): each for each in before}
+    standing = found[key].standing if key in found else ()
+    stated = _stated(manifest, watched)
+    found[key] = SnapshotTotals(source=manifest.source, venue=venue, stated=stated, standing=standing)
     return tuple(found[each] for each in sorted(found))
 
 
@@ -44,19 +61,27 @@ class Sources:
 
     def __init__(self, manifests: Sequence[Manifest]) -> None:
         self.latest = {(each.source, venue_of(each.venue)): each for each in manifests}
+        """The last manifest of each source and venue."""
         self.owners: dict[tuple[str, bytes], str] = {}
-        """By venue and account."""
-        for each in manifests:
-            self.owners.update(((venue_of(each.venue), account.encode()), each.source) for account in each.accounts)
+        """The source that each account belongs to, by venue and account."""
+        for manifest in manifests:
+            venue = venue_of(manifest.venue)
+            for account in manifest.accounts:
+                self.owners[venue, account.encode()] = manifest.source
         self._sums: dict[tuple[str, str], dict[str, Counter[str]]] = defaultdict(lambda: defaultdict(Counter))
+        """By source and venue, and then by product."""
 
     def count(self, rows: Rows, sign: int = 1) -> "Sources":
-        columns = (
-            (rows.account.tolist(), rows.terms.tolist(), rows.long.tolist(), rows.short.tolist()) if self.owners else ()
-        )
+        """Adds positions to their sources' totals, or with a sign of -1 takes them away."""
+        if not self.owners:
+            return self
+        columns = rows.account.tolist(), rows.terms.tolist(), rows.long.tolist(), rows.short.tolist()
         for account, terms, long, short in zip(*columns, strict=True):
             venue, product = terms.listing
-            if (long or short) and (source := self.owners.get((venue, account))):
+            if not (long or short):
+                continue
+            source = self.owners.get((venue, account))
+            if source:
                 sums = self._sums[source, venue][product]
                 sums["positions"] += sign
                 sums["long"] += sign * long
@@ -66,17 +91,18 @@ class Sources:
     def totals(
         self, watched: Collection[tuple[str, str]], before: Iterable[SnapshotTotals]
     ) -> tuple[SnapshotTotals, ...]:
-        """A replay can have carried over the totals of a manifest that has aged out."""
-        return tuple(each for each in before if (each.source, each.venue) not in self.latest) + tuple(
-            SnapshotTotals(
-                source=source,
-                venue=venue,
-                stated=_stated(manifest, watched),
-                standing=tuple(
-                    ProductTotals(product=product, **{name: total % 2**63 for name, total in sums.items()})
-                    for product, sums in sorted(self._sums[source, venue].items())
-                    if sums["positions"]
-                ),
-            )
-            for (source, venue), manifest in sorted(self.latest.items())
+        """What each source states for the watched products, beside what has been counted."""
+        # A replay can have carried over the totals of a manifest that has aged out.
+        found = [each for each in before if (each.source, each.venue) not in self.latest]
+        for (source, venue), manifest in sorted(self.latest.items()):
+            stated = _stated(manifest, watched)
+            standing = self._standing(source, venue)
+            found.append(SnapshotTotals(source=source, venue=venue, stated=stated, standing=standing))
+        return tuple(found)
+
+    def _standing(self, source: str, venue: str) -> tuple[ProductTotals, ...]:
+        return tuple(
+            ProductTotals(product=product, **{name: total % _TOTAL_LIMIT for name, total in sums.items()})
+            for product, sums in sorted(self._sums[source, venue].items())
+            if sums["positions"]
         )
