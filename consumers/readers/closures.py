@@ -12,13 +12,18 @@ from .export import TopicReader
 from .status import EventStatus, Overview
 from .waits import INPUT_LOST
 
+_EXCEPTION_ID = re.compile(r"(?P<topic>[a-z]+)\[(?P<partition>[0-9]{1,4})\]/(?P<offset>[0-9]{1,18})")
+
 
 class Closing(NamedTuple):
+    """A closure, and the words that describe it to the operator."""
+
     closure: Closure
     text: str
 
 
 def of_event(event: EventStatus, code: str | None) -> Iterator[Closing]:
+    """Closes what an event waits for, where that can be acknowledged: all of it, or what has one code."""
     for wait in event.waits:
         if wait.state is not None and code in (None, wait.code):
             closure = Closure(subject=str(event.key), code=wait.code, state=wait.state)
@@ -26,6 +31,7 @@ def of_event(event: EventStatus, code: str | None) -> Iterator[Closing]:
 
 
 def of_code(overview: Overview, code: str) -> Iterator[Closing]:
+    """Closes all the refused records that have a code, or all the lost input."""
     if code not in (INVALID_RECORD, BEYOND_RETENTION, INPUT_LOST):
         raise ExdateError(f"{quoted(code)} is closed one event at a time; add --event")
     decisions = overview.decisions
@@ -35,18 +41,24 @@ def of_code(overview: Overview, code: str) -> Iterator[Closing]:
                 subject=decisions.subject_of(source), code=code, offset=refused.last_offset, count=refused.count
             )
             yield Closing(closure, f"{source}: {number:,} {code}")
-    for loss in decisions.losses if code == INPUT_LOST else ():
-        if not decisions.closing(loss.name, code):
-            yield Closing(Closure(subject=loss.name, code=code), f"{loss.name}: lost input")
+    if code == INPUT_LOST:
+        for loss in decisions.losses:
+            if not decisions.closing(loss.name, code):
+                yield Closing(Closure(subject=loss.name, code=code), f"{loss.name}: lost input")
 
 
 def of_exception(overview: Overview, topics: TopicReader, exception_id: str) -> Iterator[Closing]:
-    found = re.fullmatch(r"([a-z]+)\[([0-9]{1,4})\]/([0-9]{1,18})", exception_id)
+    """Closes one refused record, unless it is closed already."""
+    found = _EXCEPTION_ID.fullmatch(exception_id)
     if not found:
         raise ExdateError(f"--exception takes a refused record, as positions[0]/17, and not {quoted(exception_id)}")
-    source, offset, decisions = Partition(found[1], int(found[2])), int(found[3]), overview.decisions
+    source = Partition(found["topic"], int(found["partition"]))
+    offset = int(found["offset"])
+    decisions = overview.decisions
     partition = Partition(EXCEPTIONS, source.number)
-    for record in topics.exceptions(partition) if partition in topics.starts else ():
+    if partition not in topics.starts:
+        return
+    for record in topics.exceptions(partition):
         if record.exception_id == exception_id and not decisions.closing_record(source, record.code, offset):
             yield Closing(
                 Closure(subject=decisions.subject_of(source), code=record.code, offset=offset), record.message

@@ -17,6 +17,8 @@ _COUNTS = ("positions", "long", "short")
 
 
 class RecordAddress(NamedTuple):
+    """Where an input record lies."""
+
     source: Partition
     offset: int
 
@@ -29,12 +31,11 @@ class SnapshotCheck:
     standing: dict[str, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
 
     def mismatch(self, products: Collection[str]) -> str:
+        """Describes the first total in these products that differs from the manifest's; empty if none does."""
         for product in sorted(products):
             for name in _COUNTS:
-                stated, standing = (
-                    getattr(self.stated.get(product), name, 0),
-                    self.standing.get(product, Counter())[name],
-                )
+                stated = getattr(self.stated[product], name) if product in self.stated else 0
+                standing = self.standing.get(product, Counter())[name]
                 if stated != standing:
                     return f"{name} in {product} come to {standing:,}, and its manifest says {stated:,}"
         return ""
@@ -42,6 +43,8 @@ class SnapshotCheck:
 
 @dataclass
 class DayTotals:
+    """What the journals of all partitions say of one business date."""
+
     venues: set[str] = field(default_factory=set)
     """Those that positions or a manifest have come for."""
     sources: set[Partition] = field(default_factory=set)
@@ -54,19 +57,24 @@ class DayTotals:
     invalid: dict[str, list[RecordAddress]] = field(default_factory=dict)
     """By venue:product."""
     ends: tuple[int, ...] = ()
-    """Of its positions, in each partition."""
+    """The offset at which its positions end, in each partition that has any."""
 
 
 def day_totals(journals: Mapping[Partition, Journal], day: date) -> DayTotals:
-    totals, sums = DayTotals(), defaultdict[EventKey, Sums](Sums)
+    """Adds up one day's entries in all the journals."""
+    totals = DayTotals()
+    sums: dict[EventKey, Sums] = defaultdict(Sums)
     for source in sorted(journals):
-        if (state := journals[source].day(day)) is None:
+        state = journals[source].day(day)
+        if state is None:
             continue
-        totals.sources.update([source] if state.venues else ())
+        if state.venues:
+            totals.sources.add(source)
         if source.topic == POSITIONS:
             totals.venues.update(state.venues, (each.venue for each in state.snapshots))
             totals.is_closed |= state.closed
-            totals.ends += (state.end_offset,) * bool(state.end_offset)
+            if state.end_offset:
+                totals.ends += (state.end_offset,)
         for listing, offsets in state.invalid.items():
             totals.invalid.setdefault(listing, []).extend(RecordAddress(source, offset) for offset in offsets)
         for event in state.events:

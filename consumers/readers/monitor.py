@@ -2,9 +2,11 @@
 
 import socket
 from datetime import UTC, datetime
+from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from socketserver import TCPServer
 from threading import Event, Thread
+from typing import NamedTuple
 
 import structlog
 from prometheus_client import CONTENT_TYPE_LATEST, Gauge, generate_latest
@@ -14,36 +16,55 @@ from ..service.member import Member
 from .status import Overview, Status
 
 REFRESH_SECONDS = 10
+_REQUEST_SECONDS = 10
+_JOIN_SECONDS = 30
 logger = structlog.get_logger()
 
 
+class _Response(NamedTuple):
+    status: HTTPStatus
+    body: bytes
+    content_type: str = "text/plain; charset=utf-8"
+
+
+def _response_to(path: str, member: Member, metrics: Metrics) -> _Response:
+    if path == "/metrics":
+        return _Response(HTTPStatus.OK, generate_latest(metrics.registry), CONTENT_TYPE_LATEST)
+    checks = {"/healthz": member.is_healthy, "/readyz": member.is_ready}
+    if path not in checks:
+        return _Response(HTTPStatus.NOT_FOUND, b"try /metrics, /healthz or /readyz\n")
+    if checks[path]:
+        return _Response(HTTPStatus.OK, b"ok\n")
+    return _Response(HTTPStatus.SERVICE_UNAVAILABLE, b"not ok\n")
+
+
 class Monitor:
-    """It has threads and Kafka clients of its own, so it goes on reporting when the member is stuck."""
+    """Reports on a member over HTTP, from when it is made until it is closed.
+
+    It has threads and Kafka clients of its own, so it goes on reporting when the member is stuck.
+    """
 
     def __init__(self, host: str, port: int, member: Member, metrics: Metrics, overview: Overview) -> None:
-        self._metrics, self._overview, self._stop = metrics, overview, Event()
+        self._metrics = metrics
+        self._overview = overview
+        self._stop = Event()
         self._labels: dict[Gauge, set[tuple[str, ...]]] = {}
+        """The labels that each gauge was last given."""
 
         class Handler(BaseHTTPRequestHandler):
-            timeout = 10
+            timeout = _REQUEST_SECONDS
 
             def do_GET(self) -> None:
-                checks = {"/healthz": member.is_healthy, "/readyz": member.is_ready}
-                path, kind = self.path.partition("?")[0], "text/plain; charset=utf-8"
-                if path == "/metrics":
-                    code, body, kind = 200, generate_latest(metrics.registry), CONTENT_TYPE_LATEST
-                elif path in checks:
-                    code, body = (200, b"ok\n") if checks[path] else (503, b"not ok\n")
-                else:
-                    code, body = 404, b"try /metrics, /healthz or /readyz\n"
-                self.send_response(code)
-                self.send_header("Content-Type", kind)
-                self.send_header("Content-Length", str(len(body)))
+                path, _, _ = self.path.partition("?")
+                response = _response_to(path, member, metrics)
+                self.send_response(response.status)
+                self.send_header("Content-Type", response.content_type)
+                self.send_header("Content-Length", str(len(response.body)))
                 self.end_headers()
-                self.wfile.write(body)
+                self.wfile.write(response.body)
 
             def log_message(self, *_: object) -> None:
-                """A probe every few seconds is no news."""
+                """Logs nothing, since a probe every few seconds is no news."""
 
         class Server(ThreadingHTTPServer):
             address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
@@ -58,11 +79,12 @@ class Monitor:
         logger.info("serving metrics", host=host, port=self._server.server_address[1])
 
     def close(self) -> None:
+        """Stops serving and refreshing, and waits for both threads."""
         self._stop.set()
         self._server.shutdown()
         self._server.server_close()
         for thread in self._threads:
-            thread.join(30)
+            thread.join(_JOIN_SECONDS)
 
     def _refresh(self) -> None:
         while True:
@@ -78,14 +100,18 @@ class Monitor:
         overdue = [event.key for event in status.events if event.is_overdue]
         metrics.events_due.set(len(overdue))
         self._replace(metrics.event_due, dict.fromkeys(overdue, 1))
-        self._replace(metrics.lag, {(p.topic, str(p.number)): lag for p, lag in status.progress.lag().items()})
+        lags = {(partition.topic, str(partition.number)): lag for partition, lag in status.progress.lag().items()}
+        self._replace(metrics.lag, lags)
         self._replace(metrics.open_exceptions, dict(status.open_exceptions))
         self._replace(metrics.hanging, {(each.topic, str(each.number)): 1 for each in status.hanging})
         metrics.awaiting_approval.set(sum(event.awaits_approval for event in status.events))
         metrics.status_time.set_to_current_time()
 
     def _replace(self, gauge: Gauge, values: dict[tuple[str, str], int]) -> None:
-        """Never clears first: a scrape in between would end an alert that should go on."""
+        """Gives a gauge these values and no others.
+
+        It never clears first: a scrape in between would end an alert that should go on.
+        """
         for labels, value in values.items():
             gauge.labels(*labels).set(value)
         for stale in self._labels.get(gauge, set()) - values.keys():

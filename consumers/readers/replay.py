@@ -1,10 +1,11 @@
 """Copies the inputs and the journal under a new prefix, where a member can then rebuild the outputs."""
 
-from collections import Counter, defaultdict, deque
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from datetime import date, datetime
-from typing import Any
+from functools import partial
+from typing import NamedTuple
 from uuid import uuid4
 
 from ...engine.replanning import fault_in
@@ -34,7 +35,7 @@ from ...schemas.topics import (
 from ...schemas.wire import Wire
 from ..log.decisions import Decisions
 from ..log.decoding import STAYS_REFUSED, Decoder
-from ..log.history import History
+from ..log.history import History, Timeline, Version
 from ..log.interface import AgedOut, Batch, Log, Meter, Record, scan
 from ..log.journal import Journal
 from ..log.note import Note
@@ -44,29 +45,63 @@ from ..service.planning_step import decoded
 from ..service.selector import Selector
 from .carried import CarriedDays
 
-Pairs = Sequence[tuple[bytes | None, bytes | None]]
+Pair = tuple[bytes | None, bytes | None]
+"""A record's key and value."""
+Pairs = Sequence[Pair]
 Write = Callable[[str, Mapping[int, Pairs]], None]
 """Writes records to one of the new topics, by partition, in one transaction."""
 
 
+class _Place(NamedTuple):
+    """How far the old group had come in one partition."""
+
+    offset: int
+    note: Note
+
+
+def _readable_places(source: Log, inputs: list[Partition]) -> dict[Partition, _Place]:
+    places = {}
+    for partition, committed in source.committed(inputs).items():
+        with suppress(ExdateError):
+            places[partition] = _Place(committed.offset, Note.of(partition, committed))
+    return places
+
+
+def _last_versions(timeline: Timeline) -> list[Version]:
+    return [versions[-1] for _, versions in sorted(timeline.versions.items())]
+
+
+def _first_partition(_key: bytes | None) -> int:
+    return 0
+
+
 class Replay:
-    """It makes do with what is left: the group's offsets and the adjustments may be lost or damaged."""
+    """Reads the state of the old topics when made, and then `copy` fills the new ones.
+
+    It makes do with what is left: the group's offsets and the adjustments may be lost or damaged.
+
+    Three partitionings meet here: `_old` is the one that the group worked under, `_current` is what each of the old
+    topics has today, and `_new` is that of the new topics.
+    """
 
     def __init__(
         self, source: Log, wire: Wire, partitioner: str, say: Callable[[str], None], meter: Meter = lambda *_: None
     ) -> None:
-        self._source, self._wire, self._say, self._meter = source, wire, say, meter
+        self._source = source
+        self._wire = wire
+        self._say = say
+        self._meter = meter
         # Partitions may have been added to one of the two topics alone.
-        self._now = {topic: Partitioning(source.partition_count(topic), partitioner) for topic in (POSITIONS, ORDERS)}
-        inputs = [EVENT_LOG, *(partition for topic, now in self._now.items() for partition in now.of(topic))]
-        self._committed: dict[Partition, tuple[int, Note]] = {}
-        for partition, committed in source.committed(inputs).items():
-            with suppress(ExdateError):
-                self._committed[partition] = committed.offset, Note.of(partition, committed)
-        notes = [note for _, note in self._committed.values()]
+        self._current = {
+            topic: Partitioning(source.partition_count(topic), partitioner) for topic in (POSITIONS, ORDERS)
+        }
+        inputs = [EVENT_LOG, *self._current[POSITIONS].of(POSITIONS), *self._current[ORDERS].of(ORDERS)]
+        self._committed = _readable_places(source, inputs)
+        notes = [place.note for place in self._committed.values()]
         fewest = Partitioning(min(map(source.partition_count, (POSITIONS, ORDERS, PAYMENTS))), partitioner)
         self._old = Partitioning(notes[0].partitions, notes[0].partitioner) if notes else fewest
-        self._decisions, self.history = Decisions(source, wire).load(), History(source, wire)
+        self._decisions = Decisions(source, wire).load()
+        self.history = History(source, wire)
         if not self._decisions.is_complete:
             raise ExdateError("these topics are an unfinished replay; replay the ones that it was made from")
         try:
@@ -82,16 +117,21 @@ class Replay:
         }
         self._starts = source.starts([*inputs, PRICE_LOG, SNAPSHOT_LOG])
         self._refused_again: Counter[Partition] = Counter()
+        """How many of each partition's invalid records have been copied, and so will be counted anew."""
         for topic, days in self._days.items():
             for partition in self._old.of(topic):
                 days.take(partition, self._note(partition), self._starts[partition], self._handled(partition))
 
     @property
     def closed_days(self) -> set[date]:
+        """The days whose positions are not replayed, as some of them have aged out."""
         return self._days[POSITIONS].closed
 
     def copy(self, write: Write, new: Partitioning, old_prefix: str, now: datetime) -> None:
-        self._write, self._new, history = write, new, self.history
+        """Fills the new topics. Members refuse them until the last record, which marks the generation complete."""
+        self._write = write
+        self._new = new
+        history = self.history
 
         def decide(decided: Iterable[Decided]) -> None:
             write(DECISIONS, {0: [decision_record(each, "exdate replay", now) for each in decided]})
@@ -99,26 +139,30 @@ class Replay:
         losses = (*self._decisions.losses, *self._losses(now.date()))
         generation = Generation(name=uuid4().hex[:8], replayed_from=old_prefix, is_complete=False, losses=losses)
         decide([generation])
-        self._copy(DECISION_LOG, lambda _: 0, self._lasting_decisions)
-        in_force = [history.adjustment(versions[-1]) for _, versions in sorted(history.released.versions.items())]
-        pending = [history.adjustment(v[-1]) for _, v in sorted(history.versions.items()) if v[-1].awaits_approval]
+        self._copy(DECISION_LOG, _first_partition, self._lasting_decisions)
+        in_force = [history.adjustment(version) for version in _last_versions(history.released)]
+        pending = [history.adjustment(version) for version in _last_versions(history) if version.awaits_approval]
         if self._decisions.required_after is None:
             decide(self._carried(filter(self._follows_from_its_inputs, in_force)))
         else:
             decide([ApprovalRequired(step=0), *self._carried(in_force), *self._carried(pending, awaits_approval=True)])
-        # An input that has aged out lives on in its adjustment. It goes first, so that anything newer replaces it.
-        adjustments = [*in_force, *pending]
-        if self._starts[EVENT_LOG]:
-            write(EVENTS, {0: list(event_records((text for a in adjustments for text in a.texts), self._wire))})
-        if self._starts[PRICE_LOG]:
-            write(PRICES, {0: list(price_records((fact for a in adjustments for fact in a.facts), self._wire))})
+        self._restore_aged_inputs([*in_force, *pending])
         for topic in (EVENTS, PRICES, SNAPSHOTS):
             for number in range(self._source.partition_count(topic)):
-                self._copy(Partition(topic, number), lambda _: 0, self._without_acknowledged)
+                self._copy(Partition(topic, number), _first_partition, self._without_acknowledged)
         for topic in (POSITIONS, ORDERS):
             self._copy_accounts(topic)
         self._copy_journal()
         decide([generation.model_copy(update={"is_complete": True})])
+
+    def _restore_aged_inputs(self, adjustments: list[Adjustment]) -> None:
+        """An input that has aged out lives on in its adjustment. It goes first, so that anything newer replaces it."""
+        if self._starts[EVENT_LOG] != 0:
+            texts = (text for adjustment in adjustments for text in adjustment.texts)
+            self._write(EVENTS, {0: list(event_records(texts, self._wire))})
+        if self._starts[PRICE_LOG] != 0:
+            facts = (fact for adjustment in adjustments for fact in adjustment.facts)
+            self._write(PRICES, {0: list(price_records(facts, self._wire))})
 
     @staticmethod
     def _carried(adjustments: Iterable[Adjustment], *, awaits_approval: bool = False) -> Iterator[CarriedAdjustment]:
@@ -128,22 +172,28 @@ class Replay:
             yield CarriedAdjustment(record=wire.encode(ADJUSTMENTS, record))
 
     def _follows_from_its_inputs(self, adjustment: Adjustment) -> bool:
-        if fault := fault_in(adjustment, filter(None, map(self.history.at, self.history.group(adjustment.key)))):
+        related = filter(None, map(self.history.at, self.history.group(adjustment.key)))
+        fault = fault_in(adjustment, related)
+        if fault:
             self._say(f"{adjustment.event_id} is planned anew, as its adjustment {fault}")
         return not fault
 
     def _note(self, partition: Partition) -> Note | None:
+        """The note that covers a partition. Prices and manifests have none of their own, so it is their reader's."""
         reader = {PRICE_LOG: EVENT_LOG, SNAPSHOT_LOG: Partition(POSITIONS, 0)}.get(partition, partition)
-        return self._committed[reader][1] if reader in self._committed else None
+        return self._committed[reader].note if reader in self._committed else None
 
     def _handled(self, partition: Partition) -> int:
-        """If the offsets are lost, the journal still says about how far the group came."""
+        """How far the group came in a partition. If the offsets are lost, the journal still says about how far."""
         if partition in self._committed:
-            return self._committed[partition][0]
-        if note := self._note(partition):
+            return self._committed[partition].offset
+        note = self._note(partition)
+        if note:
             return note.prices if partition == PRICE_LOG else note.snapshots
         journal = self._journals[partition]
-        return journal.handled if partition.topic in self._days or journal.reached else self._starts.get(partition, 0)
+        if partition.topic in self._days or journal.reached:
+            return journal.handled
+        return self._starts.get(partition, 0)
 
     def _losses(self, today: date) -> Iterator[Loss]:
         for partition, start in sorted(self._starts.items()):
@@ -152,6 +202,8 @@ class Replay:
                 yield Loss(name=self._decisions.subject_of(partition), last_day=today)
 
     def _lasting_decisions(self, _: Partition, batch: Batch) -> Batch:
+        """Leaves out the decisions that a replay makes anew, and the unreadable ones that have been acknowledged."""
+
         def lasts(record: Record) -> bool:
             with suppress(InvalidRecord):
                 decided = self._wire.decode(DECISIONS, Decision, record.value).decision
@@ -164,46 +216,63 @@ class Replay:
         refusals: list[Refusal] = []
         if self._journals[partition].refused():
             decoder = Decoder(self._wire, partition.topic, self._note(partition))
-            deque(decoded(decoder, MODELS[partition.topic], batch, refusals), maxlen=0)
+            for _ in decoded(decoder, MODELS[partition.topic], batch, refusals):
+                pass  # Only the refusals are wanted.
         return self._without(partition, batch, refusals, set())
 
     def _without(self, partition: Partition, batch: Batch, refusals: list[Refusal], dropped: set[int]) -> Batch:
-        """An invalid record is refused again, unless someone has closed it, or the new topics might take it."""
-        refused = [refused for refused in self._journals[partition].refused() if refused.code == INVALID_RECORD]
-        for offset, _, _, cause in (each for each in refusals if refused and each.offset <= refused[0].last_offset):
-            if cause.endswith(STAYS_REFUSED) or self._decisions.closing_record(partition, INVALID_RECORD, offset):
-                dropped.add(offset)
+        """The batch without the offsets in `dropped`, and without the invalid records that should not be copied.
+
+        An invalid record is refused again, unless someone has closed it, or the new topics might take it.
+        """
+        counted = next((each for each in self._journals[partition].refused() if each.code == INVALID_RECORD), None)
+        for refusal in refusals:
+            if counted is None or refusal.offset > counted.last_offset:
+                continue  # The old group never came to it.
+            might_be_taken = refusal.cause.endswith(STAYS_REFUSED)
+            if might_be_taken or self._decisions.closing_record(partition, INVALID_RECORD, refusal.offset):
+                dropped.add(refusal.offset)
             else:
                 self._refused_again[partition] += 1
         return batch.where(lambda record: record.offset not in dropped) if dropped else batch
 
     def _copy_accounts(self, topic: str) -> None:
-        old, now, new, closed = self._old, self._now[topic], self._new, self._days[topic].closed
-        selector = Selector(topic, self._wire, old, self.history)
+        """Copies the positions or the orders, each account to its new partition."""
+        current = self._current[topic]
+        closed = self._days[topic].closed
+        selector = Selector(topic, self._wire, self._old, self.history)
 
         def replayable(partition: Partition, batch: Batch) -> Batch:
-            """A closed day's records have had their answer. One that has not will be refused there."""
+            """Leaves out a closed day's records that have had their answer. One that has not will be refused there."""
             selection = selector.select(partition, batch, Decoder(self._wire, topic, self._note(partition)))
-            offsets = (offset for day in closed & selection.rows.keys() for offset in selection.on(day).offset.tolist())
             handled = self._handled(partition)
             selector.forget_all_but({snapshot.day for snapshot in selection.firsts})
-            return self._without(partition, batch, selection.refusals, {each for each in offsets if each < handled})
+            answered: set[int] = set()
+            for day in closed & selection.rows.keys():
+                answered |= {offset for offset in selection.on(day).offset.tolist() if offset < handled}
+            return self._without(partition, batch, selection.refusals, answered)
 
         if closed:
             self._say(f"{len(closed):,} days of {topic} have aged out; they are not replayed, and stay closed to input")
         # After partitions were added, an account has records in its old partition and then in its new one.
-        for is_earlier in (True, False) if old != now else (True,):
-            for partition in now.of(topic):
+        # A second pass copies the later ones, which keeps their order.
+        passes = [False] if self._old == current else [False, True]
+        for is_second_pass in passes:
+            for partition in current.of(topic):
+                self._copy(partition, partial(self._destination, partition, is_second_pass), replayable)
 
-                def destination(key: bytes | None, at: int = partition.number, early: bool = is_earlier) -> int | None:
-                    was_home, is_home = (key is not None and each.partition_of(key) == at for each in (old, now))
-                    if early != (was_home or not is_home):
-                        return None
-                    home = new.partition_of(key or b"")
-                    # A record that was refused for being on the wrong partition is refused again.
-                    return home if was_home or is_home else (home + 1) % new.partitions
-
-                self._copy(partition, destination, replayable)
+    def _destination(self, found_in: Partition, is_second_pass: bool, key: bytes | None) -> int | None:
+        """The new partition for an account's records; None if they belong to the other pass."""
+        was_home = key is not None and self._old.partition_of(key) == found_in.number
+        is_home = key is not None and self._current[found_in.topic].partition_of(key) == found_in.number
+        has_moved_here = is_home and not was_home
+        if has_moved_here != is_second_pass:
+            return None
+        home = self._new.partition_of(key or b"")
+        if was_home or is_home:
+            return home
+        # A record that was refused for being on the wrong partition is refused again.
+        return (home + 1) % self._new.partitions
 
     def _copy(
         self,
@@ -211,18 +280,24 @@ class Replay:
         destination: Callable[[bytes | None], int | None],
         kept: Callable[[Partition, Batch], Batch],
     ) -> None:
+        """Copies the records that `kept` leaves in each batch, to the partition that `destination` gives each key."""
         end = self._source.ends([partition])[partition]
         for batch in self._as_at_the_start(partition, end):
-            places, records = {key: destination(key) for key in set(batch.keys)}, defaultdict[int, list[Any]](list)
+            number_by_key = {key: destination(key) for key in set(batch.keys)}
+            records: dict[int, list[Pair]] = defaultdict(list)
             wanted = kept(partition, batch)
             for key, value in zip(wanted.keys, wanted.values, strict=True):
-                if (number := places[key]) is not None:
+                number = number_by_key[key]
+                if number is not None:
                     records[number].append((key, value))
             self._write(partition.topic, records)
             self._meter(f"copying {partition}", batch.next_offset, end)
 
     def _as_at_the_start(self, partition: Partition, end: int) -> Iterator[Batch]:
-        """Which days are closed was settled then, so a day that lost records since would be left open, and unpaid."""
+        """Every record that a partition had when the replay began. It fails if any has aged out since.
+
+        Which days are closed was settled then, so a day that lost records since would be left open, and unpaid.
+        """
         start = self._starts.get(partition, self._source.starts([partition])[partition])
         try:
             yield from scan(self._source, partition, start, end)
@@ -231,19 +306,25 @@ class Replay:
                 f"records of {partition} aged out during the replay; replay again, to another prefix"
             ) from None
 
-    def _copy_journal(self) -> None:
+    def _inherited_refusals(self) -> Counter[tuple[Partition, str]]:
+        """How many refusals stay open although their records will not be refused again, by new partition and code."""
         inherited: Counter[tuple[Partition, str]] = Counter()
         for source, journal in list(self._journals.items()):
             for refused in journal.refused():
-                again = self._refused_again[source] * (refused.code == INVALID_RECORD)
+                again = self._refused_again[source] if refused.code == INVALID_RECORD else 0
                 home = Partition(source.topic, source.number % self._new.partitions)
                 inherited[home, refused.code] += max(0, self._decisions.still_open(source, refused) - again)
+        return inherited
+
+    def _copy_journal(self) -> None:
+        inherited = self._inherited_refusals()
         for source in (*self._new.inputs(), PRICE_LOG, SNAPSHOT_LOG):
-            journal, days = Journal(source), self._days.get(source.topic)
-            for state in days.for_partition(source.number, self._new.partitions) if days else ():
-                journal.put(state)
-            for (home, code), count in (+inherited).items():
-                if home == source:
+            journal = Journal(source)
+            if source.topic in self._days:
+                for state in self._days[source.topic].for_partition(source.number, self._new.partitions):
+                    journal.put(state)
+            for (home, code), count in inherited.items():
+                if home == source and count > 0:
                     journal.put(Refused(code=code, count=count))
             outbox = journal.changes()
             self._write(JOURNAL, {source.number: list(zip(outbox.keys[JOURNAL], outbox.values[JOURNAL], strict=True))})
