@@ -16,8 +16,11 @@ from .report import AuditReport
 
 @dataclass(frozen=True)
 class Evidence:
-    """A cut through a live system. What the group had committed at `progress` is audited, and all of that lies
-    before `ends`. What lies before `ends` had been committed at `later`."""
+    """All that an audit has read of a live system, cut at one moment.
+
+    What the group had committed at `progress` is audited, and all of that lies before `ends`. What lies before `ends`
+    had been committed at `later`.
+    """
 
     log: Log
     wire: Wire
@@ -30,6 +33,7 @@ class Evidence:
     days: set[date] | None
     """The snapshots in scope; None for all."""
     event_ids: list[bytes]
+    """The events in scope."""
     report: AuditReport
     meter: Meter
     every_record: bool

@@ -6,7 +6,7 @@ from ...engine.revisions import Facts, Link, Texts, held_facts, linked, restate,
 from ...producers.exceptions import ExceptionWriter, Refusal
 from ...producers.outbox import Outbox
 from ...schemas.event import Event, EventKey
-from ...schemas.market import MarketData
+from ...schemas.market import MarketData, Subject
 from ...schemas.topics import ADJUSTMENTS, EVENT_LOG, EVENTS, EXCEPTIONS, PRICE_LOG, PRICES, Partition
 from ...schemas.wire import Wire
 from ..log.decoding import Decoder
@@ -20,17 +20,25 @@ from .report import AuditReport, Difference, Kind
 
 
 class PlanAudit:
+    """Checks what the planner has published, up to the step of `progress`, against the events and prices topics."""
+
     def __init__(self, log: Log, wire: Wire, history: History, progress: Progress, report: AuditReport) -> None:
-        self._log, self._wire, self._history, self._progress, self._report = log, wire, history, progress, report
+        self._log = log
+        self._wire = wire
+        self._history = history
+        self._progress = progress
+        self._report = report
         self._step = progress.step
-        self._versions = {
-            key: past
-            for key, versions in history.versions.items()
-            if (past := [v for v in versions if v.step <= self._step])
-        }
+        self._versions: dict[EventKey, list[Version]] = {}
+        """Each event's versions, up to the audited step."""
+        for key, versions in history.versions.items():
+            audited = [version for version in versions if version.step <= self._step]
+            if audited:
+                self._versions[key] = audited
         self._refusals: dict[Partition, list[Refusal]] = {EVENT_LOG: [], PRICE_LOG: []}
 
     def run(self, later: Progress) -> None:
+        """Adds the differences to the report. `later` is the group's progress after the adjustments were read."""
         for key, versions in self._history.versions.items():
             if versions[-1].step > later.step and later.step == self._step:
                 self._note("extra", key, versions[-1], "is from a step that the planner never committed")
@@ -44,8 +52,10 @@ class PlanAudit:
         return [(key, version) for key, versions in self._versions.items() for version in versions]
 
     def _check_events(self) -> None:
-        history, decoder = self._history, self._decoder(EVENTS)
-        complete = not self._log.starts([EVENT_LOG])[EVENT_LOG]
+        """Each event's last version holds its latest texts, and no version holds a text that was never sent."""
+        history = self._history
+        decoder = self._decoder(EVENTS)
+        complete = self._is_complete(EVENT_LOG)
         held = {key: history.adjustment(versions[-1]).texts for key, versions in self._versions.items()}
         latest: dict[EventKey, Texts] = {} if complete else dict(held)
         seen = set()
@@ -62,16 +72,20 @@ class PlanAudit:
                 self._report.add(difference, texts[0].effective_date)
             elif held[key] != texts:
                 self._note("wrong", key, self._versions[key][-1], f"does not hold revision {texts[0].revision} as sent")
-        for key, version in self._each_version() if complete else ():
+        if not complete:
+            return
+        for key, version in self._each_version():
             if any(hash(text.model_dump_json()) not in seen for text in history.adjustment(version).texts):
                 self._note("extra", key, version, "holds a text that is not in the events topic")
 
     def _check_prices(self) -> None:
-        history, decoder = self._history, self._decoder(PRICES)
-        complete = not self._log.starts([PRICE_LOG])[PRICE_LOG]
-        wanted = {
-            subject for _, version in self._each_version() for subject in subjects_of(history.adjustment(version))
-        }
+        """Each event's last version holds the latest market data, and no version holds any that was never sent."""
+        history = self._history
+        decoder = self._decoder(PRICES)
+        complete = self._is_complete(PRICE_LOG)
+        wanted: set[Subject] = set()
+        for _, version in self._each_version():
+            wanted |= subjects_of(history.adjustment(version))
         facts: Facts = {} if complete else held_facts(history.standing(self._step))
         seen = set()
         for batch in scan_all(self._log, PRICE_LOG, self._progress.offsets[PRICE_LOG]):
@@ -88,21 +102,30 @@ class PlanAudit:
                 self._note("wrong", key, version, "does not hold the latest closes and open interest")
 
     def _check_arithmetic(self) -> None:
+        """Each version is what the engine works out from the inputs that it holds."""
         history = self._history
 
-        def ever(key: EventKey) -> frozenset[Link]:
+        def links_ever(key: EventKey) -> frozenset[Link]:
             return frozenset().union(*(version.links for version in self._versions.get(key, ())))
 
         for key, version in self._each_version():
-            related, published = linked(ever(key), history.keys_by_link.__getitem__, ever), history.adjustment(version)
+            related = linked(links_ever(key), history.keys_by_link.__getitem__, links_ever)
+            published = history.adjustment(version)
+            steps = {version.step}
             # The last version must also be right now, or a change to a related event was missed.
-            for step in {version.step, self._step} if version is self._versions[key][-1] else {version.step}:
-                if fault := fault_in(published, filter(None, (history.at(other, step) for other in related))):
+            if version is self._versions[key][-1]:
+                steps.add(self._step)
+            for step in steps:
+                related_then = (history.at(other, step) for other in related)
+                fault = fault_in(published, filter(None, related_then))
+                if fault:
                     self._note("wrong", key, version, fault)
                     break
 
     def _check_exceptions(self) -> None:
-        outbox, partition = Outbox(), Partition(EXCEPTIONS, 0)
+        """The planner's standing exceptions are those that its findings and its refused records call for."""
+        outbox = Outbox()
+        partition = Partition(EXCEPTIONS, 0)
         for adjustment in self._history.standing(self._step):
             writer = ExceptionWriter(outbox, Wire(), EVENT_LOG, self._step)
             writer.update(str(adjustment.key), {}, findings_of(adjustment))
@@ -121,10 +144,16 @@ class PlanAudit:
             ledger.settle({entry.id: entry for entry in expected if isinstance(entry, Entry)})
 
     def _is_settled(self, entry: Entry, starts: dict[Partition, int]) -> bool:
+        """Whether an exception is the planner's, from before the cut, and about nothing that has aged out."""
         source = Partition(entry.label.decode(), 0)
         if source not in self._refusals or entry.step > self._step:
             return False
-        return entry.source_offset < 0 or starts[source] <= entry.source_offset < self._progress.offsets[source]
+        cites_no_record = entry.source_offset < 0
+        return cites_no_record or starts[source] <= entry.source_offset < self._progress.offsets[source]
+
+    def _is_complete(self, partition: Partition) -> bool:
+        """Whether none of its records has aged out."""
+        return self._log.starts([partition])[partition] == 0
 
     def _decoder(self, topic: str) -> Decoder:
         return Decoder(self._wire, topic, self._progress.notes[EVENT_LOG])

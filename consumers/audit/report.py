@@ -6,6 +6,7 @@ from datetime import date
 from typing import Literal
 
 from ...schemas.errors import quoted
+from ...schemas.event import event_ids_in
 
 MAX_LISTED = 1000
 Kind = Literal["missing", "extra", "duplicate", "wrong", "unreadable"]
@@ -21,15 +22,19 @@ class Scope:
 
     @property
     def is_everything(self) -> bool:
+        """Whether it leaves nothing out."""
         return self == Scope()
 
     def covers(self, event_ids: str, effective_date: date | None) -> bool:
-        named = self.event_id is None or self.event_id in event_ids.split("+")
+        """Whether a record with this `event_id` field is in scope. An unknown date is in any range."""
+        named = self.event_id is None or self.event_id in event_ids_in(event_ids)
         return named and (effective_date is None or self.first_day <= effective_date <= self.last_day)
 
 
 @dataclass(frozen=True)
 class Difference:
+    """One way in which the published records are not what the inputs call for."""
+
     kind: Kind
     topic: str
     partition: int
@@ -40,17 +45,20 @@ class Difference:
     detail: str
 
     def __str__(self) -> str:
-        place = f"{self.topic}[{self.partition}]" + ("" if self.offset is None else f" offset {self.offset}")
-        about = [
-            f", {name} {quoted(value)}"
-            for name, value in (("event", self.event_id), ("account", self.account))
-            if value
-        ]
-        return f"{self.kind}: {place}{''.join(about)}: {self.detail}"
+        place = f"{self.topic}[{self.partition}]"
+        if self.offset is not None:
+            place += f" offset {self.offset}"
+        if self.event_id:
+            place += f", event {quoted(self.event_id)}"
+        if self.account:
+            place += f", account {quoted(self.account)}"
+        return f"{self.kind}: {place}: {self.detail}"
 
 
 @dataclass
 class AuditReport:
+    """Collects an audit's differences, and counts what it has read."""
+
     scope: Scope = field(default_factory=Scope)
     inputs_read: int = 0
     outputs_read: int = 0
@@ -62,21 +70,24 @@ class AuditReport:
     checked_twice: int = 0
     """The inputs that also had a second opinion."""
     _named: set[tuple[object, ...]] = field(default_factory=set)
+    """The accounts and the records that have a difference, each with its topic."""
 
     def add(self, difference: Difference, effective_date: date | None = None, *, unless_known: bool = False) -> None:
-        """Two checks can find one fault, so the second passes over an account that has a difference in the topic."""
-        if unless_known and (difference.topic, difference.account) in self._named:
+        """Counts a difference that is in scope. An unreadable record is in any scope, and counts once.
+
+        Two checks can find one fault, so with `unless_known` the second passes over an account that has a difference
+        in the topic.
+        """
+        account = difference.topic, difference.account
+        record = difference.topic, difference.partition, difference.offset
+        if unless_known and account in self._named:
             return
-        if (
-            difference.kind == "unreadable"
-            and (difference.topic, difference.partition, difference.offset) in self._named
-        ):
+        if difference.kind == "unreadable":
+            if record in self._named:
+                return
+        elif not self.scope.covers(difference.event_id, effective_date):
             return
-        if difference.kind == "unreadable" or self.scope.covers(difference.event_id, effective_date):
-            self.counts[difference.kind] += 1
-            self._named |= {
-                (difference.topic, difference.account),
-                (difference.topic, difference.partition, difference.offset),
-            }
-            if len(self.differences) < MAX_LISTED:
-                self.differences.append(difference)
+        self.counts[difference.kind] += 1
+        self._named |= {account, record}
+        if len(self.differences) < MAX_LISTED:
+            self.differences.append(difference)

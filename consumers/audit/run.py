@@ -1,4 +1,4 @@
-"""The whole audit."""
+"""Runs the whole audit: the adjustments, their approvals, and then each partition's results."""
 
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -7,7 +7,7 @@ from ...schemas.errors import ExdateError, quoted
 from ...schemas.topics import ADJUSTMENT_LOG, INPUTS, MODELS, ORDERS, POSITIONS
 from ...schemas.wire import Wire
 from ..log.decisions import Decisions
-from ..log.history import History
+from ..log.history import History, Version
 from ..log.interface import PATIENCE_SECONDS, Log, Meter, await_stable, finish
 from ..log.progress import Progress
 from ..service.migration import read_journals
@@ -25,32 +25,44 @@ from .spool import Spool
 def audit(
     log: Log, wire: Wire, scope: Scope, meter: Meter = lambda *_: None, *, every_record: bool = False
 ) -> AuditReport:
+    """Works out again what should have been published for the events in scope, and reports every difference."""
     progress = Progress.read(log)
-    partitioning, report = progress.partitioning, AuditReport(scope, not_yet_handled=sum(progress.lag().values()))
-    ends = log.ends(partition for topic in MODELS if topic not in INPUTS for partition in partitioning.of(topic))
+    partitioning = progress.partitioning
+    report = AuditReport(scope, not_yet_handled=sum(progress.lag().values()))
+    published_topics = [topic for topic in MODELS if topic not in INPUTS]
+    ends = log.ends(partition for topic in published_topics for partition in partitioning.of(topic))
     await_stable(log, ends, PATIENCE_SECONDS)
-    history, decisions = History(log, wire), Decisions(log, wire).load()
+    history = History(log, wire)
+    decisions = Decisions(log, wire).load()
     finish(history.catch_up(ends[ADJUSTMENT_LOG]))
-    journals, later = read_journals(log, wire, history, partitioning, progress.committed()), Progress.read(log)
+    journals = read_journals(log, wire, history, partitioning, progress.committed())
+    later = Progress.read(log)
     if history.step < progress.step:
         raise ExdateError(f"the planner has committed step {progress.step}, but the adjustments end at {history.step}")
-    chosen = [
-        (key.event_id, version)
-        for key, versions in history.versions.items()
-        for version in versions
-        if scope.is_everything or scope.covers(key.event_id, history.adjustment(version).effective_date)
-    ]
+    chosen = _versions_in_scope(history, scope)
     PlanAudit(log, wire, history, progress, report).run(later)
     check_approvals(history, decisions, progress, report)
     if scope.event_id and not chosen and not report.counts:
         raise ExdateError(f"no event {quoted(scope.event_id)} has been planned in that range of dates")
     days = None if scope.is_everything else {day for _, version in chosen for day in version.days}
-    names = sorted({event_id.encode() for event_id, _ in chosen})
     evidence = Evidence(
-        log, wire, history, decisions, journals, progress, ends, later, days, names, report, meter, every_record
+        log=log,
+        wire=wire,
+        history=history,
+        decisions=decisions,
+        journals=journals,
+        progress=progress,
+        ends=ends,
+        later=later,
+        days=days,
+        event_ids=sorted({event_id.encode() for event_id, _ in chosen}),
+        report=report,
+        meter=meter,
+        every_record=every_record,
     )
     for topic in (POSITIONS, ORDERS):
-        selector, schedules = Selector(topic, wire, partitioning, history), Schedules(history.timeline_of(topic))
+        selector = Selector(topic, wire, partitioning, history)
+        schedules = Schedules(history.timeline_of(topic))
         # Another sample each night, and the same one if the same log is audited twice.
         sample = Sample(selector, sum(ends.values()), every_record)
         for source in partitioning.of(topic):
@@ -58,3 +70,14 @@ def audit(
             with TemporaryDirectory(prefix="exdate-audit-") as folder:
                 partition_audit.run(Spool(Path(folder), len(partition_audit.span)))
     return report
+
+
+def _versions_in_scope(history: History, scope: Scope) -> list[tuple[str, Version]]:
+    """Each version that the scope covers, with its event's id."""
+    chosen = []
+    for key, versions in history.versions.items():
+        for version in versions:
+            # An audit of everything need not decode the version.
+            if scope.is_everything or scope.covers(key.event_id, history.adjustment(version).effective_date):
+                chosen.append((key.event_id, version))
+    return chosen
