@@ -15,7 +15,8 @@ from ..schemas.topics import MAX_MESSAGE_BYTES
 Client = TypeVar("Client")
 Answer = TypeVar("Answer")
 PARTITIONERS: dict[str, Callable[[bytes, int], int]] = {"murmur2": murmur2, "crc32": consistent, "fnv1a": fnv1a}
-CONNECT_SECONDS, SETTLING_SECONDS = 6, 10
+CONNECT_SECONDS = 6
+SETTLING_SECONDS = 10
 
 _COMMON = {
     "client.id": "exdate",
@@ -31,7 +32,7 @@ _PRODUCER = {
     "linger.ms": 20,
     "batch.size": 900_000,
     "message.max.bytes": MAX_MESSAGE_BYTES,
-    "queue.buffering.max.kbytes": 32 << 10,
+    "queue.buffering.max.kbytes": 32 * 1024,
     "queue.buffering.max.messages": 100_000,
     "delivery.report.only.error": True,
     "transaction.timeout.ms": 60_000,
@@ -41,7 +42,7 @@ _CONSUMER = {
     "fetch.wait.max.ms": 20,
     "fetch.error.backoff.ms": 50,
     "queued.min.messages": 40_000,
-    "queued.max.messages.kbytes": 16 << 10,
+    "queued.max.messages.kbytes": 16 * 1024,
     "session.timeout.ms": 20_000,
     "heartbeat.interval.ms": 1000,
     # A rebalance can wait this long for a member that was killed while it joined. Members poll between transactions.
@@ -59,7 +60,12 @@ _CONSUMER_FIXED = {
 }
 FIXED = {
     *_CONSUMER_FIXED,
-    *("group.id", "transactional.id", "enable.idempotence", "acks", "request.required.acks", "partitioner"),
+    "group.id",
+    "transactional.id",
+    "enable.idempotence",
+    "acks",
+    "request.required.acks",
+    "partitioner",
 }
 """A user's properties cannot change these."""
 
@@ -84,6 +90,8 @@ _REFUSED = {
 
 @dataclass(frozen=True)
 class Connection:
+    """The brokers, topic prefix and settings from which every Kafka client is made."""
+
     bootstrap_servers: str
     prefix: str = "exdate."
     partitioner: str = "murmur2"
@@ -97,33 +105,40 @@ class Connection:
     @property
     def transaction_seconds(self) -> int:
         """How long a member's transaction may stay open."""
-        return int(str(self.properties.get("transaction.timeout.ms", _PRODUCER["transaction.timeout.ms"]))) // 1000
+        milliseconds = self.properties.get("transaction.timeout.ms", _PRODUCER["transaction.timeout.ms"])
+        return int(str(milliseconds)) // 1000
 
     def topic(self, name: str) -> str:
+        """A topic's full name, with the prefix."""
         return self.prefix + name
 
     def partition_of(self, key: bytes, partitions: int) -> int:
+        """The partition in which producers place a key."""
         return PARTITIONERS[self.partitioner](key, partitions)
 
     def producer(self, transactional_id: str, **defaults: object) -> Producer:
+        """A transactional producer. The user's properties override `defaults`."""
         fixed = {"transactional.id": transactional_id, "enable.idempotence": True, "acks": "all"}
         return self._client(Producer, {**_PRODUCER, **defaults}, fixed)
 
     def consumer(self) -> Consumer:
+        """A consumer of committed records, which never commits an offset by itself."""
         return self._client(Consumer, self._consumer_defaults(), {**_CONSUMER_FIXED, "group.id": self.group_id})
 
     def offsets_reader(self) -> Consumer:
-        """It is told the group's offsets without waiting for open transactions. It must never read records."""
+        """A consumer that gets the group's offsets without waiting for open transactions. It must read no records."""
         fixed = {**_CONSUMER_FIXED, "group.id": self.group_id, "isolation.level": "read_uncommitted"}
         return self._client(Consumer, self._consumer_defaults(), fixed)
 
     def admin(self, on_error: Callable[[KafkaError], None] = lambda _: None) -> AdminClient:
+        """An admin client, which never creates a topic by asking about it."""
         return self._client(AdminClient, {}, {"error_cb": on_error, "allow.auto.create.topics": False})
 
     def reach(self) -> None:
         """Fails within seconds, and with the cause, if no broker will talk to us."""
         errors: list[KafkaError] = []
-        admin, deadline = self.admin(errors.append), monotonic() + CONNECT_SECONDS
+        admin = self.admin(errors.append)
+        deadline = monotonic() + CONNECT_SECONDS
         while monotonic() < deadline:
             try:
                 admin.list_topics(timeout=1)
@@ -132,8 +147,7 @@ class Connection:
                 admin.poll(0)
             if any(error.code() in (KafkaError._AUTHENTICATION, KafkaError._SSL) for error in errors):
                 break
-        telling = sorted(errors, key=lambda error: _TELLING.get(error.code(), 2))
-        cause = telling[0].str() if telling else "no answer"
+        cause = min(errors, key=_vagueness).str() if errors else "no answer"
         raise ExdateError(self.redacted(f"cannot connect to Kafka at {self.bootstrap_servers}: {cause}"))
 
     @contextmanager
@@ -153,8 +167,10 @@ class Connection:
             raise Unavailable(message) from None
 
     def asking(self, doing: str, ask: Callable[[], Answer]) -> Answer:
-        """For a call that may be repeated. A new topic or group, or one whose leader or coordinator has just moved,
-        answers with an error for a moment."""
+        """Repeats a call for a few seconds while it fails in a way that may pass.
+
+        A new topic or group, or one whose leader or coordinator has just moved, answers with an error for a moment.
+        """
         deadline = monotonic() + SETTLING_SECONDS
         while True:
             try:
@@ -166,6 +182,7 @@ class Connection:
             sleep(0.1)
 
     def redacted(self, text: str) -> str:
+        """A message on one line, with every secret hidden."""
         for secret in sorted(self.secrets, key=len, reverse=True):
             text = text.replace(secret, "[hidden]")
         return " ".join(text.split())
@@ -179,7 +196,7 @@ class Connection:
     def _client(
         self, kind: Callable[[Any], Client], defaults: Mapping[str, object], fixed: Mapping[str, object]
     ) -> Client:
-        settings = {**_COMMON, "error_cb": _passing, **defaults, **self.properties, **fixed}
+        settings = {**_COMMON, "error_cb": _ignore_error, **defaults, **self.properties, **fixed}
         try:
             return kind({**settings, "bootstrap.servers": self.bootstrap_servers})
         except (KafkaException, TypeError, ValueError) as error:
@@ -187,8 +204,11 @@ class Connection:
             raise ExdateError(self.redacted(f"the Kafka settings are not valid: {cause}")) from None
 
 
-_TELLING = {KafkaError._AUTHENTICATION: 0, KafkaError._SSL: 1, KafkaError._ALL_BROKERS_DOWN: 3}
+def _vagueness(error: KafkaError) -> int:
+    """Lowest for the error that says most about why no broker answers."""
+    ranks = {KafkaError._AUTHENTICATION: 0, KafkaError._SSL: 1, KafkaError._ALL_BROKERS_DOWN: 3}
+    return ranks.get(error.code(), 2)
 
 
-def _passing(_: KafkaError) -> None:
+def _ignore_error(_: KafkaError) -> None:
     """librdkafka reconnects by itself. A fault that lasts fails the call that needed the broker."""

@@ -33,35 +33,43 @@ from .templates import writer_of
 from .topics import partition_count
 
 Keyed = tuple[bytes, bytes]
+"""A record's key and value."""
+_MAX_EVENT_BYTES = MAX_INPUT_BYTES * 8 // 10
+_ROWS_ENCODED_TOGETHER = 10_000
 _CHUNK = 50_000
 _TRANSACTION_MS = 300_000
 """The longest that one file may take. If this program dies, readers of the topic wait this long for it."""
 
 
 def event_records(events: Iterable[Event], wire: Wire) -> Iterator[Keyed]:
+    """Encodes events, keyed by venue and event id."""
     for event in events:
         value = wire.encode(EVENTS, event)
-        if len(value) > MAX_INPUT_BYTES // 10 * 8:
-            raise ExdateError(
-                f"{event.event_id} takes {len(value):,} bytes; the limit is {MAX_INPUT_BYTES // 10 * 8:,}"
-            )
+        if len(value) > _MAX_EVENT_BYTES:
+            raise ExdateError(f"{event.event_id} takes {len(value):,} bytes; the limit is {_MAX_EVENT_BYTES:,}")
         yield str(event.key).encode(), value
 
 
 def price_records(facts: Iterable[MarketFact], wire: Wire) -> Iterator[Keyed]:
-    return ((fact.subject[1].encode(), wire.encode(PRICES, MarketData(fact=fact))) for fact in facts)
+    """Encodes closes and open interest, keyed by their share or product."""
+    for fact in facts:
+        _, about = fact.subject
+        yield about.encode(), wire.encode(PRICES, MarketData(fact=fact))
 
 
 def order_records(orders: Iterable[Order], wire: Wire) -> Iterator[Keyed]:
+    """Encodes orders, keyed by account."""
     return ((order.account.encode(), wire.encode(ORDERS, order)) for order in orders)
 
 
 def position_records(rows: Iterable[PositionRow], wire: Wire) -> Iterator[Keyed]:
-    writer, rest = writer_of(POSITIONS), iter(rows)
+    """Encodes positions, keyed by account. Rows share series, so each series is encoded once, as their tail."""
+    writer = writer_of(POSITIONS)
+    rest = iter(rows)
     tails: dict[int, bytes] = {}
     kept: list[Series] = []  # So that no series' id can pass to another object.
-    while some := list(islice(rest, 10_000)):
-        accounts, quantities, series, _ = zip(*some, strict=True)
+    while chunk := list(islice(rest, _ROWS_ENCODED_TOGETHER)):
+        accounts, quantities, series, _ = zip(*chunk, strict=True)
         for each in series:
             if id(each) not in tails:
                 tails[id(each)] = writer.tail(each.__dict__)
@@ -69,11 +77,12 @@ def position_records(rows: Iterable[PositionRow], wire: Wire) -> Iterator[Keyed]
         keys = list(map(str.encode, accounts))
         numbers = np.fromiter(chain.from_iterable(quantities), np.int64).reshape(-1, len(Quantities._fields))
         columns = {"account": (ByteColumn.of(keys),), **dict(zip(Quantities._fields, numbers.T, strict=True))}
-        values = writer.records(wire.header(POSITIONS), columns, list(map(tails.__getitem__, map(id, series))))
+        values = writer.records(wire.header(POSITIONS), columns, [tails[id(each)] for each in series])
         yield from zip(keys, values, strict=True)
 
 
 def manifest_record(manifest: Manifest, wire: Wire) -> Keyed:
+    """Encodes a manifest, keyed by its source, day and venue."""
     value = wire.encode(SNAPSHOTS, manifest)
     if len(value) > MAX_RECORD_BYTES:
         raise ExdateError(f"{manifest.source} has too many accounts for one manifest; split it into several sources")
@@ -81,12 +90,16 @@ def manifest_record(manifest: Manifest, wire: Wire) -> Keyed:
 
 
 def decision_record(decided: Decided, by: str, at: datetime) -> Keyed:
+    """Encodes a decision with who made it and when."""
     decision = Decision(by=by, at=at.isoformat(timespec="seconds"), decision=decided)
     return decided.type.encode(), Wire().encode(DECISIONS, decision)
 
 
 class Feed:
-    """`role` starts its transactional id, which is how ACLs tell a publisher from an approver."""
+    """Writes to the input topics.
+
+    `role` starts its transactional id, which is how ACLs tell a publisher from an approver.
+    """
 
     def __init__(self, connection: Connection, role: str = "publish") -> None:
         self._connection = connection
@@ -99,7 +112,9 @@ class Feed:
         progress: Callable[[int], None] = lambda _: None,
         manifests: Sequence[Keyed] = (),
     ) -> int:
-        partitions, count = partition_count(self._connection, topic), 0
+        """Writes the records and any manifests in one transaction, and returns the number of records."""
+        partitions = partition_count(self._connection, topic)
+        count = 0
         if topic in UNPARTITIONED:
             partitions = 1
         partition_of: Memo[bytes, int] = Memo(lambda key: self._connection.partition_of(key, partitions), 300_000)

@@ -12,8 +12,10 @@ class Outbox:
         self.values: dict[str, list[bytes]] = defaultdict(list)
 
     def add(self, topic: str, key: bytes | None, value: bytes) -> None:
+        """Adds one record."""
         self.extend(topic, [key], [value])
 
     def extend(self, topic: str, keys: Iterable[bytes | None], values: Iterable[bytes]) -> None:
+        """Adds many records, as their keys and their values in the same order."""
         self.keys[topic] += keys
         self.values[topic] += values

@@ -8,16 +8,18 @@ from ..schemas.errors import ExdateError
 from ..schemas.text import decoded
 from .connection import FIXED
 
-MAX_BYTES = 1 << 20
+MAX_BYTES = 1024 * 1024
 _REFERENCE = re.compile(r"\$\{(env|file):([^}]+)\}")
 _SECRET_NAME = re.compile(r"password|secret|passphrase|\.key\.pem|private\.key|jaas|oauthbearer\.config|token$")
 
 
 def read_properties(path: Path) -> tuple[dict[str, str], frozenset[str]]:
     """The properties, and those of their values that must never be shown. No error quotes a line."""
-    properties, secrets = {}, set()
+    properties = {}
+    secrets = set()
     for number, line in enumerate(_text(path).splitlines(), 1):
-        place, line = f"{path} line {number}", line.strip()
+        place = f"{path} line {number}"
+        line = line.strip()
         if not line or line.startswith(("#", "!")):
             continue
         name, equals, value = (part.strip() for part in line.partition("="))

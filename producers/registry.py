@@ -16,37 +16,47 @@ from ..schemas.memo import Memo
 from ..schemas.topics import GROWN
 from .connection import Connection
 
-_SCHEMA_NOT_FOUND, _SUBJECT_NOT_FOUND = 40403, 40401
+_SCHEMA_NOT_FOUND = 40403
+_SUBJECT_NOT_FOUND = 40401
+_REFUSAL_STATUSES = (401, 403, 409, 422)
+"""The HTTP answers that asking again will not change."""
 _SECONDS = 5
 
 
 class SchemaRegistry:
-    """Subjects are named after their topics, as `<topic>-value`. Answers are cached; nothing registers by itself."""
+    """A registry's schemas and ids, cached. Subjects are named `<topic>-value`, and nothing registers by itself."""
 
     def __init__(self, connection: Connection, url: str, credentials: str | None, ca_file: str | None) -> None:
         if "@" in urlsplit(url).netloc:
             raise ExdateError("put the registry's user and password in EXDATE_SCHEMA_REGISTRY_AUTH, not in its URL")
         settings = {"url": url, "timeout": _SECONDS, "max.retries": 0}
-        settings |= {"basic.auth.user.info": credentials} if credentials else {}
-        settings |= {"ssl.ca.location": ca_file} if ca_file else {}
+        if credentials:
+            settings["basic.auth.user.info"] = credentials
+        if ca_file:
+            settings["ssl.ca.location"] = ca_file
         try:
             self._client = SchemaRegistryClient(settings)
         except (ValueError, TypeError, OSError) as error:
             raise ExdateError(connection.redacted(f"the schema registry settings are not valid: {error}")) from None
-        self._connection, self._url = connection, url
+        self._connection = connection
+        self._url = url
         self._ids = Memo(self._look_up, 100)
         self._schemas = Memo(self._fetch, 1000)
 
     def register(self, topic: str) -> int:
-        """A subject's older schema goes first, so that its versions are in order."""
+        """Registers a topic's schema and returns its id. An older schema goes first, to keep the versions in order."""
         with self._explaining(f"register {self._subject(topic)}"):
-            names = [in_format_1(topic), topic] if topic in GROWN else [topic]
-            return [int(self._client.register_schema(self._subject(name), self._ours(name))) for name in names][-1]
+            subject = self._subject(topic)
+            if topic in GROWN:
+                self._client.register_schema(subject, self._ours(in_format_1(topic)))
+            return int(self._client.register_schema(subject, self._ours(topic)))
 
     def id_of(self, name: str) -> int | None:
+        """The id under which one of our schemas is registered, if it is."""
         return self._ids[name]
 
     def schema(self, schema_id: int) -> avro_schemas.Schema:
+        """A parsed writer schema. Raises `UnknownSchema` if the registry has no such Avro schema."""
         return self._schemas[schema_id]
 
     def _look_up(self, topic: str) -> int | None:
@@ -88,5 +98,6 @@ class SchemaRegistry:
             raise
         except Exception as error:  # The client passes on its HTTP library's errors as they are.
             message = self._connection.redacted(f"could not {doing} at {self._url}: {str(error)[:200]}")
-            refused = isinstance(error, SchemaRegistryError) and error.http_status_code in (401, 403, 409, 422)
-            raise (ExdateError if refused else Unavailable)(message) from None
+            if isinstance(error, SchemaRegistryError) and error.http_status_code in _REFUSAL_STATUSES:
+                raise ExdateError(message) from None
+            raise Unavailable(message) from None

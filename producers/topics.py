@@ -17,6 +17,7 @@ from ..schemas.topics import (
     MAX_MESSAGE_BYTES,
     MODELS,
     ORDERS,
+    PAYMENTS,
     POSITIONS,
     PRICES,
     RESULTS_OF,
@@ -25,8 +26,10 @@ from ..schemas.topics import (
 )
 from .connection import Connection
 
-DEFAULT_PARTITIONS, DEFAULT_RETENTION_DAYS = 4, 90
+DEFAULT_PARTITIONS = 4
+DEFAULT_RETENTION_DAYS = 90
 DAY_MS = 86_400_000
+_RESULTS_OUTLIVE_INPUTS_MS = 30 * DAY_MS
 _SECONDS = 15
 _KEPT_FOR_EVER = (EVENTS, ADJUSTMENTS, DECISIONS, JOURNAL)
 _ADVISORY = ("min.insync.replicas", "unclean.leader.election.enable")
@@ -45,21 +48,25 @@ class TopicSettings:
 
     @staticmethod
     def of(connection: Connection, admin: AdminClient) -> "TopicSettings":
+        """The settings of the topics that exist under a connection's prefix."""
         existing = existing_topics(connection, admin)
         shown = _shown_settings(connection, admin, existing)
-        return TopicSettings(
-            max(
-                (len(found.partitions) for topic, found in existing.items() if topic not in UNPARTITIONED), default=None
-            ),
-            max((len(p.replicas) for found in existing.values() for p in found.partitions.values()), default=None),
-            {topic: int(shown[topic]["retention.ms"]) for topic in existing if "retention.ms" in shown[topic]},
-        )
+        partition_counts = []
+        replica_counts = []
+        retention_ms = {}
+        for topic, metadata in existing.items():
+            if topic not in UNPARTITIONED:
+                partition_counts.append(len(metadata.partitions))
+            replica_counts += [len(partition.replicas) for partition in metadata.partitions.values()]
+            if "retention.ms" in shown[topic]:
+                retention_ms[topic] = int(shown[topic]["retention.ms"])
+        return TopicSettings(max(partition_counts, default=None), max(replica_counts, default=None), retention_ms)
 
 
 def _config(topic: str, replicas: int, retention_ms: Mapping[str, int]) -> dict[str, str]:
     inputs = retention_ms.get(POSITIONS, DEFAULT_RETENTION_DAYS * DAY_MS)
     # Results outlive their inputs, so that an audit never meets an input whose results are gone.
-    usual = inputs if topic in (PRICES, POSITIONS, ORDERS) or inputs < 0 else inputs + 30 * DAY_MS
+    usual = inputs if topic in (PRICES, POSITIONS, ORDERS) or inputs < 0 else inputs + _RESULTS_OUTLIVE_INPUTS_MS
     config = {
         "cleanup.policy": "compact" if topic == JOURNAL else "delete",
         "retention.ms": str(-1 if topic in _KEPT_FOR_EVER else retention_ms.get(topic, usual)),
@@ -67,13 +74,16 @@ def _config(topic: str, replicas: int, retention_ms: Mapping[str, int]) -> dict[
         "min.insync.replicas": str(2 if replicas >= 3 else 1),
         "unclean.leader.election.enable": "false",
     }
-    return config | ({"max.message.bytes": str(MAX_MESSAGE_BYTES)} if topic in LARGE else {})
+    if topic in LARGE:
+        config["max.message.bytes"] = str(MAX_MESSAGE_BYTES)
+    return config
 
 
 def existing_topics(connection: Connection, admin: AdminClient) -> dict[str, TopicMetadata]:
+    """Those of our topics that exist, by their names without the prefix."""
     with connection.explaining("list the topics"):
         found = admin.list_topics(timeout=_SECONDS).topics
-    return {topic: found[name] for topic in MODELS if (name := connection.topic(topic)) in found}
+    return {topic: found[connection.topic(topic)] for topic in MODELS if connection.topic(topic) in found}
 
 
 def create_topics(
@@ -82,9 +92,10 @@ def create_topics(
     replicas: int | None = None,
     retention_ms: Mapping[str, int] | None = None,
 ) -> list[str]:
-    """Creates those that are missing, and returns their names. Those that exist are never changed."""
+    """Creates the topics that are missing, and returns their names. Those that exist are never changed."""
     admin = connection.admin()
-    existing, present = existing_topics(connection, admin), TopicSettings.of(connection, admin)
+    existing = existing_topics(connection, admin)
+    present = TopicSettings.of(connection, admin)
     if partitions and present.partitions not in (None, partitions):
         raise ExdateError(
             f"the topics under {connection.prefix} have {present.partitions} partitions, not {partitions}, and "
@@ -92,16 +103,15 @@ def create_topics(
         )
     with connection.explaining("count the brokers"):
         replicas = replicas or present.replicas or min(3, len(admin.list_topics(timeout=_SECONDS).brokers))
-    count, retention = (
-        partitions or present.partitions or DEFAULT_PARTITIONS,
-        {**(retention_ms or {}), **present.retention_ms},
-    )
+    count = partitions or present.partitions or DEFAULT_PARTITIONS
+    retention = {**(retention_ms or {}), **present.retention_ms}
     wanted = {topic: _config(topic, replicas, retention) for topic in MODELS if topic not in existing}
     created = list(map(connection.topic, wanted))
+    # A topic whose settings are refused is tried once more, without the advisory ones.
     for is_last_try in (False, True):
         new = [
-            NewTopic(connection.topic(t), 1 if t in UNPARTITIONED else count, replicas, config=wanted[t])
-            for t in wanted
+            NewTopic(connection.topic(topic), 1 if topic in UNPARTITIONED else count, replicas, config=config)
+            for topic, config in wanted.items()
         ]
         futures = admin.create_topics(new, request_timeout=_SECONDS) if new else {}
         for topic in list(wanted):
@@ -122,14 +132,15 @@ def _await_leaders(connection: Connection, admin: AdminClient) -> None:
     deadline = monotonic() + _SECONDS
     while monotonic() < deadline:
         topics = existing_topics(connection, admin).values()
-        if len(topics) == len(MODELS) and all(p.leader >= 0 for topic in topics for p in topic.partitions.values()):
+        leaders = [partition.leader for topic in topics for partition in topic.partitions.values()]
+        if len(topics) == len(MODELS) and all(leader >= 0 for leader in leaders):
             return
         sleep(0.05)
     raise Unavailable(f"the topics under {connection.prefix} have no leaders after {_SECONDS} s")
 
 
 def partition_count(connection: Connection, topic: str = POSITIONS) -> int:
-    """Refuses if the topic is missing."""
+    """The number of a topic's partitions. Raises `ExdateError` if the topic is missing."""
     admin = connection.admin()
     found = existing_topics(connection, admin)
     if topic not in found:
@@ -138,7 +149,10 @@ def partition_count(connection: Connection, topic: str = POSITIONS) -> int:
 
 
 def missing(connection: Connection, admin: AdminClient, topic: str) -> ExdateError:
-    """A topic that we may not describe is left out of listings, so ask for it by name to tell which it is."""
+    """The error for a topic that is not listed.
+
+    A topic that we may not describe is left out of listings, so ask for it by name to tell which it is.
+    """
     name = connection.topic(topic)
     with connection.explaining(f"describe {name}"):
         error = admin.list_topics(name, timeout=_SECONDS).topics[name].error
@@ -159,7 +173,8 @@ def check_topics(connection: Connection) -> list[str]:
         if topic not in found:
             raise missing(connection, admin, topic)
     for topic, metadata in found.items():
-        count, wanted = len(metadata.partitions), 1 if topic in UNPARTITIONED else len(found["payments"].partitions)
+        count = len(metadata.partitions)
+        wanted = 1 if topic in UNPARTITIONED else len(found[PAYMENTS].partitions)
         if count != wanted:
             raise ExdateError(
                 f"{metadata.topic} has {count} partitions and needs {wanted}: if records move between partitions, "
@@ -179,7 +194,7 @@ def check_topics(connection: Connection) -> list[str]:
 
 
 def _shown_settings(connection: Connection, admin: AdminClient, topics: Iterable[str]) -> dict[str, dict[str, str]]:
-    """Managed brokers hide some."""
+    """Each topic's settings, as far as the broker shows them. Managed brokers hide some."""
     resources = {topic: ConfigResource(ResourceType.TOPIC, connection.topic(topic)) for topic in topics}
 
     def ask() -> dict[str, dict[str, str]]:
@@ -196,14 +211,15 @@ def _refuse_unsafe(topic: str, name: str, settings: dict[str, str]) -> None:
     policy = settings.get("cleanup.policy", "delete")
     if "compact" in policy and topic != JOURNAL:
         raise ExdateError(f"{name} is compacted, which would keep one record for each key; set cleanup.policy=delete")
-    never_expires = topic in (ADJUSTMENTS, DECISIONS, JOURNAL) and "delete" in policy
-    for setting in ("retention.ms", "retention.bytes") if never_expires else ():
-        if settings.get(setting, "-1") != "-1":
-            raise ExdateError(f"{name} must be kept for ever, as it says what has been paid; set {setting}=-1")
+    if topic in (ADJUSTMENTS, DECISIONS, JOURNAL) and "delete" in policy:
+        for setting in ("retention.ms", "retention.bytes"):
+            if settings.get(setting, "-1") != "-1":
+                raise ExdateError(f"{name} must be kept for ever, as it says what has been paid; set {setting}=-1")
 
 
 def _weaknesses(topic: str, settings: dict[str, str], replicas: int, of_positions: dict[str, str]) -> list[str]:
-    kept, positions_kept = (int(each.get("retention.ms", -1)) for each in (settings, of_positions))
+    kept = int(settings.get("retention.ms", -1))
+    positions_kept = int(of_positions.get("retention.ms", -1))
     hidden = [name for name in (*_ADVISORY, "retention.ms", "cleanup.policy") if name not in settings]
     checks = {
         "fewer than 3 replicas, or min.insync.replicas below 2, so one lost broker can lose records": (

@@ -127,6 +127,7 @@ class CashSettlement(Model):
         return {(v.product, v.kind, v.expiry, v.strike, v.version): v.value for v in self.fair_values or ()}
 
     def value_of(self, product: str, kind: str, expiry: date, strike: Decimal | None, version: int) -> Decimal | None:
+        """The exchange's fair value for one series, if it has given one."""
         return self._values.get((product, kind, expiry, strike, version))
 
 

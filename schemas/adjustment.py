@@ -81,6 +81,7 @@ class Adjustment(Model):
 
     @property
     def texts(self) -> tuple[Event, ...]:
+        """The standing text, then any others at the same revision."""
         return self.event, *self.rival_texts
 
     @property

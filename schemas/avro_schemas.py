@@ -15,16 +15,18 @@ HEADER_SIZE = 10
 
 
 def schema_text(topic: str) -> str:
-    """`topic` may be an `in_format_1` name."""
+    """The text of a topic's .avsc file. `topic` may be an `in_format_1` name."""
     return files(__package__).joinpath("avro", *f"{topic}.avsc".split("/")).read_text("utf-8")
 
 
 def in_format_1(topic: str) -> str:
+    """The name of a topic's older schema, which release 1.0.0 can read."""
     return f"format-1/{topic}"
 
 
 @cache
 def schema_of(topic: str) -> Schema:
+    """A topic's parsed schema."""
     return parse_schema(json.loads(schema_text(topic)))
 
 
@@ -35,27 +37,33 @@ def fields_of(schema: Schema) -> list[dict[str, Any]]:
 
 
 def record_of(fields: list[dict[str, Any]]) -> Schema:
-    """A record is its fields concatenated, so any run of its fields is a record of its own."""
+    """A record schema of these fields.
+
+    A record is its fields concatenated, so any run of its fields is a record of its own.
+    """
     return parse_schema({"type": "record", "name": "Fields", "fields": fields})
 
 
 def write_avro(schema: Schema, values: Any) -> bytes:
+    """A record's body, with no header."""
     buffer = BytesIO()
     schemaless_writer(buffer, schema, values, disable_tuple_notation=True)
     return buffer.getvalue()
 
 
 def single_object_header(schema: Schema) -> bytes:
+    """The marker and fingerprint that name a schema in single-object framing."""
     return SINGLE_OBJECT + bytes.fromhex(fingerprint(to_parsing_canonical_form(schema), "CRC-64-AVRO"))
 
 
 @cache
 def header_of(topic: str) -> bytes:
+    """The single-object header of a topic's schema."""
     return single_object_header(schema_of(topic))
 
 
 def logical_types(schema: Schema) -> list[tuple[str, int]]:
-    """What a fingerprint leaves out. Two schemas with one fingerprint still differ if a decimal's scale does."""
+    """Each logical type in a schema, with its scale. A fingerprint leaves these out, so they are compared apart."""
     if isinstance(schema, list):
         return [found for branch in schema for found in logical_types(branch)]
     if not isinstance(schema, dict):

@@ -9,6 +9,9 @@ if TYPE_CHECKING:
     from pydantic import ValidationError
 
 
+_MAX_QUOTED = 60
+
+
 class ExdateError(Exception):
     """The work cannot go on. The message gives the cause and, where there is one, the remedy."""
 
@@ -36,26 +39,33 @@ class UnknownSchema(InvalidRecord):
 def quoted(value: object) -> str:
     """A user's value, shortened and made safe for a one-line message."""
     text = str(value)
-    shown = "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text[:60])
-    return f'"{shown}…"' if len(text) > 60 else f'"{shown}"'
+    shown = "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text[:_MAX_QUOTED])
+    return f'"{shown}…"' if len(text) > _MAX_QUOTED else f'"{shown}"'
 
 
 def listed(items: Iterable[object], most: int = 10, separator: str = ", ") -> str:
     """The first few, and how many more there are."""
     texts = list(map(str, items))
-    return separator.join(texts[:most]) + (f" and {len(texts) - most:,} more" if len(texts) > most else "")
+    shown = separator.join(texts[:most])
+    if len(texts) > most:
+        return f"{shown} and {len(texts) - most:,} more"
+    return shown
 
 
 def tallied(counts: Mapping[str, int]) -> str:
+    """The counts that are not zero, as "what: count", in alphabetical order."""
     return ", ".join(f"{what}: {count:,}" for what, count in sorted(counts.items()) if count)
 
 
 class Fault(NamedTuple):
+    """One failed check of a record."""
+
     field: str
     cause: str
 
 
 def faults(error: ValidationError) -> list[Fault]:
+    """A validation error's failed checks, in words for a user."""
     found = []
     for fault in error.errors(include_url=False):
         field = ".".join(quoted(part)[1:-1] for part in fault["loc"])
@@ -77,4 +87,5 @@ def faults(error: ValidationError) -> list[Fault]:
 
 def describe(error: ValidationError) -> str:
     """The first few failed checks, on one line."""
-    return listed((f"{field}: {cause}" if field else cause for field, cause in faults(error)), 5, "; ")
+    texts = [f"{field}: {cause}" if field else cause for field, cause in faults(error)]
+    return listed(texts, most=5, separator="; ")

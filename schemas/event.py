@@ -26,7 +26,8 @@ from .fields import (
     venue_of,
 )
 
-MAX_PRODUCTS, MAX_PUBLISHED = 200, 10_000
+MAX_PRODUCTS = 200
+MAX_PUBLISHED = 10_000
 FIGURES = ("new_strike", "new_lot_size", "new_settlement_price", "per_contract")
 
 
@@ -132,14 +133,18 @@ class Event(Model):
     price_tick: Positive | None = Field(None, description="Overrides the rulebook's.")
 
     @cached_property
-    def _rows(self) -> dict[tuple[str, Decimal | None], list[PublishedRow]]:
+    def _rows_by_product_and_strike(self) -> dict[tuple[str, Decimal | None], list[PublishedRow]]:
         found: dict[tuple[str, Decimal | None], list[PublishedRow]] = {}
         for row in self.published:
             found.setdefault((row.product, row.strike), []).append(row)
         return found
 
     def published_for(self, product: str, strike: Decimal | None) -> list[PublishedRow]:
-        return [row for each in {strike, None} for row in self._rows.get((product, each), ())]
+        """The published rows of a product that name this strike, or none."""
+        rows: list[PublishedRow] = []
+        for named_strike in {strike, None}:
+            rows += self._rows_by_product_and_strike.get((product, named_strike), ())
+        return rows
 
     @property
     def key(self) -> EventKey:

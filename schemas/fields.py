@@ -21,12 +21,14 @@ from stdnum.isin import calc_check_digit
 
 from .errors import quoted
 
-PRECISION, SCALE = 38, 10
+PRECISION = 38
+SCALE = 10
 """Every decimal travels as Avro decimal(38, 10)."""
 NUMBER_DIGITS = 12
 """Digits before the point in a price, strike, lot or ratio."""
 MAX_COUNT = 10**12
-FIRST_DATE, LAST_DATE = date(1970, 1, 1), date(2199, 12, 31)
+FIRST_DATE = date(1970, 1, 1)
+LAST_DATE = date(2199, 12, 31)
 
 _WIDE = Context(prec=200, traps=[InvalidOperation])
 _ONE = Decimal(1)
@@ -71,7 +73,7 @@ def plain(number: Decimal) -> str:
 
 @lru_cache(maxsize=50_000)
 def as_text(value: date | Decimal) -> str:
-    """For dates and strikes, which recur in every series' name."""
+    """A date or a number as text. It is cached, as dates and strikes recur in every series' name."""
     return plain(trimmed(value)) if isinstance(value, Decimal) else str(value)
 
 
@@ -86,7 +88,7 @@ def to_units(number: Decimal) -> int:
 
 
 def trimmed(number: Decimal) -> Decimal:
-    """One spelling per value, so that 1.20 from a file and 1.2000000000 from Avro give the same output."""
+    """A number without trailing zeros, so that 1.20 from a file and 1.2000000000 from Avro give the same output."""
     if not number:
         return Decimal(0)
     if number == _WIDE.to_integral_value(number):
@@ -113,7 +115,8 @@ def _within_limits(number: Decimal, digits: int) -> Decimal:
     if number and number.adjusted() >= digits:
         raise ValueError(f"{quoted(number)} has more than {digits} digits before the decimal point")
     scaled = number.scaleb(SCALE, _WIDE)
-    if scaled != _WIDE.to_integral_value(scaled) or (number and not scaled):
+    has_underflowed = number != 0 and scaled == 0
+    if scaled != _WIDE.to_integral_value(scaled) or has_underflowed:
         raise ValueError(f"{quoted(number)} has more than {SCALE} decimals")
     return trimmed(number)
 
@@ -123,13 +126,16 @@ def _number(value: object) -> Decimal:
 
 
 def check_positive(value: object) -> Decimal:
-    if (number := _exact(value, NUMBER_DIGITS)) <= 0:
+    """A value as a decimal above zero. Raises `ValueError`."""
+    number = _number(value)
+    if number <= 0:
         raise ValueError(f"{plain(number)} must be above zero")
     return number
 
 
 def _not_negative(value: object) -> Decimal:
-    if (number := _exact(value, NUMBER_DIGITS)) < 0:
+    number = _number(value)
+    if number < 0:
         raise ValueError(f"{plain(number)} must not be negative")
     return number
 
@@ -155,6 +161,7 @@ def _not_a_flag(value: object) -> object:
 
 @lru_cache(maxsize=20_000)
 def check_isin(text: str) -> str:
+    """The text itself, if it is an ISIN with the right check digit. Raises `ValueError`."""
     if not re.fullmatch(r"[A-Z]{2}[A-Z0-9]{9}[0-9]", text):
         raise ValueError(f"{quoted(text)} is not an ISIN")
     if calc_check_digit(text[:-1]) != text[-1]:
@@ -163,7 +170,10 @@ def check_isin(text: str) -> str:
 
 
 def venue_of(code: str) -> str:
-    """Euronext's derivatives markets are often written as the share market beside them, and OPRA as OCC."""
+    """A venue's one standard code.
+
+    Euronext's derivatives markets are often written as the share market beside them, and OPRA as OCC.
+    """
     return _VENUE_SYNONYMS.get(code, code)
 
 
@@ -190,6 +200,7 @@ Isin = Annotated[str, AfterValidator(check_isin)]
 Market = Annotated[str, _spelling("[A-Z0-9]{4}|OCC", "a market identifier code of four capitals or digits")]
 Currency = Annotated[str, _spelling("[A-Z]{3}", "a currency code of three capitals")]
 MonthDay = Annotated[str, _spelling("(0[1-9]|1[0-2])-(0[1-9]|[12][0-9]|3[01])", "a month and day such as 12-24")]
+# No control or invisible characters, and no space at either end.
 Name = Annotated[
     str, StringConstraints(max_length=64, pattern=r"^[^\p{Cc}\p{Cf}\s]([^\p{Cc}\p{Cf}]*[^\p{Cc}\p{Cf}\s])?$")
 ]

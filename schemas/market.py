@@ -11,6 +11,7 @@ Subject = tuple[date, str]
 
 
 def product_subject(day: date, venue: str, product: str) -> Subject:
+    """The subject of facts about one product on one day."""
     return day, f"{venue_of(venue)}:{product}"
 
 
@@ -30,6 +31,7 @@ class Close(Model):
 
     @property
     def identity(self) -> tuple[Subject, str]:
+        """What a restatement shares with the fact that it replaces: the subject and the market."""
         return self.subject, self.market
 
 
@@ -48,6 +50,7 @@ class OpenInterest(Model):
 
     @property
     def identity(self) -> tuple[Subject, str]:
+        """As for a close, but with no market."""
         return self.subject, ""
 
 

@@ -12,7 +12,8 @@ class Memo(dict[K, V]):
 
     def __init__(self, compute: Callable[[K], V], limit: int) -> None:
         super().__init__()
-        self._compute, self._limit = compute, limit
+        self._compute = compute
+        self._limit = limit
 
     def __missing__(self, key: K) -> V:
         value = self._compute(key)

@@ -25,7 +25,7 @@ from .fields import (
 
 
 class SeriesKey(NamedTuple):
-    """With the account, this identifies a position."""
+    """What identifies a series on one day and, with an account, a position. A future's strike is 0."""
 
     business_date: date
     venue: str
@@ -39,8 +39,9 @@ class SeriesKey(NamedTuple):
 
     def __str__(self) -> str:
         strike = f" {as_text(self.strike)}" if self.strike else ""
-        marks = " flex" * self.flex + " LEPO" * self.lepo
-        return f"{self.product} {self.kind} {as_text(self.expiry)}{strike} v{self.version}{marks}"
+        flex = " flex" if self.flex else ""
+        lepo = " LEPO" if self.lepo else ""
+        return f"{self.product} {self.kind} {as_text(self.expiry)}{strike} v{self.version}{flex}{lepo}"
 
 
 class Listing(Model):
@@ -81,7 +82,8 @@ class Series(Listing):
 
     @property
     def key(self) -> SeriesKey:
-        venue, strike = venue_of(self.venue), self.strike or Decimal(0)
+        venue = venue_of(self.venue)
+        strike = self.strike or Decimal(0)
         return SeriesKey(
             self.business_date, venue, self.product, self.kind, self.expiry, strike, self.version, self.flex, self.lepo
         )
@@ -107,6 +109,8 @@ class Position(Series):
 
 
 class Quantities(NamedTuple):
+    """The part of a position that is the account's own."""
+
     long: int
     short: int
     revision: int

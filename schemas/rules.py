@@ -23,14 +23,24 @@ MethodChoice = Literal[
 ]
 """`published_ratio` and `ex_day_ratio` wait for the exchange's ratio; the second equalises at the ex day's prices."""
 _BY_RATIO = ("ratio", "published_ratio", "ex_day_ratio")
-_POSSIBLE = {
-    **dict.fromkeys(("split", "reverse_split", "bonus_issue", "takeover"), (*_BY_RATIO, "deliverable")),
-    **dict.fromkeys(("rights_issue", "capital_return", "other"), _BY_RATIO),
-    **dict.fromkeys(("cash_merger", "cash_in_lieu", "removal"), ("deliverable",)),
-    **{name: (name,) for name in ("cash_settlement", "isin_change", "symbol_change")},
+_METHODS_BY_ACTION = {
+    "split": (*_BY_RATIO, "deliverable"),
+    "reverse_split": (*_BY_RATIO, "deliverable"),
+    "bonus_issue": (*_BY_RATIO, "deliverable"),
+    "takeover": (*_BY_RATIO, "deliverable"),
     "special_dividend": (*_BY_RATIO, "strike", "deliverable"),
     "spin_off": (*_BY_RATIO, "package", "deliverable"),
+    "rights_issue": _BY_RATIO,
+    "capital_return": _BY_RATIO,
+    "other": _BY_RATIO,
+    "cash_merger": ("deliverable",),
+    "cash_in_lieu": ("deliverable",),
+    "removal": ("deliverable",),
+    "cash_settlement": ("cash_settlement",),
+    "isin_change": ("isin_change",),
+    "symbol_change": ("symbol_change",),
 }
+"""What a rulebook may choose for each action, besides `hold`."""
 
 
 class Rules(Model):
@@ -111,8 +121,10 @@ class Rules(Model):
     @classmethod
     def _fit_their_actions(cls, methods: dict[str, str]) -> dict[str, str]:
         for action, method in methods.items():
-            if method not in (*_POSSIBLE.get(action, ()), *["hold"] * (action in _POSSIBLE)):
-                raise ValueError(f"{action} takes {', '.join(_POSSIBLE.get(action, ['no method: it is no action']))}")
+            if action not in _METHODS_BY_ACTION:
+                raise ValueError(f"{action} takes no method: it is no action")
+            if method != "hold" and method not in _METHODS_BY_ACTION[action]:
+                raise ValueError(f"{action} takes {', '.join(_METHODS_BY_ACTION[action])}")
         return dict(sorted(methods.items()))
 
     @field_validator("lot_band")

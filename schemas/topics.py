@@ -14,6 +14,8 @@ from .position import Order, Position
 
 
 class Partition(NamedTuple):
+    """One partition of a topic, which is named without its prefix."""
+
     topic: str
     number: int
 
@@ -21,10 +23,18 @@ class Partition(NamedTuple):
         return f"{self.topic}[{self.number}]"
 
 
-EVENTS, PRICES, POSITIONS, ORDERS = "events", "prices", "positions", "orders"
-ADJUSTMENTS, EXCEPTIONS = "adjustments", "exceptions"
-ADJUSTED_POSITIONS, PAYMENTS, CANCELLATIONS = "adjusted-positions", "payments", "order-cancellations"
-SNAPSHOTS, DECISIONS, JOURNAL = "snapshots", "decisions", "journal"
+EVENTS = "events"
+PRICES = "prices"
+POSITIONS = "positions"
+ORDERS = "orders"
+ADJUSTMENTS = "adjustments"
+EXCEPTIONS = "exceptions"
+ADJUSTED_POSITIONS = "adjusted-positions"
+PAYMENTS = "payments"
+CANCELLATIONS = "order-cancellations"
+SNAPSHOTS = "snapshots"
+DECISIONS = "decisions"
+JOURNAL = "journal"
 
 MODELS: dict[str, type[Model]] = {
     EVENTS: Event,
@@ -50,11 +60,15 @@ WITHOUT_REGISTRY = (SNAPSHOTS, DECISIONS, JOURNAL)
 """exdate always writes these in single-object framing, so that no registry stands between it and its own state."""
 GROWN = (EVENTS, ADJUSTMENTS)
 """These have a schema of format 1 beside today's. A record is written in the older one whenever that can carry it."""
-EVENT_LOG, PRICE_LOG, SNAPSHOT_LOG, DECISION_LOG, ADJUSTMENT_LOG = (Partition(topic, 0) for topic in UNPARTITIONED)
+EVENT_LOG = Partition(EVENTS, 0)
+PRICE_LOG = Partition(PRICES, 0)
+SNAPSHOT_LOG = Partition(SNAPSHOTS, 0)
+DECISION_LOG = Partition(DECISIONS, 0)
+ADJUSTMENT_LOG = Partition(ADJUSTMENTS, 0)
 
 MAX_INPUT_BYTES = 1_000_000
-MAX_MESSAGE_BYTES = 8 << 20
+MAX_MESSAGE_BYTES = 8 * 1024 * 1024
 """Managed brokers take no more."""
-MAX_RECORD_BYTES = MAX_MESSAGE_BYTES - (64 << 10)
+MAX_RECORD_BYTES = MAX_MESSAGE_BYTES - 64 * 1024
 LARGE = (SNAPSHOTS, DECISIONS, ADJUSTMENTS, JOURNAL)
 """A record of these topics may have up to `MAX_RECORD_BYTES`."""

@@ -23,7 +23,8 @@ from .errors import ExdateError, InvalidRecord, UnknownSchema, describe
 from .fields import M, Model
 from .topics import DECISIONS, GROWN, INPUTS, JOURNAL, LARGE, MAX_INPUT_BYTES, MODELS, WITHOUT_REGISTRY
 
-CONFLUENT, CONFLUENT_HEADER_SIZE = b"\x00", 5
+CONFLUENT = b"\x00"
+CONFLUENT_HEADER_SIZE = 5
 REGISTERED = tuple(topic for topic in MODELS if topic not in (DECISIONS, JOURNAL))
 _MAX_KNOWN_HEADERS = 1000
 
@@ -39,6 +40,7 @@ class Registry(Protocol):
 
 
 def read_avro(model: type[M], body: bytes, writer: Schema, reader: Schema = None) -> M:
+    """Decodes and validates a record's body. Raises `InvalidRecord`."""
     buffer = BytesIO(body)
     try:
         values = schemaless_reader(buffer, writer, reader)
@@ -85,25 +87,29 @@ class Wire:
         raise ExdateError(f"our schema for {name.rpartition('/')[2]} is not registered; run `exdate schemas register`")
 
     def encode(self, topic: str, record: Model) -> bytes:
+        """A record with its header, in the older schema if that loses nothing."""
         values = record.model_dump()
         if topic in GROWN:
             with suppress(ValueError, TypeError, InvalidRecord):
-                body = write_avro(schema_of(old := in_format_1(topic)), values)
+                old = in_format_1(topic)
+                body = write_avro(schema_of(old), values)
                 if read_avro(type(record), body, schema_of(old)) == record:
                     return self.header(old) + body
         return self.header(topic) + write_avro(schema_of(topic), values)
 
     def decode(self, topic: str, model: type[M], value: bytes | None) -> M:
+        """A validated record, whichever known schema it was written in. Raises `InvalidRecord`."""
         if not value:
             raise InvalidRecord("the record has no value")
         if len(value) > MAX_INPUT_BYTES and topic in INPUTS and topic not in LARGE:
             raise InvalidRecord(f"the record has {len(value):,} bytes; the limit is {MAX_INPUT_BYTES:,}")
         header = header_in(value)
+        body = value[len(header) :]
         if topic in GROWN and self.is_native(in_format_1(topic), header):
-            return read_avro(model, value[len(header) :], schema_of(in_format_1(topic)))
+            return read_avro(model, body, schema_of(in_format_1(topic)))
         if self.is_native(topic, header):
-            return read_avro(model, value[len(header) :], schema_of(topic))
-        return read_avro(model, value[len(header) :], self.writer(header), schema_of(topic))
+            return read_avro(model, body, schema_of(topic))
+        return read_avro(model, body, self.writer(header), schema_of(topic))
 
     def is_native(self, topic: str, header: bytes) -> bool:
         """Whether a body behind this header is laid out exactly as ours."""
@@ -118,6 +124,7 @@ class Wire:
         return native
 
     def writer(self, header: bytes) -> Schema:
+        """The schema that a header names. Raises `InvalidRecord`, or `UnknownSchema` if it may be known later."""
         if header.startswith(SINGLE_OBJECT) and len(header) == HEADER_SIZE:
             if header not in self._writers:
                 raise UnknownSchema(
