@@ -11,6 +11,8 @@ CellType = Literal[
 
 @dataclass(frozen=True)
 class Column:
+    """One of our columns: its name, how its cells are read, and its other headings."""
+
     name: str
     cell_type: CellType
     synonyms: str = ""
@@ -20,9 +22,12 @@ class Column:
 
 @dataclass(frozen=True)
 class TableKind:
+    """The columns of one kind of table, such as positions or prices."""
+
     name: str
     """As `--set` and a layout's `table` call it."""
     what: str
+    """As a message calls it."""
     columns: tuple[Column, ...]
     either: tuple[tuple[str, ...], ...] = ()
     """One of these sets of columns must be there as well."""
@@ -54,7 +59,9 @@ _SETTLEMENT_PRICE = Column(
 )
 _REVISION = Column("revision", "whole_number", "rev", required=False)
 _SIDE = Column("side", "side", "buy sell, bs, long short, ls, direction", required=False)
-_QUANTITY = Column("quantity", "whole_number", "qty, net, net quantity, net qty, position, net position", False)
+_QUANTITY = Column(
+    "quantity", "whole_number", "qty, net, net quantity, net qty, position, net position", required=False
+)
 _FLEX = Column("flex", "flag", "flexible, is flex, flex flag", required=False)
 _LEPO = Column("lepo", "flag", "is lepo, lepo flag", required=False)
 
@@ -164,6 +171,7 @@ RECONCILED_WITH_ORIGIN = replace(
 
 
 def _old_and_new(name: str, *words: str) -> Iterator[Column]:
+    """Yields a term's old, new and unmarked columns, each with every heading that its `words` can make."""
     for age, marks in (("old", "old previous current original existing"), ("new", "new adjusted adj revised final")):
         headings = (f"{mark} {word}, {word} {mark}" for mark in marks.split() for word in words)
         when = "before" if age == "old" else "after"
@@ -188,7 +196,7 @@ FINAL_TERMS = TableKind(
             "per_contract",
             "number",
             ", ".join(f"{each}, {each} per contract, {each} per lot" for each in _PAYMENT),
-            False,
+            required=False,
         ),
         Column("ratio", "number", "r factor, adjustment ratio, adjustment factor", required=False),
     ),

@@ -16,18 +16,28 @@ _TERMS = ("strike", "lot_size", "settlement_price")
 
 
 def read_final_terms(path: Path, options: ReadOptions) -> list[StatedFigures]:
+    """Reads the exchange's figures from a table. One bad row refuses the whole file."""
     table = Table(path, FINAL_TERMS, options)
-    series, names = SeriesReader(table), {name: name for name in (*FIGURES, "ratio")}
+    series = SeriesReader(table)
+    field_of = {column: column for column in (*FIGURES, "ratio")}
     for term in _TERMS:
+        field_of[f"old_{term}"] = term
         # A heading with no "old" or "new" is whichever of the two the table lacks.
-        names |= {f"old_{term}": term, term: f"new_{term}" if f"old_{term}" in table.columns else term}
+        field_of[term] = f"new_{term}" if f"old_{term}" in table.columns else term
         if {term, f"old_{term}", f"new_{term}"} <= table.columns:
             raise ExdateError(f"{table.header.place}: three columns give the {term.replace('_', ' ')}; remove one")
 
     def read(row: Values) -> Values:
         row.pop(CURRENCY_SIGN, None)
-        values = {names.get(n, n): Decimal(v) if n in names else v for n, v in series.with_expiry_day(row).items()}
-        values = {n: v for n, v in values.items() if v != ANY_FUTURE and (v or n not in ("strike", "new_strike"))}
+        values: Values = {}
+        for column, value in series.with_expiry_day(row).items():
+            if column in field_of:
+                values[field_of[column]] = Decimal(value)
+            elif value != ANY_FUTURE:
+                values[column] = value
+        for name in ("strike", "new_strike"):
+            if values.get(name) == 0:  # That is how a table writes a future's lack of one.
+                del values[name]
         if values.keys().isdisjoint(FIGURES):
             raise BadCells(Fault("", "it has no new figure"))
         if "new_strike" in values and "strike" not in values:

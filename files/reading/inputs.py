@@ -23,15 +23,18 @@ from .header import series_named
 from .options import ReadOptions
 from .reference import Reference
 from .series import SeriesReader
-from .table import BadRow, Table, Values
+from .table import BadRow, Numbered, Table, Values
 
 M = TypeVar("M", bound=Model)
 F = TypeVar("F", Close, OpenInterest)
-MAX_DOCUMENT_BYTES = 50 << 20
+_MIB = 1024 * 1024
+MAX_DOCUMENT_BYTES = 50 * _MIB
 
 
 @dataclass
 class Read(Generic[M]):
+    """The good records of one file, and what became of its other rows."""
+
     records: list[M] = field(default_factory=list)
     bad_rows: list[BadRow] = field(default_factory=list)
     rows_read: int = 0
@@ -39,6 +42,7 @@ class Read(Generic[M]):
 
 
 def read_orders(path: Path, options: ReadOptions) -> Read[Order]:
+    """Reads a table of open orders."""
     table = Table(path, ORDERS, options)
     products: Memo[str, str] = Memo(lambda name: series_named(name).get("product", name), 50_000)
 
@@ -51,60 +55,77 @@ def read_orders(path: Path, options: ReadOptions) -> Read[Order]:
 
 
 def read_settlement_prices(path: Path, options: ReadOptions) -> Read[SettlementPrice]:
+    """Reads a table of futures' daily settlement prices."""
     table = Table(path, SETTLEMENT_PRICES, options)
     series = SeriesReader(table, Reference(ReadOptions()))
     return Read([price for _, price in table.records(SettlementPrice, series.with_expiry_day)], table.bad_rows)
 
 
 def read_dividends(path: Path, options: ReadOptions) -> Read[Dividend]:
-    table, lines = Table(path, DIVIDENDS, options), dict[Dividend, int]()
+    """Reads a table of dividends. One that is listed twice is a bad row."""
+    table = Table(path, DIVIDENDS, options)
+    lines: dict[Dividend, int] = {}
     for line, dividend in table.records(Dividend):
-        if (first := lines.setdefault(dividend, line)) != line:
+        first = lines.setdefault(dividend, line)
+        if first != line:
             cause = "a dividend is listed twice; add up two real ones in one row"
             table.bad_rows.append(BadRow(f"{table.name} lines {first} and {line}: {cause}"))
     return Read(list(lines), table.bad_rows)
 
 
 def read_closes(path: Path, options: ReadOptions) -> Read[Close]:
+    """Reads a table of shares' closing prices."""
     return _read_facts(Table(path, PRICES, options), Close)
 
 
 def read_open_interest(path: Path, options: ReadOptions) -> Read[OpenInterest]:
+    """Reads a table of products' open interest."""
     return _read_facts(Table(path, OPEN_INTEREST, options), OpenInterest)
 
 
 def _read_facts(table: Table, model: type[F]) -> Read[F]:
-    """The standing facts. Of two different ones at the highest revision, neither is used, and nor is another
-    market's close of that share: it would pass for the only one."""
-    standing: dict[object, list[tuple[int, F]]] = {}
-    for line, fact in table.records(model):
-        rivals = standing.setdefault(fact.identity, [])
-        if not rivals or fact.revision > rivals[0][1].revision:
-            rivals[:] = [(line, fact)]
-        elif fact.revision == rivals[0][1].revision and fact != rivals[0][1]:
-            rivals.append((line, fact))
+    """Reads each fact at its highest revision.
+
+    Of two different ones at that revision, neither is used, and nor is another market's close of that share: it would
+    pass for the only one.
+    """
+    standing: dict[object, Numbered[F]] = {}
+    rival_lines: dict[object, int] = {}
+    for row in table.records(model):
+        fact = row.record
+        earlier = standing.get(fact.identity)
+        if earlier is None or fact.revision > earlier.record.revision:
+            standing[fact.identity] = row
+            rival_lines.pop(fact.identity, None)
+        elif fact.revision == earlier.record.revision and fact != earlier.record:
+            rival_lines.setdefault(fact.identity, row.line)
     doubtful = set()
-    for (first, fact), (second, _), *_ in (rivals for rivals in standing.values() if len(rivals) > 1):
+    for identity, (line, fact) in standing.items():
+        if identity not in rival_lines:
+            continue
         doubtful.add(fact.subject)
+        day, name = fact.subject
         message = (
-            f"{table.name} lines {first} and {second}: two different rows for {fact.subject[1]} on {fact.date} at one "
+            f"{table.name} lines {line} and {rival_lines[identity]}: two different rows for {name} on {day} at one "
             "revision; remove one, or give the right one a higher revision"
         )
         table.bad_rows.append(BadRow(message))
     if table.passed_over:
         table.options.note(f"{table.name}: passed over {tallied(table.passed_over)}")
-    return Read([fact for (_, fact), *_ in standing.values() if fact.subject not in doubtful], table.bad_rows)
+    return Read([fact for _, fact in standing.values() if fact.subject not in doubtful], table.bad_rows)
 
 
 def read_document(path: Path) -> bytes:
+    """Reads a whole file, and refuses one that is too large."""
     with path.open("rb") as file:
         data = file.read(MAX_DOCUMENT_BYTES + 1)
     if len(data) > MAX_DOCUMENT_BYTES:
-        raise ExdateError(f"{path}: the file is larger than {MAX_DOCUMENT_BYTES >> 20} MiB")
+        raise ExdateError(f"{path}: the file is larger than {MAX_DOCUMENT_BYTES // _MIB} MiB")
     return data
 
 
 def text_of(data: bytes, source: Path, encoding: str | None = None) -> str:
+    """Decodes the bytes of the file `source`, and refuses them if they are not text."""
     try:
         return decoded(data, encoding)
     except UnicodeError:
@@ -138,7 +159,8 @@ def _in_our_words(item: Any, venues: Container[str]) -> Any:
 
 def _json_items(text: str, source: Path) -> Iterator[Any]:
     decoder = json.JSONDecoder(parse_float=Decimal, parse_constant=str, object_pairs_hook=_without_repeats)
-    at, text = 0, text.rstrip()
+    text = text.rstrip()
+    at = 0
     while at < len(text):
         while text[at].isspace():
             at += 1

@@ -17,7 +17,9 @@ from ...schemas.fields import Model, Positive
 from .columns import ALL_KINDS, KINDS, LAYOUT_COLUMNS, RECONCILED
 
 OWN = "exdate"
-MAX_CHARACTERS, MAX_MATCHED = 200_000, 200
+MAX_CHARACTERS = 200_000
+MAX_MATCHED = 200
+"""A pattern sees only this many characters of a cell."""
 
 
 def _compiled(text: object) -> re.Pattern[str]:
@@ -33,9 +35,10 @@ Text = Annotated[str, BeforeValidator(lambda given: given if isinstance(given, d
 
 
 class Rule(Model):
-    """If every pattern matches its whole cell, the patterns' named groups and `set` fill in the columns that are blank.
+    """Fills in, passes over or refuses the rows in which every pattern of `when` matches its whole cell.
 
-    A group that is named after its own column replaces the cell.
+    The patterns' named groups and `set` fill in the columns that are blank. A group that is named after its own column
+    replaces the cell.
     """
 
     when: dict[str, Pattern]
@@ -46,12 +49,17 @@ class Rule(Model):
 
     @property
     def gives(self) -> frozenset[str]:
-        return frozenset((*self.set, *(name for pattern in self.when.values() for name in pattern.groupindex)))
+        """The columns that it can fill in."""
+        groups = [name for pattern in self.when.values() for name in pattern.groupindex]
+        return frozenset((*self.set, *groups))
 
     @cached_property
     def reads(self) -> frozenset[str]:
-        fields = (name for text in self.set.values() for _, name, _, _ in Formatter().parse(text) if name is not None)
-        return frozenset((*self.when, *fields))
+        """The columns that it matches on, and those that `set` names in braces."""
+        names = set(self.when)
+        for template in self.set.values():
+            names.update(name for _, name, _, _ in Formatter().parse(template) if name is not None)
+        return frozenset(names)
 
 
 class Lookup(Model):
@@ -65,6 +73,8 @@ class Lookup(Model):
 
 
 class Layout(Model):
+    """How to recognise one program's files, and how to turn their columns into ours."""
+
     name: str
     title: str = ""
     table: str = "positions"
@@ -94,8 +104,11 @@ class Layout(Model):
         """A misspelt name would otherwise make a filter pass everything, or a column go unread."""
         if self.table not in ALL_KINDS:
             raise ValueError(f"table must be one of {', '.join(KINDS)}")
-        columns = (*ALL_KINDS[self.table].columns, *LAYOUT_COLUMNS, *RECONCILED.columns * (self.table == "positions"))
-        ours, read = {column.name for column in columns}, {name for rule in self.rules for name in rule.reads}
+        columns = [*ALL_KINDS[self.table].columns, *LAYOUT_COLUMNS]
+        if self.table == "positions":
+            columns += RECONCILED.columns
+        ours = {column.name for column in columns}
+        read = {name for rule in self.rules for name in rule.reads}
         known = ours | self.columns.keys() | self.gives
         if unknown := (read | self.values.keys() | set(self.single_precision)) - known:
             raise ValueError(f"nothing gives {listed(map(quoted, sorted(unknown)))}; add it to [columns]")
@@ -109,6 +122,7 @@ class Layout(Model):
 
     @cached_property
     def title_columns(self) -> tuple[str, ...]:
+        """The columns that a statement's title lines give to the rows below them."""
         return tuple(dict.fromkeys(name for title in self.titles for name in title.groupindex))
 
     @cached_property
@@ -121,6 +135,7 @@ class Layout(Model):
 
 
 def layout_in(toml: str, source: str) -> Layout:
+    """Parses a layout and names it after its `source`. Raises `ExdateError`."""
     if len(toml) > MAX_CHARACTERS:
         raise ExdateError(f"{source}: a layout has at most {MAX_CHARACTERS:,} characters")
     try:
@@ -150,6 +165,7 @@ def _texts() -> dict[str, str]:
 
 @cache
 def built_in() -> dict[str, Layout]:
+    """The layouts that come with exdate, by name."""
     return {name: layout_in(text, name) for name, text in _texts().items()}
 
 
@@ -157,16 +173,27 @@ def matching(rules: Iterable[Rule], cells: dict[str, str], tidied: dict[str, str
     """Applies the rules in order, filling in both mappings, and gives each that matched."""
     for rule in rules:
         groups: dict[str, str] = {}
+        # The patterns are tried in line, since a call for each rule would slow a large file down.
         for column, pattern in rule.when.items():
-            if not (found := pattern.fullmatch(tidied.get(column, "")[:MAX_MATCHED].replace("\xa0", " "))):
+            found = pattern.fullmatch(tidied.get(column, "")[:MAX_MATCHED].replace("\xa0", " "))
+            if not found:
                 break
             groups |= found.groupdict("")
         else:
-            known = dict.fromkeys(rule.reads, "") | tidied | groups if rule.set else {}
-            for name, text in (*groups.items(), *((name, text.format_map(known)) for name, text in rule.set.items())):
-                if not tidied.get(name) or (name in rule.when and name in groups):
-                    cells[name] = tidied[name] = _scaled(text, rule.scale.get(name))
+            _apply(rule, groups, cells, tidied)
             yield rule
+
+
+def _apply(rule: Rule, groups: dict[str, str], cells: dict[str, str], tidied: dict[str, str]) -> None:
+    given = list(groups.items())
+    if rule.set:
+        known = dict.fromkeys(rule.reads, "") | tidied | groups
+        given += [(name, template.format_map(known)) for name, template in rule.set.items()]
+    for name, text in given:
+        replaces_its_cell = name in rule.when and name in groups
+        if replaces_its_cell or not tidied.get(name):
+            cells[name] = _scaled(text, rule.scale.get(name))
+            tidied[name] = cells[name]
 
 
 def _scaled(text: str, factor: Decimal | None) -> str:

@@ -15,11 +15,12 @@ def _codes(group: str) -> dict[str, str]:
 
 
 def venue(cell: str, defined: Container[str] = ()) -> str:
-    """A share market's name gives that market's code, so that the row is seen as a near miss."""
+    """Reads a derivatives venue's code. A share market's name gives its own, so that the row shows as a near miss."""
     if (written := code(cell)) in defined:
         return written
     return _codes("venues").get(squeezed(cell)) or market(cell)
 
 
 def market(cell: str) -> str:
+    """Reads a share market's code, from its name or as it is written."""
     return _codes("markets").get(squeezed(cell)) or code(cell)

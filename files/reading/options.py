@@ -15,7 +15,7 @@ def _ignore(*_: object) -> None:
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """Each setting settles something that a file can leave ambiguous."""
+    """The settings for reading a table. Each settles something that a file can leave ambiguous."""
 
     encoding: str | None = None
     decimal_mark: Literal[".", ","] | None = None

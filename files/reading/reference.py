@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 from decimal import Decimal
@@ -32,14 +31,18 @@ class _Entry(NamedTuple):
 
 
 class Reference:
+    """The rows of all the `--reference` tables, by product, contract month and strike."""
+
     def __init__(self, options: ReadOptions) -> None:
         self.columns: set[str] = set()
-        self._note, self._has_warned = options.note, False
+        self._note = options.note
+        self._has_warned = False
         self._entries: dict[tuple[object, ...], list[_Entry]] = defaultdict(list)
         for path in options.references:
             table = Table(path, REFERENCE, options)
-            for name in ("kind", "expiry", "date") if "settlement_price" in table.columns else ():
-                if name != "expiry" or "strike" in table.columns:
+            if "settlement_price" in table.columns:
+                needed = ("kind", "expiry", "date") if "strike" in table.columns else ("kind", "date")
+                for name in needed:
                     table.refuse_if_unused_heading_is(name, "without which a price could go to the wrong series")
             self.columns |= table.columns.intersection(FILLED)
             for line, values in table.each_row(_normalised):
@@ -48,12 +51,12 @@ class Reference:
             refuse_bad_rows(table.bad_rows, "a reference table must be whole, or another row's terms could be taken")
 
     def fill_venue(self, row: Values) -> None:
-        """It comes first, since a contract month needs the venue's calendar."""
+        """Fills in the venue alone. It comes before the other terms, since a contract month needs its calendar."""
         if self._entries and "venue" not in row:
             _fill(row, "venue", list(self._matching(row, None)))
 
     def fill(self, row: Values, day_of: DayOf, *, names_only_a_share: bool = False) -> None:
-        """Raises `BadCells` if rows that match equally well disagree."""
+        """Fills in the terms that the row lacks. Raises `BadCells` if rows that match equally well disagree."""
         entries = list(self._matching(row, day_of)) if self._entries else []
         if "version" not in row:
             versions = {entry.values.get("version", 0) for entry in entries if "expiry" in entry.values}
@@ -64,32 +67,43 @@ class Reference:
             row["kind"] = "dividend_future"
         if names_only_a_share and any(":" in entry.values.get("underlying", "") for entry in entries):
             row.pop("underlying", None)  # A broker's column has no room for a package.
-        for name in FILLED if entries else ():
-            # An adjusted series has a lot of its own, so a lot with no version is the standard one's.
-            fitting = [e for e in entries if name != "lot_size" or e.values.get("version", 0) == row.get("version", 0)]
-            source = None if name in row else _fill(row, name, fitting)
+        if not entries:
+            return
+        for name in FILLED:
+            if name in row:
+                continue
+            fitting = entries
+            if name == "lot_size":
+                # An adjusted series has a lot of its own, so a lot with no version is the standard one's.
+                fitting = [entry for entry in entries if entry.values.get("version", 0) == row.get("version", 0)]
+            source = _fill(row, name, fitting)
             if source and name == "settlement_price":
-                currency = source.values.get("currency") or source.values.get(CURRENCY_SIGN)
-                if currency and currency != row.get("currency", currency):
-                    raise BadCells(
-                        Fault(name, f"{source.place} gives it in {currency}, but the row is in {row['currency']}")
-                    )
-                if "strike" in row and "strike" not in source.values and not self._has_warned:
-                    self._note(f"{source.place} gives a price and no strike, so all the options that it matches get it")
-                    self._has_warned = True
+                self._check_price(row, source)
+
+    def _check_price(self, row: Values, source: _Entry) -> None:
+        currency = source.values.get("currency") or source.values.get(CURRENCY_SIGN)
+        if currency and currency != row.get("currency", currency):
+            cause = f"{source.place} gives it in {currency}, but the row is in {row['currency']}"
+            raise BadCells(Fault("settlement_price", cause))
+        if "strike" in row and "strike" not in source.values and not self._has_warned:
+            self._note(f"{source.place} gives a price and no strike, so all the options that it matches get it")
+            self._has_warned = True
 
     def _matching(self, row: Values, day_of: DayOf | None) -> Iterator[_Entry]:
-        strike = Decimal(row["strike"]) if "strike" in row else None
-        for month in dict.fromkeys((_month(row.get("expiry")), None)):
-            for each in dict.fromkeys((strike, None)):
-                for entry in self._entries.get((row.get("product"), month, each), ()):
+        """The entries for the row's own month and strike, and those that leave either open."""
+        months = [_month(row["expiry"]), None] if "expiry" in row else [None]
+        strikes = [Decimal(row["strike"]), None] if "strike" in row else [None]
+        for month in months:
+            for strike in strikes:
+                for entry in self._entries.get((row.get("product"), month, strike), ()):
                     if _agrees(entry.values, row, day_of):
                         yield entry
 
 
 def with_share_codes(options: ReadOptions) -> ReadOptions:
     """Takes the CUSIPs from the reference tables. One that has nothing else is no reference for series."""
-    isins, others = dict[str, str](), list[Path]()
+    isins: dict[str, str] = {}
+    others: list[Path] = []
     quiet = replace(options, note=lambda _: None, layouts=(), columns={})
     for path in options.references:
         try:
@@ -100,9 +114,17 @@ def with_share_codes(options: ReadOptions) -> ReadOptions:
         for line, row in table.each_row(dict):
             if row.keys() >= {"cusip", "isin"} and isins.setdefault(row["cusip"], row["isin"]) != row["isin"]:
                 raise ExdateError(f"{table.name} line {line}: {row['cusip']} has two ISINs")
-        with suppress(ExdateError):
-            others += [path] * bool(find_header(path, REFERENCE, replace(quiet, columns=options.columns)))
+        if _has_series_terms(path, replace(quiet, columns=options.columns)):
+            others.append(path)
     return replace(options, isins=isins, references=others)
+
+
+def _has_series_terms(path: Path, options: ReadOptions) -> bool:
+    try:
+        find_header(path, REFERENCE, options)
+    except ExdateError:
+        return False
+    return True
 
 
 def _normalised(values: Values) -> Values:
@@ -126,15 +148,18 @@ def _month(expiry: date | Month | None) -> Month | None:
 
 
 def _agrees(entry: Values, row: Values, day_of: DayOf | None) -> bool:
-    def differs(name: str, ours: str, key: Callable[[Any], object] = lambda value: value) -> bool:
-        return name in entry and ours in row and key(entry[name]) != key(row[ours])
+    """Whether a reference entry contradicts the row in nothing that both of them give."""
+
+    def differs(in_entry: str, in_row: str, key: Callable[[Any], object] = lambda value: value) -> bool:
+        return in_entry in entry and in_row in row and key(entry[in_entry]) != key(row[in_row])
 
     if differs("date", "business_date") or differs("version", "version") or differs("venue", "venue", venue_of):
         return False
     if "expiry" in entry and differs("flex", "flex"):
         return False
     if "kind" in entry and "kind" in row:
-        theirs, ours = (_KINDS_WITHIN.get(each["kind"], {each["kind"]}) for each in (entry, row))
+        theirs = _KINDS_WITHIN.get(entry["kind"], {entry["kind"]})
+        ours = _KINDS_WITHIN.get(row["kind"], {row["kind"]})
         # Many tables call a dividend future a future.
         if not theirs & ours and not (theirs == {"future"} and ours <= _FUTURES):
             return False
@@ -142,6 +167,7 @@ def _agrees(entry: Values, row: Values, day_of: DayOf | None) -> bool:
 
 
 def _fill(row: Values, name: str, entries: list[_Entry]) -> _Entry | None:
+    """Fills in one column from the most detailed entry that has it, and gives that entry."""
     giving = [entry for entry in entries if name in entry.values]
     if not giving:
         return None

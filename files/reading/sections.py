@@ -10,11 +10,14 @@ from .sheets import Rows, Sheet, SourceRow
 from .spelling import squeezed, tidy
 
 HEADER_WITHIN = 50
+_TITLE_CELLS = 20
+_CACHE_LIMIT = 200_000
 IN_DOUBT = "?"
 """Stands for a value that two rows of a looked-up section disagree on."""
 
 
 def is_recognised(layout: Layout, cells: list[str]) -> bool:
+    """Whether these cells are a header of the layout's."""
     headings = set(map(squeezed, cells))
     if headings.intersection(map(squeezed, layout.ruled_out_by)):
         return False
@@ -30,34 +33,48 @@ def section_marks(sheet: Sheet, layout: Layout) -> frozenset[str]:
 
 
 class Sections:
-    """Its rows are those under each header that the layout recognises, with their titles' and lookups' values added."""
+    """A sheet of the rows under each header that the layout recognises, with the values of titles and lookups added."""
 
     def __init__(self, sheet: Sheet, layout: Layout, marks: frozenset[str]) -> None:
-        self.name, self.delimiter, self.commas_only_separate = sheet.name, sheet.delimiter, sheet.commas_only_separate
-        self._sheet, self._layout, self._marks = sheet, layout, marks.union(layout.section_headers)
+        self.name = sheet.name
+        self.delimiter = sheet.delimiter
+        self.commas_only_separate = sheet.commas_only_separate
+        self._sheet = sheet
+        self._layout = layout
+        self._marks = marks.union(layout.section_headers)
         self._header: SourceRow | None = None
         self._found: list[dict[str, list[str]]] = [{} for _ in layout.lookups]
+        """For each lookup, the values that it takes, by key."""
         self._survey()
 
     @property
     def is_there(self) -> bool:
+        """Whether the statement has any section that the layout wants."""
         return self._header is not None
 
     def rows(self, *, show_progress: bool = False) -> Rows:
+        """Yields one header, and then the rows of every wanted section in that header's order of columns."""
         assert self._header is not None
-        layout, headings, is_plain = self._layout, self._header.cells, self._marks.isdisjoint
-        added = [*(heading for lookup in layout.lookups for heading in lookup.take), *layout.title_columns]
+        layout = self._layout
+        headings = self._header.cells
+        has_no_mark = self._marks.isdisjoint  # Bound once, since every row is tested.
+        added = [heading for lookup in layout.lookups for heading in lookup.take]
+        added += layout.title_columns
         yield SourceRow(self._header.line, headings + added)
         titles = dict.fromkeys(layout.title_columns, "")
-        extras: Memo[str, list[str]] = Memo(lambda key: [*self._looked_up(key), *titles.values()], 200_000)
+        extras: Memo[str, list[str]] = Memo(lambda key: [*self._looked_up(key), *titles.values()], _CACHE_LIMIT)
         key_at = _place(headings, layout.lookups[0].key) if layout.lookups else None
-        width, order = 0, list[int | None]()  # No width: outside the sections that are taken.
+        width = 0  # It is 0 outside the sections that are wanted.
+        order: list[int | None] = []  # Where this section has each heading. Empty if it has them all in place.
         for row in self._sheet.rows(show_progress=show_progress):
             cells = row.cells
-            if not is_plain(cells):
+            if not has_no_mark(cells):
                 width = len(cells) if is_recognised(layout, cells) else 0
                 order = [] if cells == headings else [_place(cells, heading) for heading in headings]
-            elif not (width and len(cells) == width and any(cells[width // 2 :])) and self._is_title(cells, titles):
+                continue
+            # A title leaves the right half empty, so a full row is spared the patterns.
+            is_full = width and len(cells) == width and any(cells[width // 2 :])
+            if not is_full and self._take_title(cells, titles):
                 extras.clear()
             elif width and any(cells):
                 if order or added:
@@ -76,8 +93,9 @@ class Sections:
             cells = ["" if at is None else cells[at] for at in order]
         return cells + extras["" if key_at is None else cells[key_at]]
 
-    def _is_title(self, cells: list[str], titles: dict[str, str]) -> bool:
-        text = ",".join(map(tidy, cells[:20])).rstrip(",")[:MAX_MATCHED]
+    def _take_title(self, cells: list[str], titles: dict[str, str]) -> bool:
+        """If the row is a title, puts its values in `titles` and says so."""
+        text = ",".join(map(tidy, cells[:_TITLE_CELLS])).rstrip(",")[:MAX_MATCHED]
         for title in self._layout.titles:
             if found := title.fullmatch(text):
                 titles.update(found.groupdict(""))
@@ -93,19 +111,24 @@ class Sections:
 
     def _survey(self) -> None:
         """Finds the header, with every heading that a later one adds, and reads the sections that are looked up."""
-        lookups, is_plain = self._layout.lookups, self._marks.isdisjoint
+        lookups = self._layout.lookups
+        has_no_mark = self._marks.isdisjoint
         names = {squeezed(lookup.section) for lookup in lookups}
         section: list[str] = []
         with closing(self._sheet.rows()) as rows:
             for line, cells in rows:
-                if is_plain(cells):
-                    for lookup, found in zip(lookups, self._found, strict=True) if section else ():
-                        _index(lookup, dict(zip(section, map(tidy, cells), strict=False)), found)
+                if has_no_mark(cells):
+                    if section:
+                        row = dict(zip(section, map(tidy, cells), strict=False))
+                        for lookup, found in zip(lookups, self._found, strict=True):
+                            _index(lookup, row, found)
                     continue
                 section = list(map(squeezed, cells)) if names.intersection(map(squeezed, cells)) else []
                 if is_recognised(self._layout, cells):
-                    self._header = header = self._header or SourceRow(line, list(cells))
-                    header.cells.extend([cell for cell in cells if _place(header.cells, cell) is None])
+                    if self._header is None:
+                        self._header = SourceRow(line, list(cells))
+                    headings = self._header.cells
+                    headings.extend([cell for cell in cells if _place(headings, cell) is None])
                     if not lookups:
                         return
 

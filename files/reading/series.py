@@ -12,54 +12,68 @@ from .reference import Reference
 from .spelling import ANY_FUTURE, Month
 from .table import CURRENCY_SIGN, BadCells, Table, Values
 
-_EUREX, _LEPO_STRIKE, _DIVIDEND_FUTURE_DECIMALS = "XEUR", Decimal("0.01"), 3
+_EUREX = "XEUR"
+_LEPO_STRIKE = Decimal("0.01")
+_DIVIDEND_FUTURE_DECIMALS = 3
+_USUAL_WEEK = 3
 _ADJUSTED_ROOT = re.compile(r"[A-Z]+[1-9]")
 _NOT_ON_FRIDAYS = ("XASX", "XNSE")
 _WITH_LEPOS = {_EUREX: "a Eurex", "XASX": "an ASX"}
 
 
 class SeriesReader:
+    """Completes the rows of one table, and tells the user once of each thing that it assumes."""
+
     def __init__(self, table: Table, reference: Reference | None = None) -> None:
-        self._table, self.reference = table, reference or Reference(table.options)
-        self._said, self._is_a_brokers = set[str](), bool(table.layout.recognised_by)
+        self._table = table
+        self.reference = reference or Reference(table.options)
+        self._said: set[str] = set()
+        self._is_a_brokers = bool(table.layout.recognised_by)
 
     def completed(self, row: Values) -> Values:
-        """Raises `BadCells`."""
+        """Adds the expiry day and the reference's terms to the row. Raises `BadCells`."""
         if "strike" in row and row.get("kind") not in ("call", "put") and not Decimal(row["strike"]):
             del row["strike"]
         self.reference.fill_venue(row)
         self.with_expiry_day(row)
         self.reference.fill(row, partial(self._day_of, row.get("venue")), names_only_a_share=self._is_a_brokers)
         is_us_root = self._is_a_brokers and row.get("venue") == "OPRA"
-        if is_us_root and _ADJUSTED_ROOT.fullmatch(row.get("product", "")) and ":" not in row.get("underlying", ":"):
+        names_one_share = "underlying" in row and ":" not in row["underlying"]  # It is not yet known to be valid.
+        if is_us_root and names_one_share and _ADJUSTED_ROOT.fullmatch(row.get("product", "")):
             self._say(
                 f"CHECK {row['product']}: it is an adjusted root, and is taken to deliver its multiplier in shares; "
                 "if it delivers anything else, give its underlying with --reference"
             )
-        if (sign := row.pop(CURRENCY_SIGN, None)) and sign != row.get("currency", sign):
+        sign = row.pop(CURRENCY_SIGN, None)
+        if sign and sign != row.get("currency", sign):
             raise BadCells(Fault("currency", f"a number is marked {sign}, but the reference says {row['currency']}"))
         if row.get("kind") == ANY_FUTURE:
             row["kind"] = "dividend_future" if row.get("product") in self._table.options.dividend_futures else "future"
         return row
 
     def with_expiry_day(self, row: Values) -> Values:
-        day, week = row.pop("expiry_day", None), row.pop("expiry_week", None)
-        if isinstance(month := row.get("expiry"), Month):
+        """Turns the row's contract month, if it has one, into a day. Raises `BadCells`."""
+        day = row.pop("expiry_day", None)
+        week = row.pop("expiry_week", None) or _USUAL_WEEK
+        month = row.get("expiry")
+        if isinstance(month, Month):
             try:
-                row["expiry"] = date(*month, day) if day else self._day_of(row.get("venue"), month, week or 3)
+                row["expiry"] = date(*month, day) if day else self._day_of(row.get("venue"), month, week)
             except (ValueError, OverflowError):
                 raise BadCells(Fault("expiry", f"{month.year}-{month.month:02} has no such day or week")) from None
         return row
 
     def with_defaults(self, row: Values) -> Values:
-        """For what neither the file nor the reference has a column for."""
+        """Fills in the usual values of what neither the file nor the reference has a column for."""
         lacks = partial(self._lacks, row)
         if row.pop("is_osi", False) and (lacks("venue") or lacks("currency")):
             self._say("a series with an OSI symbol is taken to be at OCC, in US dollars")
-            row.update({"venue": "OPRA", "currency": "USD"} | row)
+            row.setdefault("venue", "OPRA")
+            row.setdefault("currency", "USD")
         if lacks("version"):
             self._say("it has no version, so every series is taken as version 0")
-        if (venue := venue_of(row.get("venue", ""))) not in _WITH_LEPOS:
+        venue = venue_of(row.get("venue", ""))
+        if venue not in _WITH_LEPOS:
             return row
         if lacks("lepo") and row.get("kind") == "call" and Decimal(row.get("strike", 0)) == _LEPO_STRIKE:
             self._say(f"it has no lepo column, so {_WITH_LEPOS[venue]} call struck at 0.01 is taken as a LEPO")
@@ -72,13 +86,13 @@ class SeriesReader:
     def _lacks(self, row: Values, column: str) -> bool:
         return column not in row and column not in self._table.stated
 
-    def _day_of(self, venue: str | None, expiry: date | Month, week: int = 3) -> date:
+    def _day_of(self, venue: str | None, expiry: date | Month, week: int = _USUAL_WEEK) -> date:
         if isinstance(expiry, date):
             return expiry
         if venue in _NOT_ON_FRIDAYS:
             raise BadCells(Fault("expiry", f"give its day, since contracts at {venue} do not expire on third Fridays"))
         self._say("a contract month is taken as its third Friday, or the trading day before if the venue is shut then")
-        friday = calendars.third_friday(*expiry) + timedelta(weeks=week - 3)
+        friday = calendars.third_friday(*expiry) + timedelta(weeks=week - _USUAL_WEEK)
         if friday.month != expiry.month:
             raise ValueError
         rules = self._table.options.rulebook.rules(venue or _EUREX, friday)

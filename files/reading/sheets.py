@@ -23,9 +23,14 @@ MAX_WORKBOOK_BYTES = 2 << 30
 TYPED = "\ue000"
 """Marks a workbook's numeric cell, whose point is a decimal point whatever its text cells do."""
 _PROGRESS_EVERY = 20_000
+_WORKBOOK_PROGRESS_EVERY = 2000
+_ZIP_START = b"PK\x03\x04"
+_UNREADABLE_STARTS = {b"\xd0\xcf\x11\xe0": "an .xls or password-protected workbook", b"%PDF": "a PDF"}
 
 
 class SourceRow(NamedTuple):
+    """A row's cells as the file has them, and the line on which it starts."""
+
     line: int
     cells: list[str]
 
@@ -36,12 +41,14 @@ _row = partial(tuple.__new__, SourceRow)
 
 
 class XmlFile(NamedTuple):
-    """Only a layout can say which of its elements are the rows."""
+    """A file that has turned out to be XML. Only a layout can say which of its elements are the rows."""
 
     encoding: str
 
 
 class Sheet(Protocol):
+    """Rows of cells that can be read any number of times."""
+
     name: str
     commas_only_separate: bool
     """No cell holds a comma, and cells are separated by commas: points can only be decimal points."""
@@ -59,14 +66,15 @@ def readings(path: Path, options: ReadOptions) -> list[Sheet] | XmlFile:
         start = file.read(4096)
     if not start:
         raise ExdateError(f"{path}: the file is empty")
-    if start.startswith(b"PK\x03\x04"):
+    if start.startswith(_ZIP_START):
         return list(_worksheets(path, options))
-    for magic, what in ((b"\xd0\xcf\x11\xe0", "an .xls or password-protected workbook"), (b"%PDF", "a PDF")):
+    for magic, what in _UNREADABLE_STARTS.items():
         if start.startswith(magic):
             raise ExdateError(f"{path}: this is {what}; save the table as .xlsx or CSV")
     known = marked_encoding(start) or options.encoding
     if re.match(r"\s*<[?!A-Za-z][^,;\t|]*>", start.decode(known or "utf-8", "ignore")):
-        return XmlFile(_survey(path, known or _declared_encoding(start), options, any_line=True)[0])
+        encoding, _ = _survey(path, known or _declared_encoding(start), options, any_line=True)
+        return XmlFile(encoding)
     encoding, has_quotes = _survey(path, known, options)
     return [_Delimited(path, encoding, delimiter, has_quotes, options) for delimiter in ",;\t|"]
 
@@ -75,14 +83,19 @@ def _declared_encoding(start: bytes) -> str | None:
     """UTF-8 is not taken on trust: editors save in other encodings and leave the declaration."""
     if found := re.match(rb"\s*<\?xml[^>]*encoding=.((?!utf)[-\w]+)", start, re.IGNORECASE):
         with suppress(LookupError):
-            "".encode(name := found[1].decode())
+            name = found[1].decode()
+            "".encode(name)  # This refuses a codec that is not for text, which `lookup` would take.
             return codecs.lookup(name).name
     return None
 
 
 def _survey(path: Path, known: str | None, options: ReadOptions, *, any_line: bool = False) -> tuple[str, bool]:
-    """Reads the whole file once, so that a stray byte near its end cannot stop a run halfway."""
-    for encoding in [known] if known else ["utf-8", FALLBACK]:
+    """Gives the file's encoding, and whether it has any quotation mark.
+
+    It reads the whole file, so that a stray byte near its end cannot stop a run halfway.
+    """
+    encodings = [known] if known else ["utf-8", FALLBACK]
+    for encoding in encodings:
         has_quotes = False
         try:
             with path.open(encoding=encoding, newline="") as file:
@@ -107,9 +120,12 @@ def _survey(path: Path, known: str | None, options: ReadOptions, *, any_line: bo
 
 class _Delimited:
     def __init__(self, path: Path, encoding: str, delimiter: str, has_quotes: bool, options: ReadOptions) -> None:
-        self.name, self.delimiter = str(path), delimiter
+        self.name = str(path)
+        self.delimiter = delimiter
         self.commas_only_separate = delimiter == "," and not has_quotes
-        self._path, self._encoding, self._options = path, encoding, options
+        self._path = path
+        self._encoding = encoding
+        self._options = options
 
     def rows(self, *, show_progress: bool = False) -> Rows:
         size = self._path.stat().st_size
@@ -145,7 +161,8 @@ def _worksheets(path: Path, options: ReadOptions) -> Iterator["_Worksheet"]:
         raise ExdateError(
             f"{path}: no sheet is called {quoted(options.sheet)}; it has {listed(map(quoted, titles), 30)}"
         )
-    for title in [options.sheet] if options.sheet else titles:
+    wanted = [options.sheet] if options.sheet else titles
+    for title in wanted:
         yield _Worksheet(path, title, options)
 
 
@@ -155,7 +172,9 @@ class _Worksheet:
 
     def __init__(self, path: Path, title: str, options: ReadOptions) -> None:
         self.name = f"{path} sheet {quoted(title)}"
-        self._path, self._title, self._options = path, title, options
+        self._path = path
+        self._title = title
+        self._options = options
 
     def rows(self, *, show_progress: bool = False) -> Rows:
         from openpyxl import load_workbook
@@ -173,7 +192,7 @@ class _Worksheet:
                         yield SourceRow(
                             line, [_cell_text(each.value, each.number_format) for each in cells[:MAX_COLUMNS]]
                         )
-                        if show_progress and not line % 2000:
+                        if show_progress and not line % _WORKBOOK_PROGRESS_EVERY:
                             self._options.progress(self._path.name, line, max(total, line + 1))
         except Exception as error:
             raise ExdateError(f"{self.name} line {line + 1}: the workbook is damaged ({quoted(error)})") from None
@@ -189,7 +208,9 @@ def _cell_text(value: object, number_format: str | None) -> str:
             return str(value)
         case int():
             # An account typed as 00123 is stored as 123, with a format of five zeros.
-            return str(value).zfill(len(number_format) if number_format and set(number_format) == {"0"} else 0)
+            if number_format and set(number_format) == {"0"}:
+                return str(value).zfill(len(number_format))
+            return str(value)
         case float():
             # A spreadsheet keeps 15 digits; any beyond them are binary noise, not what the user typed.
             return f"{TYPED}{value:.15g}"

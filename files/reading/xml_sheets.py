@@ -19,13 +19,19 @@ class _Element(NamedTuple):
 
 
 class XmlSheet:
-    """An ancestor's attribute is headed as `FlexStatement.toDate`. The header is on line 0."""
+    """The elements of one name as rows, under a header on line 0.
+
+    An ancestor's attribute is headed as `FlexStatement.toDate`.
+    """
 
     delimiter = ""
     commas_only_separate = False
 
     def __init__(self, path: Path, encoding: str, element: str, options: ReadOptions) -> None:
-        self.name, self._path, self._encoding, self._element = str(path), path, encoding, element
+        self.name = str(path)
+        self._path = path
+        self._encoding = encoding
+        self._element = element
         self._options = options
         self.headings: dict[str, None] = {}
         for _, attributes in self._elements():
@@ -35,12 +41,15 @@ class XmlSheet:
                     raise ExdateError(f"{path}: {element} has more than {MAX_COLUMNS:,} attributes")
 
     def rows(self, *, show_progress: bool = False) -> Rows:
+        """Yields the header, and then a row for each element."""
         yield SourceRow(0, list(self.headings))
         for line, attributes in self._elements(show_progress=show_progress):
             yield SourceRow(line, [attributes.get(heading, "") for heading in self.headings])
 
     def _elements(self, *, show_progress: bool = False) -> Iterator[_Element]:
-        parser, found, inherited = expat.ParserCreate(), list[_Element](), [dict[str, str]()]
+        parser = expat.ParserCreate()
+        found: list[_Element] = []
+        inherited: list[dict[str, str]] = [{}]  # For each open element, the attributes that its children inherit.
 
         def refuse(cause: str) -> ExdateError:
             return ExdateError(f"{self.name} line {parser.CurrentLineNumber}: {cause}")
@@ -56,20 +65,24 @@ class XmlSheet:
         def doctype(*_: object) -> None:
             raise refuse("XML with a DOCTYPE is not read, since its entities could hide or multiply rows")
 
-        parser.StartElementHandler, parser.StartDoctypeDeclHandler = start, doctype
+        parser.StartElementHandler = start
+        parser.StartDoctypeDeclHandler = doctype
         parser.EndElementHandler = lambda _: inherited.pop()
-        size, done = self._path.stat().st_size, 0
+        size = self._path.stat().st_size
+        done = 0
         with self._path.open(encoding=self._encoding) as file:
             while True:
                 text = file.read(_CHUNK)
+                is_at_end = not text
                 try:
-                    parser.Parse(text if done else text.lstrip(), not text)
+                    # The parser refuses white space before the declaration.
+                    parser.Parse(text if done else text.lstrip(), is_at_end)
                 except expat.ExpatError as error:
                     raise refuse(f"not well-formed XML ({expat.ErrorString(error.code)})") from None
                 yield from found
                 found.clear()
-                done = min(size, done + len(text)) if text else size
+                done = size if is_at_end else min(size, done + len(text))
                 if show_progress:
                     self._options.progress(self._path.name, done, size)
-                if not text:
+                if is_at_end:
                     return
