@@ -5,9 +5,8 @@ from collections.abc import Iterator
 from dataclasses import astuple, dataclass
 from decimal import Decimal
 from fractions import Fraction
-from itertools import repeat
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..engine.exact import rounded
 from ..schemas.errors import ExdateError, tallied
@@ -16,10 +15,12 @@ from .reading.options import ReadOptions
 from .reconciled_rows import NAMING, Key, Side, key_of
 from .writing import table
 
-_SUMMED = ("long", "short", "quantity", "net_contracts", "amount")
+_COUNTS = ("long", "short", "quantity", "net_contracts")
+_SUMMED = (*_COUNTS, "amount")
 _TERMS = ("business_date", "lot_size", "underlying", "currency", "settlement_price", "ratio", "old_lot_size")
 _SHARED = (*_TERMS, "per_contract", "value_date")
-_COUNTS = _SUMMED[:-1]
+"""The fields that a series' rows should all have alike."""
+_ONE_CENT = Decimal("0.01")
 
 Figures = dict[str, Any]
 """A total for each summed field. For each shared one, the values seen and the contracts that have each."""
@@ -27,6 +28,8 @@ Figures = dict[str, Any]
 
 @dataclass(frozen=True)
 class Break:
+    """One figure on which the two sides disagree."""
+
     table: str
     account: str
     series: str
@@ -39,42 +42,65 @@ class Break:
 
 @dataclass(frozen=True)
 class Comparison:
+    """What was compared in one table, and the breaks that were found."""
+
     table: str
     fields: list[str]
     series: int
     breaks: list[Break]
 
 
+class _Difference(NamedTuple):
+    """The part of a `Break` that says what differs."""
+
+    field: str
+    ours: object
+    theirs: object
+    difference: Decimal | None = None
+
+
+class _Unmatched(NamedTuple):
+    """An option series that only one side has."""
+
+    strike: Decimal
+    key: Key
+
+
 def breaks_table(comparisons: list[Comparison]) -> Iterator[str]:
+    """Yields the lines of breaks.csv."""
     rows = (astuple(found) for comparison in comparisons for found in comparison.breaks)
     return table(("table", "account", "series", "field", "ours", "theirs", "difference"), rows)
 
 
 def reconcile(ours: Path, theirs: Path, options: ReadOptions, tolerance: Decimal = Decimal(0)) -> list[Comparison]:
-    """Either side is one table, or a folder with positions.csv and payments.csv. Options describe their side."""
+    """Compares two sides, each one table or a folder with positions.csv and payments.csv. `options` are for theirs."""
     our_options = ReadOptions(rulebook=options.rulebook, progress=options.progress)
     comparisons = []
     for their_table in _tables(theirs, options):
         for our_table in _tables(ours, our_options):
-            if _is_payments(our_table) in _kinds(their_table):
+            if _are_comparable(our_table, their_table):
                 comparisons.append(_compare(our_table, their_table, tolerance))
-        used = {name for each in comparisons for name in each.fields} | {*NAMING, "old_strike", "side"}
-        used |= set(_COUNTS) if used & {"quantity", "net_contracts", "long"} else set()
-        if unused := [name for name in their_table.columns if name in (*_SUMMED, *_SHARED) and name not in used]:
-            options.note(
-                f"{their_table.name}: not compared: {', '.join(unused)}; new terms beside a payment need old_strike"
-            )
-        if passed := +their_table.passed_over:
-            options.note(f"{their_table.name}: passed over {tallied(passed)}")
+        _note_what_is_left_out(their_table, comparisons, options)
     if not comparisons:
         raise ExdateError(f"{ours} and {theirs} hold different things: one has positions and the other payments")
     return comparisons
 
 
+def _note_what_is_left_out(theirs: Side, comparisons: list[Comparison], options: ReadOptions) -> None:
+    used = {name for each in comparisons for name in each.fields} | {*NAMING, "old_strike", "side"}
+    if used & {"quantity", "net_contracts", "long"}:
+        used.update(_COUNTS)
+    if unused := [name for name in theirs.columns if name in (*_SUMMED, *_SHARED) and name not in used]:
+        options.note(f"{theirs.name}: not compared: {', '.join(unused)}; new terms beside a payment need old_strike")
+    if passed := +theirs.passed_over:  # The plus sign drops the counts of zero.
+        options.note(f"{theirs.name}: passed over {tallied(passed)}")
+
+
 def _tables(path: Path, options: ReadOptions) -> list[Side]:
     if not path.is_dir():
         return [Side(path, options)]
-    found = [file for name in ("positions.csv", "payments.csv") if (file := path / name).exists()]
+    files = (path / "positions.csv", path / "payments.csv")
+    found = [file for file in files if file.exists()]
     if not found:
         raise ExdateError(f"{path}: the folder has no positions.csv or payments.csv")
     return [Side(file, options) for file in found]
@@ -84,13 +110,14 @@ def _is_payments(source: Side) -> bool:
     return bool(source.columns & {"amount", "per_contract"})
 
 
-def _kinds(source: Side) -> set[bool]:
-    """A table of new terms with a payment beside each old strike is both."""
-    both = _is_payments(source) and {"old_strike"} <= source.columns
-    return {True, False} if both else {_is_payments(source)}
+def _are_comparable(ours: Side, theirs: Side) -> bool:
+    """Positions go with positions, and payments with payments. New terms with a payment and old strike are both."""
+    theirs_is_both = _is_payments(theirs) and "old_strike" in theirs.columns
+    return theirs_is_both or _is_payments(ours) == _is_payments(theirs)
 
 
 def _columns(source: Side, payments: bool) -> set[str]:
+    """The columns that a side has, and those that can be worked out from them."""
     columns = set(source.columns)
     if columns >= {"long", "short"} or (not payments and "net_contracts" in columns):
         columns.add("quantity")
@@ -114,26 +141,38 @@ def _compare(ours: Side, theirs: Side, tolerance: Decimal) -> Comparison:
         fields.append("old_strike")
     if not fields:
         raise ExdateError(f"{ours.name} and {theirs.name} have no figure in common to compare; see --columns")
-    left, right = (_totals(source, naming, fields, payments) for source in (ours, theirs))
-    left = {key: figures for key, figures in left.items() if dict(key)["product"] not in theirs.index_products}
-    name, count = "payments" if payments else "positions", len(left.keys() | right.keys())
-    breaks = [
-        Break(name, *_label(key), "strike", *pair, less(*pair)) for key, pair in _pair_by_strike(left, right).items()
-    ]
-    for key in left.keys() | right.keys():
-        if key in left and key in right:
-            given = [field for field in fields if right[key][field] or field not in theirs.from_reference]
-            found = (_difference(field, left[key][field], right[key][field], tolerance) for field in given)
-            breaks += [Break(name, *_label(key), *difference) for difference in found if difference]
-        elif _matters(key, figures := left.get(key) or right[key]):
-            ours_has, theirs_has = (_gist(figures), "missing") if key in left else ("missing", _gist(figures))
-            breaks.append(Break(name, *_label(key), "row", ours_has, theirs_has))
-    return Comparison(name, fields, count, sorted(breaks, key=lambda b: (b.series, b.account, b.field)))
+    our_totals = _totals(ours, naming, fields, payments)
+    their_totals = _totals(theirs, naming, fields, payments)
+    # Their index products are known only once their rows have been read.
+    our_totals = {key: each for key, each in our_totals.items() if dict(key)["product"] not in theirs.index_products}
+    series_count = len(our_totals.keys() | their_totals.keys())
+
+    found = _pair_by_strike(our_totals, their_totals)
+    for key in our_totals.keys() | their_totals.keys():
+        if key in our_totals and key in their_totals:
+            for field in fields:
+                if field in theirs.from_reference and not their_totals[key][field]:
+                    continue
+                if difference := _difference(field, our_totals[key][field], their_totals[key][field], tolerance):
+                    found.append((key, difference))
+        elif key in our_totals and _matters(key, our_totals[key]):
+            found.append((key, _Difference("row", _in_words(our_totals[key]), "missing")))
+        elif key in their_totals and _matters(key, their_totals[key]):
+            found.append((key, _Difference("row", "missing", _in_words(their_totals[key]))))
+
+    table_name = "payments" if payments else "positions"
+    breaks = []
+    for key, difference in found:
+        account, series = _account_and_series(key)
+        breaks.append(Break(table_name, account, series, *difference))
+    breaks.sort(key=lambda each: (each.series, each.account, each.field))
+    return Comparison(table_name, fields, series_count, breaks)
 
 
 def _totals(source: Side, naming: list[str], fields: list[str], payments: bool) -> dict[Key, Figures]:
     totals: dict[Key, Figures] = {}
     counts = [field for field in fields if field in _COUNTS]
+    no_contracts = (0,) * len(counts)
     for values in source.standing_rows(payments):
         key = key_of(values, naming)
         figures = totals.setdefault(key, {field: Fraction(0) if field in _SUMMED else {} for field in fields})
@@ -141,50 +180,64 @@ def _totals(source: Side, naming: list[str], fields: list[str], payments: bool) 
             if field in _SUMMED:
                 figures[field] += Fraction(values.get(field, 0))
             elif field in values:
-                so_far = figures[field].get(values[field], repeat(0))
-                figures[field][values[field]] = tuple(
-                    values.get(name, 0) + n for name, n in zip(counts, so_far, strict=False)
+                contracts_by_value = figures[field]
+                so_far = contracts_by_value.get(values[field], no_contracts)
+                contracts_by_value[values[field]] = tuple(
+                    total + values.get(name, 0) for name, total in zip(counts, so_far, strict=True)
                 )
     return totals
 
 
-def _pair_by_strike(left: dict[Key, Figures], right: dict[Key, Figures]) -> dict[Key, tuple[Decimal, Decimal]]:
-    """Two unmatched series whose strikes are within 1% are one series rounded two ways. Their rows are matched up."""
-
-    def unmatched(side: dict[Key, Figures], other: dict[Key, Figures]) -> dict[Key, list[tuple[Decimal, Key]]]:
-        by_rest: dict[Key, list[tuple[Decimal, Key]]] = defaultdict(list)
-        for key in side.keys() - other.keys():
-            if strike := dict(key)["strike"]:
-                by_rest[tuple(pair for pair in key if pair[0] != "strike")].append((strike, key))
-        return by_rest
-
-    pairs, theirs = {}, unmatched(right, left)
-    for rest, ours in unmatched(left, right).items():
-        for strike, key in sorted(ours):
-            reach = max(strike / 100, Decimal("0.01"))
-            near = [(other, found) for other, found in theirs[rest] if abs(other - strike) <= reach and found in right]
+def _pair_by_strike(ours: dict[Key, Figures], theirs: dict[Key, Figures]) -> list[tuple[Key, _Difference]]:
+    """Moves their series to our key where it is ours rounded another way: unmatched, with a strike within 1%."""
+    found = []
+    their_unmatched = _unmatched(theirs, ours)
+    for rest_of_key, our_series in _unmatched(ours, theirs).items():
+        for strike, key in sorted(our_series):
+            reach = max(strike / 100, _ONE_CENT)
+            still_free = [each for each in their_unmatched[rest_of_key] if each.key in theirs]
+            near = [each for each in still_free if abs(each.strike - strike) <= reach]
             if len(near) == 1:
-                pairs[key] = strike, near[0][0]
-                right[key] = right.pop(near[0][1])
-    return pairs
+                (match,) = near
+                found.append((key, _Difference("strike", strike, match.strike, less(strike, match.strike))))
+                theirs[key] = theirs.pop(match.key)
+    return found
 
 
-def _difference(field: str, ours: Any, theirs: Any, tolerance: Decimal) -> tuple[str, Any, Any, Any] | None:
+def _unmatched(side: dict[Key, Figures], other: dict[Key, Figures]) -> dict[Key, list[_Unmatched]]:
+    """The option series that `other` lacks, grouped by all of their key but the strike."""
+    found: dict[Key, list[_Unmatched]] = defaultdict(list)
+    for key in side.keys() - other.keys():
+        if strike := dict(key)["strike"]:
+            rest_of_key = tuple((name, value) for name, value in key if name != "strike")
+            found[rest_of_key].append(_Unmatched(strike, key))
+    return found
+
+
+def _difference(field: str, ours: Any, theirs: Any, tolerance: Decimal) -> _Difference | None:
     if field in _SUMMED:
-        ours, theirs = {rounded(ours, SCALE)}, {rounded(theirs, SCALE)}
+        our_values = {rounded(ours, SCALE)}
+        their_values = {rounded(theirs, SCALE)}
     elif len(ours) > 1 and ours.keys() == theirs.keys() and ours != theirs:
-        return field, _shared_out(ours), _shared_out(theirs), None
+        # Both sides have the same values, but for different numbers of contracts.
+        return _Difference(field, _shared_out(ours), _shared_out(theirs))
     else:
-        ours, theirs = set(ours), set(theirs)
-    if ours == theirs:
+        our_values = set(ours)
+        their_values = set(theirs)
+    if our_values == their_values:
         return None
-    if len(ours) == len(theirs) == 1 and all(isinstance(value, Decimal) for value in ours):
-        difference = less(*ours, *theirs)
-        return None if field == "amount" and abs(difference) <= tolerance else (field, *ours, *theirs, difference)
-    return field, _listed(ours), _listed(theirs), None
+    if len(our_values) == len(their_values) == 1 and all(isinstance(value, Decimal) for value in our_values):
+        (our_value,) = our_values
+        (their_value,) = their_values
+        difference = less(our_value, their_value)
+        if field == "amount" and abs(difference) <= tolerance:
+            return None
+        return _Difference(field, our_value, their_value, difference)
+    return _Difference(field, _listed(our_values), _listed(their_values))
 
 
 def less(ours: Decimal, theirs: Decimal) -> Decimal:
+    """Subtracts theirs from ours, however many digits they have."""
     return rounded(Fraction(ours) - Fraction(theirs), SCALE)
 
 
@@ -193,7 +246,11 @@ def _listed(values: set[Any]) -> str:
 
 
 def _shared_out(contracts: dict[Any, tuple[int, ...]]) -> str:
-    return " and ".join(f"{'/'.join(map(str, contracts[value]))} at {_listed({value})}" for value in sorted(contracts))
+    parts = []
+    for value in sorted(contracts):
+        counts = "/".join(map(str, contracts[value]))
+        parts.append(f"{counts} at {_listed({value})}")
+    return " and ".join(parts)
 
 
 def _matters(key: Key, figures: Figures) -> bool:
@@ -202,7 +259,8 @@ def _matters(key: Key, figures: Figures) -> bool:
         return True
     if "per_contract" in figures:
         # One account can be flat. The accounts of a whole series may well sum to zero and still pay.
-        is_flat = "account" in dict(key) and not figures.get("net_contracts", figures.get("amount", 1))
+        net = figures.get("net_contracts", figures.get("amount"))
+        is_flat = "account" in dict(key) and net == 0
         return any(figures["per_contract"]) and not is_flat
     if "amount" in figures:
         return False
@@ -210,14 +268,17 @@ def _matters(key: Key, figures: Figures) -> bool:
     return not totals or any(totals)
 
 
-def _gist(figures: Figures) -> str:
+def _in_words(figures: Figures) -> str:
     totals = [f"{field} {plain(rounded(figures[field], SCALE))}" for field in _SUMMED if figures.get(field)]
     return ", ".join(totals) or "listed"
 
 
-def _label(key: Key) -> tuple[str, str]:
+def _account_and_series(key: Key) -> tuple[str, str]:
     values = dict(key)
     words = [values.get("venue"), values["product"], values["kind"], values["expiry"]]
-    words += [values["strike"] and plain(values["strike"]), "version" in values and f"v{values['version']}"]
+    if values["strike"]:
+        words.append(plain(values["strike"]))
+    if "version" in values:
+        words.append(f"v{values['version']}")
     words += [flag for flag in ("flex", "lepo") if values.get(flag)]
     return values.get("account") or "", " ".join(str(word) for word in words if word)
