@@ -15,9 +15,12 @@ from .reading.table import BadRow
 
 ByAccount = dict[str, PositionRow]
 _holding = partial(tuple.__new__, Holding)
+"""Quicker than the constructor, and every row of a book passes here."""
 
 
 class Duplicate(NamedTuple):
+    """A position that is held because the file has conflicting rows for it."""
+
     row: PositionRow
     message: str
     rows: int
@@ -40,21 +43,33 @@ class PartialSeries:
 
     @property
     def name(self) -> tuple[object, ...]:
-        """The first six fields of a `SeriesKey`."""
-        day, venue, product, kind, expiry, strike = map(self.values.get, SeriesKey._fields[:6])
-        return day, venue_of(venue or ""), product, kind, expiry, Decimal(strike or 0)
+        """Identifies the series by the fields of a `SeriesKey` up to its strike."""
+        values = self.values
+        venue = venue_of(values.get("venue") or "")
+        strike = Decimal(values.get("strike") or 0)
+        return (
+            values.get("business_date"),
+            venue,
+            values.get("product"),
+            values.get("kind"),
+            values.get("expiry"),
+            strike,
+        )
 
     def complaint(self, source: str) -> str:
-        adjusted = "lot_size" in self.lacking and self.values.get("version")
-        which = f" version {self.values['version']}" if adjusted else ""
-        return (
-            f"{source}, from line {self.line}: {self.product}{which} has no {', '.join(self.lacking)}; "
-            f"add a row for it{', with its version,' if adjusted else ''} to a --reference table"
-        )
+        """Says which terms are missing from the file `source`, and how to give them."""
+        series = self.product
+        remedy = "add a row for it to a --reference table"
+        if "lot_size" in self.lacking and self.values.get("version"):
+            series += f" version {self.values['version']}"
+            remedy = "add a row for it, with its version, to a --reference table"
+        return f"{source}, from line {self.line}: {series} has no {', '.join(self.lacking)}; {remedy}"
 
 
 @dataclass
 class Book:
+    """The positions of one file by series and account, with the rows that were set aside."""
+
     name: str = ""
     rows: dict[SeriesKey, ByAccount] = field(default_factory=lambda: defaultdict(dict))
     collided: list[ByAccount] = field(default_factory=list)
@@ -75,13 +90,16 @@ class Book:
     """Where the product, the underlying and the date were taken from."""
 
     def by_series(self) -> Iterator[Holdings]:
-        """The open positions. Rows of one series that disagree on its price or lot come as separate groups."""
+        """Groups the open positions by series. Rows that disagree on its price or lot come as separate groups."""
         for accounts in (*self.rows.values(), *self.collided):
-            groups: dict[int, tuple[Series, list[Holding]]] = {}
-            last, rows = None, list[Holding]()
+            groups: dict[int, Holdings] = {}
+            current: Series | None = None
+            rows: list[Holding] = []
             for account, (long, short, _), series, _ in accounts.values():
-                if series is not last:
-                    last, rows = groups.setdefault(id(series), (series, []))
+                # Neighbouring rows nearly always share their series, which saves a lookup for each.
+                if series is not current:
+                    current = series
+                    rows = groups.setdefault(id(series), Holdings(series, [])).rows
                 if long or short:
                     rows.append(_holding((account, long, short)))
-            yield from (Holdings(*group) for group in groups.values() if group[1])
+            yield from (group for group in groups.values() if group.rows)

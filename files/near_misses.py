@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from datetime import date
+from typing import NamedTuple
 
 from ..engine import calendars
 from ..engine.near_misses import loosely
@@ -17,6 +18,7 @@ from ..schemas.results import Raised
 from .book import Book, PartialSeries
 
 STALE_DAYS = 5
+"""How many trading days before a last cum day are searched for rows that were left behind."""
 
 
 class EventIndex:
@@ -30,35 +32,37 @@ class EventIndex:
                     self._named.setdefault((day, loosely(name)), adjustment)
 
     def touching(self, series: PartialSeries) -> Adjustment | None:
+        """Finds an event that names the series' product or one of its shares, and is cum on its day."""
         try:
             shares = list(Deliverable.parse(series.values.get("underlying", "")).weights)
         except ValueError:
             shares = []
-        found = (self._named.get((series.values["business_date"], loosely(name))) for name in (series.product, *shares))
-        return next(filter(None, found), None)
+        day = series.values["business_date"]
+        for name in (series.product, *shares):
+            if adjustment := self._named.get((day, loosely(name))):
+                return adjustment
+        return None
 
 
 def _before_the_cum_day(adjustments: Iterable[Adjustment]) -> dict[tuple[date, str], list[Adjustment]]:
     found: dict[tuple[date, str], list[Adjustment]] = defaultdict(list)
     for adjustment in adjustments:
-        day, rules = adjustment.last_cum_date, adjustment.rules
+        day = adjustment.last_cum_date
+        rules = adjustment.rules
+        if not day or not rules:
+            continue
         for _ in range(STALE_DAYS):
-            if day and rules and (day := calendars.previous_trading_day(day, rules.calendar, rules.also_closed)):
-                for product in products_of(adjustment):
-                    found[day, product].append(adjustment)
+            day = calendars.previous_trading_day(day, rules.calendar, rules.also_closed)
+            if not day:
+                break
+            for product in products_of(adjustment):
+                found[day, product].append(adjustment)
     return found
 
 
-def _stale(
-    what: str, latest: dict[tuple[str, int], tuple[date, Adjustment]], present: dict[date, set[str]]
-) -> Iterator[Raised]:
-    for (account, _), (day, adjustment) in latest.items():
-        if (cum_day := adjustment.last_cum_date) and account not in present[cum_day]:
-            message = (
-                f"{adjustment.event_id}: the account has {what} in its products on {day}, and no row at all on the "
-                f"last cum day, {cum_day}; if it still had them then, give that day's rows"
-            )
-            yield Raised(finding_on(adjustment, "warning", "stale_rows", message), account)
+class _Sighting(NamedTuple):
+    day: date
+    adjustment: Adjustment
 
 
 class _Sightings:
@@ -66,29 +70,47 @@ class _Sightings:
 
     def __init__(self, adjustments: Iterable[Adjustment]) -> None:
         self._watched = _before_the_cum_day(adjustments)
-        self.latest: dict[tuple[str, int], tuple[date, Adjustment]] = {}
+        self.latest: dict[tuple[str, int], _Sighting] = {}
+        """By account and the adjustment's `id`."""
 
     def add(self, day: date, venue: str | None, product: str, expiry: date | None, accounts: Iterable[str]) -> None:
-        events = [
-            each
-            for each in self._watched.get((day, product), ())
-            if venue_of(venue or each.venue) == each.key.venue
-            and (expiry or date.max) >= (each.effective_date or date.min)
-        ]
-        for account in accounts if events else ():
-            for adjustment in events:
-                if day >= self.latest.get((account, id(adjustment)), (day,))[0]:
-                    self.latest[account, id(adjustment)] = day, adjustment
+        """Notes that the accounts have rows in a series. An unknown venue or expiry could be any."""
+        sightings = []
+        for adjustment in self._watched.get((day, product), ()):
+            is_its_venue = venue_of(venue or adjustment.venue) == adjustment.key.venue
+            is_live = (expiry or date.max) >= (adjustment.effective_date or date.min)
+            if is_its_venue and is_live:
+                sightings.append(_Sighting(day, adjustment))
+        if not sightings:
+            return
+        for account in accounts:
+            for sighting in sightings:
+                key = account, id(sighting.adjustment)
+                if key not in self.latest or day >= self.latest[key].day:
+                    self.latest[key] = sighting
+
+    def warnings(self, what: str, present: dict[date, set[str]]) -> Iterator[Raised]:
+        """Warns of each account that was seen, and is not `present` on the event's last cum day."""
+        for (account, _), (day, adjustment) in self.latest.items():
+            cum_day = adjustment.last_cum_date
+            if cum_day and account not in present[cum_day]:
+                message = (
+                    f"{adjustment.event_id}: the account has {what} in its products on {day}, and no row at all on the "
+                    f"last cum day, {cum_day}; if it still had them then, give that day's rows"
+                )
+                yield Raised(finding_on(adjustment, "warning", "stale_rows", message), account)
 
 
 def stale_positions(adjustments: list[Adjustment], book: Book) -> Iterator[Raised]:
+    """Warns of accounts that hold an event's products just before its last cum day, and have no row on that day."""
     seen = _Sightings(each for each in adjustments if each.status != "no_adjustment")
     for key, rows in book.rows.items():
-        holders = (account for account, row in rows.items() if any(row.quantities[:2]))
+        holders = (account for account, row in rows.items() if row.quantities.long or row.quantities.short)
         seen.add(key.business_date, key.venue, key.product, key.expiry, holders)
     for each in book.partial:
-        day, venue, expiry = each.values["business_date"], each.values.get("venue"), each.values.get("expiry")
-        seen.add(day, venue, each.product, expiry, (row.account for row in each.rows if row.long or row.short))
+        values = each.values
+        holders = (row.account for row in each.rows if row.long or row.short)
+        seen.add(values["business_date"], values.get("venue"), each.product, values.get("expiry"), holders)
     present = defaultdict(set, book.other_accounts)
     if seen.latest:
         for key, rows in book.rows.items():
@@ -97,18 +119,21 @@ def stale_positions(adjustments: list[Adjustment], book: Book) -> Iterator[Raise
             present[each.values["business_date"]].update(row.account for row in each.rows)
         for duplicate in book.duplicates:
             present[duplicate.row.series.business_date].add(duplicate.row.account)
-    return _stale("positions", seen.latest, present)
+    return seen.warnings("positions", present)
 
 
 def stale_orders(adjustments: list[Adjustment], orders: Iterable[Order]) -> Iterator[Raised]:
-    seen, present = _Sightings(adjustments), defaultdict[date, set[str]](set)
+    """Warns of accounts with orders in an event's products just before its last cum day, and none on that day."""
+    seen = _Sightings(adjustments)
+    present: dict[date, set[str]] = defaultdict(set)
     for order in orders:
         seen.add(order.business_date, order.venue, order.product, None, [order.account])
         present[order.business_date].add(order.account)
-    return _stale("orders", seen.latest, present)
+    return seen.warnings("orders", present)
 
 
 def withdrawn_events(adjustments: list[Adjustment], book: Book) -> Iterator[Raised]:
+    """Warns of each withdrawn event whose adjusted series are still in the book."""
     withdrawn = {adjustment.key: adjustment for adjustment in adjustments if adjustment.status == "withdrawn"}
     rows: dict[EventKey, int] = defaultdict(int)
     for key, event_ids in book.carried_events.items():

@@ -10,13 +10,18 @@ from ..schemas.position import Order, SeriesKey
 from .book import Book
 from .job import Job
 
-_NEAR = timedelta(7)
+_SOON_AFTER = timedelta(days=7)
+_MOST_LISTED = 5
 
 
 def remarks(job: Job, book: Book, orders: Sequence[Order]) -> Iterator[str]:
+    """Yields a sentence for each thing in the book or the orders that is worth a second look."""
     yield from _products_without_terms(job)
     yield from _disagreeing_rows(job)
-    yield from _later_rows(job, book) if job.has_matches else [_nothing_matches(job, book)]
+    if job.has_matches:
+        yield from _later_rows(job, book)
+    else:
+        yield _nothing_matches(job, book)
     yield from _orders_of_other_days(job, orders)
 
 
@@ -32,26 +37,29 @@ def _disagreeing_rows(job: Job) -> Iterator[str]:
     first: dict[SeriesKey, object] = {}
     doubtful = set[SeriesKey]()
     for old, _, _ in job.changes:
-        if first.setdefault(old.key, terms := (old.lot_size, old.settlement_price, old.underlying)) != terms:
+        terms = old.lot_size, old.settlement_price, old.underlying
+        if first.setdefault(old.key, terms) != terms:
             doubtful.add(old.key)
     if doubtful:
-        yield f"CHECK {listed(sorted(doubtful), 5)}: its rows differ in lot, price or underlying, and each uses its own"
+        series = listed(sorted(doubtful), _MOST_LISTED)
+        yield f"CHECK {series}: its rows differ in lot, price or underlying, and each uses its own"
 
 
 def _later_rows(job: Job, book: Book) -> Iterator[str]:
     cum_days = _cum_days(job)
-    late = {
-        (account, day)
-        for key, rows in book.rows.items()
-        for day in cum_days.get(key.product, ())
-        if day < key.business_date <= day + _NEAR
-        for account in rows
-    }
-    for key, rows in book.rows.items() if late else ():
+    late: set[tuple[str, date]] = set()
+    for key, rows in book.rows.items():
+        for cum_day in cum_days.get(key.product, ()):
+            if cum_day < key.business_date <= cum_day + _SOON_AFTER:
+                late.update((account, cum_day) for account in rows)
+    if not late:
+        return
+    for key, rows in book.rows.items():
         late.difference_update((account, key.business_date) for account in rows)
     if late:
+        accounts = listed(sorted({account for account, _ in late}), _MOST_LISTED)
         yield (
-            f"CHECK {listed(sorted({account for account, _ in late}), 5)}: the account has rows in an event's products "
+            f"CHECK {accounts}: the account has rows in an event's products "
             "just after its last cum day and none on it, so they are not adjusted"
         )
 
@@ -60,9 +68,11 @@ def _orders_of_other_days(job: Job, orders: Sequence[Order]) -> Iterator[str]:
     cum_days = _cum_days(job)
     in_products = [order for order in orders if order.product in cum_days]
     seen = {(each.account, each.order_id) for each in in_products if each.business_date in cum_days[each.product]}
-    if others := [order for order in in_products if (order.account, order.order_id) not in seen]:
+    others = [order for order in in_products if (order.account, order.order_id) not in seen]
+    if others:
+        order_ids = listed(dict.fromkeys(order.order_id for order in others), _MOST_LISTED)
         yield (
-            f"CHECK the orders {listed(dict.fromkeys(order.order_id for order in others), 5)}: they are in an event's "
+            f"CHECK the orders {order_ids}: they are in an event's "
             "products but not of its last cum day, so they are not cancelled. An order's date must be the day on "
             "which it is open, not the day on which it was entered"
         )
@@ -71,8 +81,9 @@ def _orders_of_other_days(job: Job, orders: Sequence[Order]) -> Iterator[str]:
 def _cum_days(job: Job) -> dict[str, set[date]]:
     found: dict[str, set[date]] = {}
     for adjustment in job.results.adjustments:
-        for product in products_of(adjustment) if adjustment.last_cum_date else ():
-            found.setdefault(product, set()).add(adjustment.last_cum_date or date.min)
+        if adjustment.last_cum_date:
+            for product in products_of(adjustment):
+                found.setdefault(product, set()).add(adjustment.last_cum_date)
     return found
 
 
@@ -80,9 +91,9 @@ def _nothing_matches(job: Job, book: Book) -> str:
     days = {key.business_date for key in book.rows} | {each.values["business_date"] for each in book.partial}
     names = {key.product for key in book.rows} | {each.product for each in book.partial}
     cum_days = _cum_days(job)
-    last_days = sorted(set[date]().union(*cum_days.values()))
-    rows = f"The rows are dated {listed(sorted(days), 5)}, in {listed(sorted(names))}"
-    events = f"the last cum days are {listed(last_days, 5)}, for {listed(sorted(cum_days))}"
+    last_days = {day for product_days in cum_days.values() for day in product_days}
+    rows = f"The rows are dated {listed(sorted(days), _MOST_LISTED)}, in {listed(sorted(names))}"
+    events = f"the last cum days are {listed(sorted(last_days), _MOST_LISTED)}, for {listed(sorted(cum_days))}"
     return (
         f"no position matches any event. The product was taken from {book.sources['product']}, the underlying "
         f"from {book.sources['underlying']} and the date from {book.sources['business_date']}. "

@@ -27,6 +27,8 @@ Line = tuple[object, ...]
 
 @dataclass(frozen=True)
 class Request:
+    """What to settle, and the prices and events to settle it with."""
+
     day: date
     """Contracts that expire by this day are settled."""
     exercise: bool
@@ -41,25 +43,29 @@ class Request:
 
 @dataclass
 class Settlement:
+    """The rows that settling a book gives, and its exceptions."""
+
     results: Results
     margins: list[Line] = field(default_factory=list)
     final_prices: dict[Line, None] = field(default_factory=dict)
+    """Only the keys count: each price once, in the order found."""
     deliveries: list[Line] = field(default_factory=list)
 
     def tables(self) -> dict[str, Iterator[str]]:
+        """Gives the lines of each output file, by its name."""
         margin = ("date", "account", *_SERIES, "lot_size", "net_contracts", "reference_price", "settlement_price")
+        final = ("venue", "product", "kind", "expiry", "underlying", "final_settlement_price", "currency")
         delivered = ("date", "account", *_SERIES, "net_contracts", "item", "isin", "shares", "amount", "currency")
         return {
             "variation-margin.csv": table((*margin, "amount", "currency"), self.margins),
-            "final-prices.csv": table(
-                (*_SERIES[:4], "underlying", "final_settlement_price", "currency"), self.final_prices
-            ),
+            "final-prices.csv": table(final, self.final_prices),
             "deliveries.csv": table(delivered, self.deliveries),
             "exceptions.csv": exceptions_table(self.results),
         }
 
 
 def settle_book(book: Book, request: Request) -> Settlement:
+    """Works out each series' margin and expiry. A series that cannot be settled is held, and the rest go on."""
     settler = _Settler(request, book)
     for series, rows in sorted(book.by_series(), key=lambda holdings: holdings.series.key):
         rows.sort()
@@ -73,8 +79,11 @@ def settle_book(book: Book, request: Request) -> Settlement:
 
 
 class _Settler:
+    """Settles one series at a time, and gathers the rows in `done`."""
+
     def __init__(self, request: Request, book: Book) -> None:
-        self.request, self.done = request, Settlement(Results(request.adjustments))
+        self.request = request
+        self.done = Settlement(Results(request.adjustments))
         self._snapshots: dict[tuple[str, str], set[date]] = defaultdict(set)
         for key in book.rows:
             self._snapshots[venue_of(key.venue), key.product].add(key.business_date)
@@ -86,13 +95,14 @@ class _Settler:
             self._prices[price.date, venue_of(price.venue), price.product, price.expiry].add(price.settlement_price)
         self._events: dict[tuple[str, str], list[Adjustment]] = defaultdict(list)
         for adjustment in request.adjustments:
+            if adjustment.status in ("withdrawn", "superseded"):
+                continue
             new_codes = *adjustment.event.rename.values(), *adjustment.event.o_class.values()
-            is_off = adjustment.status in ("withdrawn", "superseded")
-            for product in () if is_off else {*products_of(adjustment), *new_codes, adjustment.isin}:
+            for product in {*products_of(adjustment), *new_codes, adjustment.isin}:
                 self._events[adjustment.key.venue, product].append(adjustment)
 
     def margin(self, series: Series, rows: list[Holding]) -> None:
-        """The margin at the end of the positions' own business date, which is the first day on the new terms."""
+        """Adds the margin at the end of the positions' own business date, which is the first day on the new terms."""
         day = series.business_date
         if series.is_option or day > self.request.day:
             return
@@ -110,6 +120,7 @@ class _Settler:
             self.done.margins.append((day, *_named(position), *figures, money(margin.amount), margin.currency))
 
     def expiry(self, series: Series, rows: list[Holding]) -> None:
+        """Adds the final price and the deliveries of a series that has expired or is exercised."""
         request = self.request
         if series.expiry > request.day and not (request.exercise and series.is_option):
             return
@@ -124,28 +135,39 @@ class _Settler:
         if series.kind != "dividend_future":
             self._check_terms_are_current(series, day)
         closes = self._closes_on(series, day)
-        if not series.is_option:
-            price = self._final_price(series)
-            names = series.venue, series.product, series.kind, series.expiry, series.underlying
-            self.done.final_prices[*names, price, series.currency] = None
-            if series.kind == "dividend_future" and request.dividends and not price:
-                cause = f"{series.key}: it settles at 0, since no dividend given is on its share and in its period"
-                warning = Finding(severity="warning", code="no_dividends", message=cause)
-                self.done.results.exceptions.append(Raised(warning))
-            delivers = series.product in request.physical
-        else:
+        if series.is_option:
             delivers = request.exercise or settlement.is_in_the_money(series, closes)
-        # The day of exercise decides how its cash is rounded.
-        for position in _positions(series.model_copy(update={"business_date": day}), rows) if delivers else ():
-            delivery = settlement.delivery(position, closes, request.rulebook)
-            start = (day, *_named(position), position.long - position.short)
-            self.done.deliveries += [
-                (*start, "shares", isin, n, None, None) for isin, n in delivery.shares.items() if n
-            ]
-            amounts = delivery.cash_delivered, delivery.payment_for_shares, delivery.cash_for_fractions
-            for item, cash in zip(("cash", "payment", "fractions"), amounts, strict=True):
-                if cash and cash.amount:
-                    self.done.deliveries.append((*start, item, None, None, money(cash.amount), cash.currency))
+        else:
+            self._add_final_price(series)
+            delivers = series.product in request.physical
+        if delivers:
+            # The day of exercise decides how its cash is rounded.
+            for position in _positions(series.model_copy(update={"business_date": day}), rows):
+                self._add_delivery(position, day, closes)
+
+    def _add_final_price(self, series: Series) -> None:
+        price = self._final_price(series)
+        line = series.venue, series.product, series.kind, series.expiry, series.underlying, price, series.currency
+        self.done.final_prices[line] = None
+        if series.kind == "dividend_future" and self.request.dividends and not price:
+            cause = f"{series.key}: it settles at 0, since no dividend given is on its share and in its period"
+            warning = Finding(severity="warning", code="no_dividends", message=cause)
+            self.done.results.exceptions.append(Raised(warning))
+
+    def _add_delivery(self, position: Position, day: date, closes: dict[str, Close]) -> None:
+        delivery = settlement.delivery(position, closes, self.request.rulebook)
+        start = (day, *_named(position), position.long - position.short)
+        for isin, shares in delivery.shares.items():
+            if shares:
+                self.done.deliveries.append((*start, "shares", isin, shares, None, None))
+        amounts = {
+            "cash": delivery.cash_delivered,
+            "payment": delivery.payment_for_shares,
+            "fractions": delivery.cash_for_fractions,
+        }
+        for item, cash in amounts.items():
+            if cash and cash.amount:
+                self.done.deliveries.append((*start, item, None, None, money(cash.amount), cash.currency))
 
     def _final_price(self, series: Series) -> Decimal:
         request = self.request
@@ -159,9 +181,13 @@ class _Settler:
         return settlement.dividend_settlement_price(series, request.dividends, request.adjustments, request.rulebook)
 
     def _check_terms_are_current(self, series: Series, day: date, *, ratios_allowed: bool = False) -> None:
-        """A dividend future's price is per share, so a plain ratio event since the snapshot leaves its terms usable."""
-        names = series.product, *(isin for isin in Deliverable.parse(series.underlying).weights)
-        for later in (event for name in names for event in self._events[venue_of(series.venue), name]):
+        """Raises `CannotSettle` if an event changes the series between its snapshot and `day`.
+
+        A dividend future's price is per share, so a plain ratio event leaves its terms usable: `ratios_allowed`.
+        """
+        names = series.product, *Deliverable.parse(series.underlying).weights
+        events = [event for name in names for event in self._events[venue_of(series.venue), name]]
+        for later in events:
             same_share = later.ratio and later.isin == series.underlying == successor_isin(later.event)
             harmless = later.status == "no_adjustment" or (ratios_allowed and same_share)
             if not harmless and series.business_date < (later.effective_date or date.max) <= day:

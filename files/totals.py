@@ -8,7 +8,10 @@ from ..schemas.errors import tallied
 
 @dataclass
 class ControlTotals:
-    """Each figure is counted where it happens, and none as the remainder, so that their adding up means something."""
+    """Counts the rows of one file by what became of them.
+
+    Each figure is counted where it happens, and none as the remainder, so that their adding up means something.
+    """
 
     what: str
     done_as: str

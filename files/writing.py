@@ -27,27 +27,33 @@ def cell(value: object) -> str:
 
 
 def cells(values: Iterable[object]) -> str:
+    """Joins values into CSV cells, with no line ending."""
     return ",".join(map(cell, values))
 
 
 def money_from_units(units: int) -> str:
-    """At least two decimals, and more only if the amount has them."""
+    """Writes an amount that is held in whole units, with two decimals or as many more as it has."""
+    sign = "-" if units < 0 else ""
     digits = str(abs(units)).zfill(SCALE + 1)
-    return f"{'-' if units < 0 else ''}{digits[:-SCALE]}.{digits[-SCALE:].rstrip('0'):0<2}"
+    whole = digits[:-SCALE]
+    decimals = digits[-SCALE:].rstrip("0").ljust(2, "0")
+    return f"{sign}{whole}.{decimals}"
 
 
 def money(amount: Decimal) -> Decimal:
+    """Gives the amount two decimals, or as many more as it has."""
     return Decimal(money_from_units(to_units(amount)))
 
 
 def table(columns: Iterable[str], rows: Iterable[Iterable[object]]) -> Iterator[str]:
+    """Yields the lines of a CSV file, header first."""
     yield ",".join(columns) + "\n"
     for row in rows:
         yield cells(row) + "\n"
 
 
 def write_files(folder: Path, contents: Mapping[str, Iterable[str]], inputs: Iterable[Path] = ()) -> None:
-    """Nothing in `folder` is replaced until every file is complete on disk."""
+    """Writes each named file into `folder`. Nothing is replaced until every file is complete on disk."""
     for source in inputs:
         if any((folder / name).exists() and (folder / name).samefile(source) for name in contents):
             raise ExdateError(f"{source} is an input, and the results would replace it; choose another --out")
