@@ -104,15 +104,7 @@ class Bench:
         return [*java, self.servers, f"{prefixes[0]}positions", prefixes[1], ROOT / "schemas/avro", event_id, RATIO]
 
     def million(self):
-        book = LargeBook(self.sized(1_000_000), self.sized(5000), 1)
-        self.race("million", book, ["bare copy", *["Kafka Streams"] * has_java()])
-        if has_java():
-            rate = self.ratio("million: Kafka Streams", "million: exdate")
-            self.judge("A million", "1.5× Kafka Streams' rate", f"{rate:.2f}×", rate >= 1.5)
-        rate = self.ratio("million: bare copy", "million: exdate")
-        self.judge("A million", "towards 0.5 of the bare copy's rate", f"{rate:.2f}", rate >= 0.5)
-        peak = middle(self.runs["million: exdate"], "megabytes")
-        self.judge("Memory for the million", "under 400 MB", f"{peak:.0f} MB", peak < 400)
+        self.beside_streams("million", LargeBook(self.sized(1_000_000), self.sized(5000), 1), 1.5, ["bare copy"])
 
     def firm_schema(self):
         book, sums = LargeBook(self.sized(400_000), self.sized(2000), 1), []
@@ -125,13 +117,20 @@ class Bench:
         self.within("400,000 in a firm's schema", "400,000: a firm's schema", "400,000: our schema", 1.25)
 
     def many_series(self):
-        book = LargeBook(self.sized(400_000), self.sized(100_000), 1)
-        self.race("100,000 series", book, ["Kafka Streams"] * has_java())
+        self.beside_streams("100,000 series", LargeBook(self.sized(400_000), self.sized(100_000), 1), 1.5)
+
+    def many_accounts(self):
+        book = LargeBook(self.sized(1_000_000), self.sized(100_000), 1, accounts=self.sized(500_000))
+        self.beside_streams("100,000 series, 500,000 accounts", book, 1.25)
+
+    def beside_streams(self, label, book, target, baselines=()):
+        self.race(label, book, [*baselines, "Kafka Streams"] if has_java() else baselines)
+        work = f"{book.positions:,} positions, {book.series:,} series, {book.accounts:,} accounts"
         if has_java():
-            rate = self.ratio("100,000 series: Kafka Streams", "100,000 series: exdate")
-            self.judge("400,000 in 100,000 series", "0.8× Kafka Streams' rate, then 1×", f"{rate:.2f}×", rate >= 0.8)
-        peak = middle(self.runs["100,000 series: exdate"], "megabytes")
-        self.judge("Memory for those", "under 400 MB", f"{peak:.0f} MB", peak < 400)
+            rate = self.ratio(f"{label}: Kafka Streams", f"{label}: exdate")
+            self.judge(work, f"{target}× Kafka Streams' rate", f"{rate:.2f}×", rate >= target)
+        peak = middle(self.runs[f"{label}: exdate"], "megabytes")
+        self.judge(work, "under 400 MB", f"{peak:.0f} MB", peak < 400)
 
     def files(self):
         book, path = LargeBook(self.sized(1_000_000), self.sized(5000), 1), self.folder / "book.csv"
@@ -189,8 +188,13 @@ class Bench:
         self.within("Ten times the positions and events", "tenfold book", "small book", 12)
 
     def night(self):
-        for name, records in (("night", our_records), ("night in a firm's schema", firm.position_records)):
-            night = Night(self, records)
+        kinds = {
+            "night": {},
+            "night in a firm's schema": {"records": firm.position_records},
+            "night with 500,000 accounts": {"accounts": 500_000},
+        }
+        for name, how in kinds.items():
+            night = Night(self, **how)
             for _ in self.repeats:
                 with self.topics() as kafka:
                     starts = night.publish(kafka, build.CUM_DAY)
@@ -198,7 +202,7 @@ class Bench:
                     run = measure.member(kafka, *self.with_firm, topics=("positions", "orders"))
                     self.note(f"{name}: exdate", run, night.size)
                     assert measure.checksums(kafka, decoded=False)["payments"][0] == night.book.positions // 100
-            self.within(f"A real {name}", f"{name}: exdate", f"{name}: bare read", 2)
+        self.within("A night with 500,000 accounts", "night with 500,000 accounts: exdate", "night: exdate", 1.5)
 
     def month(self):
         """One member lives through 30 nights. Then the last night's close is corrected, before and after a restart."""
@@ -304,8 +308,8 @@ class Bench:
 class Night:
     """2,000,000 positions in 100,000 series, 1% of them affected by 20 events, and 100,000 orders."""
 
-    def __init__(self, bench, records=our_records):
-        self.book = LargeBook(bench.sized(2_000_000), bench.sized(100_000), 20, shares=2000)
+    def __init__(self, bench, records=our_records, accounts=20_000):
+        self.book = LargeBook(bench.sized(2_000_000), bench.sized(100_000), 20, shares=2000, accounts=accounts)
         orders = self.book.orders(bench.sized(100_000))
         self._records = {
             "positions": list(records(self.book.rows)),
@@ -337,6 +341,7 @@ PARTS = (
     "million",
     "firm_schema",
     "many_series",
+    "many_accounts",
     "files",
     "layouts",
     "tenfold",

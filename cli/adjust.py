@@ -8,24 +8,23 @@ from pydantic import ValidationError
 
 from ..engine.exact import fixed_rate
 from ..engine.planning import plan
+from ..engine.results import Raised
 from ..files.book import Book
 from ..files.full_book import fill_book
 from ..files.job import adjust_book
-from ..files.near_misses import EventIndex, stale_orders, stale_positions, withdrawn_events
 from ..files.outputs import output_tables
 from ..files.reading.inputs import Read, read_closes, read_open_interest, read_orders
 from ..files.reading.positions import read_positions
 from ..files.reading.table import refuse_bad_rows
 from ..files.remarks import remarks
 from ..files.report import report_page
-from ..files.summary import summarise
+from ..files.stale_rows import EventIndex, stale_orders, stale_positions, withdrawn_events
 from ..files.writing import write_files
 from ..schemas.adjustment import Adjustment, Finding
 from ..schemas.deliverable import Deliverable
 from ..schemas.errors import ExdateError, describe, quoted
 from ..schemas.fields import MAX_COUNT, plain
 from ..schemas.market import Close, MarketFact
-from ..schemas.results import Raised
 from .reading import read_events, read_options, read_rulebook
 from .results import show_events, show_exceptions
 from .terminal import note, progress
@@ -62,7 +61,7 @@ def adjust(options: Namespace) -> bool:
     exceptions += [*stale_positions(adjustments, book), *stale_orders(adjustments, orders.records)]
     exceptions += withdrawn_events(adjustments, book)
     without_terms = fill_book(job, rulebook) if options.full_book else []
-    summaries = summarise(job.results)
+    by_event = job.results.by_event()
     guesses = sorted({f"{close.isin} at {plain(close.close)} {close.currency} on {close.date}" for close in assumed})
     for guess in guesses:
         message = f"these results are an ESTIMATE that assumes a close of {guess}; do not book them"
@@ -70,9 +69,9 @@ def adjust(options: Namespace) -> bool:
     assert job.positions.adds_up and job.orders.adds_up, "a row is unaccounted for"
     for remark in remarks(job, book, orders.records):
         say(remark)
-    report = report_page(job, summaries, [path.name for path in sources], guesses, notes)
+    report = report_page(job.results, by_event, [path.name for path in sources], notes, job=job, assumed=guesses)
     write_files(options.out, {**output_tables(job.results, without_terms), "report.html": report}, inputs=sources)
-    show_events(summaries)
+    show_events(by_event)
     show_exceptions(job.results, options.out)
     print()
     print(job.positions)

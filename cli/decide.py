@@ -11,7 +11,7 @@ from ..consumers.log.interface import Log
 from ..consumers.log.progress import Progress
 from ..consumers.readers import closures
 from ..consumers.readers import preview as previewing
-from ..consumers.readers.export import TopicReader
+from ..consumers.readers.published import TopicReader
 from ..consumers.readers.status import EventStatus, Overview
 from ..files.reading import markets
 from ..files.summary import SeriesRow, grouped, series_rows

@@ -12,14 +12,14 @@ from confluent_kafka import Producer
 from ..consumers.log.interface import Committed
 from ..consumers.log.kafka_log import KafkaLog
 from ..consumers.readers.export import export
+from ..engine.results import EventResults, Results
 from ..engine.rulebook import Rulebook
 from ..files.reading.options import ReadOptions
-from ..files.summary import EventSummary, arrow, grouped, summarise
+from ..files.summary import arrow, grouped
 from ..producers.connection import Connection
 from ..producers.topics import create_topics
 from ..schemas.deliverable import Deliverable
 from ..schemas.fields import plain
-from ..schemas.results import Results
 from ..schemas.topics import MODELS, Partition
 from ..schemas.wire import REGISTERED
 from .kafka import connect, registry_of, wire_of
@@ -79,7 +79,7 @@ def demo(options: Namespace) -> bool:
 
 def _show(results: Results) -> None:
     headings = "Event", "Ratio or package", "Old → new terms", "Cash moved>", "Orders\ncancelled>"
-    print_table(headings, map(_row, summarise(results)), spaced=True)
+    print_table(headings, map(_row, results.by_event()), spaced=True)
     positions = sum(len(group.rows) for group in results.positions)
     payments = sum(len(group.rows) for group in results.payments)
     print(
@@ -100,8 +100,8 @@ def _in_process_cluster(prefix: str, stack: ExitStack) -> str:
     return ",".join(f"{broker.host}:{broker.port}" for broker in cluster.brokers.values())
 
 
-def _row(summary: EventSummary) -> list[str]:
-    adjustment = summary.adjustment
+def _row(results: EventResults) -> list[str]:
+    adjustment = results.adjustment
     event = adjustment.event
     title = f"{event.company}\n{event.action.type.replace('_', ' ')}\n{adjustment.effective_date}"
     if adjustment.package:
@@ -112,13 +112,13 @@ def _row(summary: EventSummary) -> list[str]:
         effect = f"R = {plain(adjustment.ratio) if adjustment.ratio else None}"
         if event.new_isin:
             effect += f"\nnew {event.new_isin}"
-        terms = _terms_of_first_option(summary)
-    cash = "\n".join(f"{grouped(units)} {currency}" for currency, units in summary.received.items())
-    return [title, effect, terms, cash or "–", str(len(summary.cancellations))]
+        terms = _terms_of_first_option(results)
+    cash = "\n".join(f"{grouped(each.to_accounts)} {each.currency}" for each in results.sums.cash())
+    return [title, effect, terms, cash or "–", str(len(results.cancellations))]
 
 
-def _terms_of_first_option(summary: EventSummary) -> str:
-    options = [series for series in summary.series if series.is_option and not series.lepo]
+def _terms_of_first_option(results: EventResults) -> str:
+    options = [each.outcome.legs[0].series for each in results.changes if each.old.is_option and not each.old.lepo]
     if not options:
         return ""
     first = min(options, key=lambda series: series.key)

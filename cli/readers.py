@@ -11,10 +11,8 @@ from ..consumers.log.progress import Progress
 from ..consumers.readers import explain as explaining
 from ..consumers.readers import export as exporting
 from ..consumers.readers.status import Overview
-from ..files.exported import job_behind
 from ..files.outputs import output_tables
 from ..files.report import report_page
-from ..files.summary import summarise
 from ..files.writing import write_files
 from ..schemas.errors import ExdateError, listed
 from ..schemas.topics import ADJUSTED_POSITIONS
@@ -41,10 +39,10 @@ def export(options: Namespace) -> bool:
             )
     for each in notes:
         note(each)
-    summaries = summarise(results)
-    report = report_page(job_behind(results), summaries, [f"the topics under {options.topic_prefix}"], (), notes)
+    by_event = results.by_event()
+    report = report_page(results, by_event, [f"the topics under {options.topic_prefix}"], notes)
     write_files(options.out, {**output_tables(results), "report.html": report})
-    show_events(summaries)
+    show_events(by_event)
     show_exceptions(results, options.out)
     print(f"\n{results.held:,} held. See {options.out / 'report.html'}")
     return bool(results.held)

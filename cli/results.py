@@ -3,11 +3,11 @@
 from collections import Counter
 from pathlib import Path
 
+from ..engine.results import EventResults, Results
 from ..files.outputs import exception_rows
-from ..files.summary import EventSummary
+from ..files.summary import cash_words
 from ..schemas.adjustment import Adjustment
 from ..schemas.fields import plain
-from ..schemas.results import Results
 from .terminal import counted, note, print_table
 
 _MOST_OF_ONE_CAUSE = 5
@@ -23,27 +23,22 @@ def effect(adjustment: Adjustment) -> str:
     return ""
 
 
-def cash(summary: EventSummary) -> str:
-    """What accounts receive and pay under an event, a line for each currency."""
-    return "\n".join(f"+{received} −{paid} {currency}" for currency, received, paid in summary.cash_totals())
-
-
-def show_events(summaries: list[EventSummary]) -> None:
+def show_events(events: list[EventResults]) -> None:
     """Prints a table with a row for each event."""
     headings = ("Event", "Last cum day", "Status", "Effect", "Positions>", "Cash to and from accounts>", "Orders>")
-    print_table(headings, map(_row, summaries))
+    print_table(headings, map(_row, events))
 
 
-def _row(summary: EventSummary) -> list[str]:
-    adjustment = summary.adjustment
+def _row(event: EventResults) -> list[str]:
+    adjustment = event.adjustment
     return [
         adjustment.event_id,
         str(adjustment.last_cum_date or ""),
         adjustment.status,
         effect(adjustment),
-        f"{summary.positions:,}",
-        cash(summary),
-        f"{len(summary.cancellations):,}",
+        f"{event.sums.positions:,}",
+        "\n".join(map(cash_words, event.sums.cash())),
+        f"{len(event.cancellations):,}",
     ]
 
 

@@ -67,7 +67,7 @@ def add_pages(app: Flask, view: LiveView, prefix: str) -> None:
     templates = environment(FileSystemLoader(Path(__file__).with_name("templates")))
     flag = "" if prefix == "exdate." else f" --topic-prefix {prefix}"
     templates.filters.update(cash_words=cash_words, command=lambda text: text + flag)
-    templates.globals.update(link=_link, turned=_link_to_page, desk=view, prefix=prefix)
+    templates.globals.update(link=_link, turned=_link_to_page, view=view, prefix=prefix)
 
     def page(name: str, **values: Any) -> str:
         return templates.get_template(f"{name}.html").render(**values)

@@ -7,8 +7,8 @@ from typing import NamedTuple
 from ..schemas.adjustment import Finding
 from ..schemas.outputs import AdjustedSeries
 from ..schemas.position import SeriesKey
-from ..schemas.results import Holdings
 from .outcome import Outcome, digest
+from .results import Holdings
 
 COLLISION = "series_collision"
 
@@ -22,11 +22,13 @@ class Landing(NamedTuple):
 
 
 def landing(series: AdjustedSeries) -> Landing:
+    """Where an adjusted series came from, and where it now stands."""
     return Landing((series.event_id, series.key), (series.old_product, series.old_strike, series.old_version))
 
 
 def landings(outcome: Outcome) -> tuple[Landing, ...]:
-    return tuple([landing(leg.series) for leg in outcome.legs if leg.multiple])
+    """Where a series' open contracts end up."""
+    return tuple(landing(leg.series) for leg in outcome.legs if leg.multiple)
 
 
 class Census:
@@ -44,11 +46,12 @@ class Census:
             self._waiting[finding] += positions
         for each in landed:
             self._positions[each] = self._positions.get(each, 0) + positions
-            if (first := self._first.setdefault(each.place, each)) is not each and first != each:
+            first = self._first.setdefault(each.place, each)
+            if first != each:
                 self._contested.setdefault(each.place, {first}).add(each)
 
     def findings(self) -> dict[str, Finding]:
-        """Each under an id that does not depend on its wording. An event has one finding for each code."""
+        """The findings that stand, under ids that do not depend on their wording. An event has one for each code."""
         found = {}
         for finding in sorted(+self._waiting, key=lambda finding: finding.message, reverse=True):
             found[digest(finding.venue, finding.event_id, finding.code)] = finding

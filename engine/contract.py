@@ -5,13 +5,18 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Literal, NamedTuple
 
+from ..schemas.deliverable import Deliverable
+from ..schemas.position import Series
+from .scaling import ShapeScalings
+
 
 class Held(Exception):
     """The contract cannot be adjusted. `whole_event` marks a cause that all the event's positions may share."""
 
     def __init__(self, code: str, cause: str, *, whole_event: bool = False) -> None:
         super().__init__(cause)
-        self.code, self.whole_event = code, whole_event
+        self.code = code
+        self.whole_event = whole_event
 
 
 class Contract(NamedTuple):
@@ -27,8 +32,33 @@ class Contract(NamedTuple):
     multiple: int = 1
     """How many of these each contract in the snapshot has become; 0 once it is closed."""
 
+    @staticmethod
+    def of(series: Series) -> "Contract":
+        return Contract(
+            product=series.product,
+            underlying=series.underlying,
+            strike=series.strike,
+            version=series.version,
+            lot_size=series.lot_size,
+            settlement_price=series.settlement_price,
+            expiry=series.expiry,
+        )
+
+    @property
+    def deliverable(self) -> Deliverable:
+        return Deliverable.parse(self.underlying)
+
+    @property
+    def is_closed(self) -> bool:
+        return self.multiple == 0
+
+    def closed(self) -> "Contract":
+        return self._replace(multiple=0)
+
 
 class Cash(NamedTuple):
+    """What one long contract receives."""
+
     reason: Literal["equalisation", "cash_settlement"]
     per_contract: Decimal
     currency: str
@@ -49,21 +79,28 @@ class Rounding(NamedTuple):
 
 
 class Change(NamedTuple):
+    """What one event makes of one contract."""
+
     contracts: tuple[Contract, ...]
     cash: Cash | None = None
     ratio: Decimal | None = None
     working: tuple[Rounding, ...] = ()
     differences: tuple[str, ...] = ()
     """Where the exchange's figures are not ours."""
+    scalings: ShapeScalings | None = None
+    """Given if the method did nothing to the strike and the price but multiply them."""
 
 
 def price_of(contract: Contract, purpose: str) -> Decimal:
+    """The contract's settlement price. Without one, it is held."""
     if contract.settlement_price is None:
         raise Held("missing_settlement_price", f"{purpose} needs a settlement_price; restate the position with one")
     return contract.settlement_price
 
 
 def intrinsic_value(kind: str, strike: Decimal | None, share_price: Fraction) -> Fraction:
+    """What exercise is worth per share. For a future, that is the share price."""
     if strike is None:
         return share_price
-    return max(Fraction(0), (share_price - Fraction(strike)) * (1 if kind == "call" else -1))
+    gain = share_price - Fraction(strike)
+    return max(Fraction(0), gain if kind == "call" else -gain)

@@ -3,54 +3,48 @@
 from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
-from typing import NamedTuple
 
 from ..schemas.fields import from_units
 
 _PENCE_PER_POUND = 100
+_FIXED_RATES = {("GBP", "GBX"): Fraction(_PENCE_PER_POUND), ("GBX", "GBP"): Fraction(1, _PENCE_PER_POUND)}
 
 
 @lru_cache(maxsize=20_000)
 def exactly(number: Decimal) -> Fraction:
-    """Converting is slow, and a book has few distinct lots, strikes and ratios."""
+    """A decimal as a fraction. Converting is slow, and a book has few distinct lots, strikes and ratios."""
     return Fraction(number)
 
 
+def nearest(numerator: int, denominator: int) -> int:
+    """The whole number nearest to a fraction with a positive denominator, ties away from zero.
+
+    The stream calls this with whole columns of numbers, so it has no `if`: taking one from a negative numerator is what
+    sends its ties down.
+    """
+    return (2 * numerator + denominator - (numerator < 0)) // (2 * denominator)
+
+
 def rounded(value: Fraction, places: int) -> Decimal:
-    """To `places` decimals, ties away from zero."""
-    numerator, denominator = value.numerator, value.denominator
-    units = (2 * abs(numerator) * 10**places + denominator) // (2 * denominator)
-    return from_units(units if numerator >= 0 else -units, places)
-
-
-class Product(NamedTuple):
-    exact: Fraction
-    rounded: Decimal
-
-
-def times(value: Decimal, factor: Fraction, places: int) -> Product:
-    """Series share strikes, lots and prices, so each product is worked out once."""
-    return _times(value, *factor.as_integer_ratio(), places)
-
-
-@lru_cache(maxsize=50_000)
-def _times(value: Decimal, numerator: int, denominator: int, places: int) -> Product:
-    top, bottom = value.as_integer_ratio()
-    exact = Fraction(top * numerator, bottom * denominator)
-    return Product(exact, rounded(exact, places))
+    """Rounds to `places` decimals, ties away from zero."""
+    return from_units(nearest(value.numerator * 10**places, value.denominator), places)
 
 
 def fixed_rate(source: str, target: str) -> Fraction | None:
     """Units of `target` per unit of `source`, where that needs no market rate."""
     if source == target:
         return Fraction(1)
-    return {("GBP", "GBX"): Fraction(_PENCE_PER_POUND), ("GBX", "GBP"): Fraction(1, _PENCE_PER_POUND)}.get(
-        (source, target)
-    )
+    return _FIXED_RATES.get((source, target))
+
+
+def payment_currency(currency: str) -> tuple[str, Fraction]:
+    """The currency that cash is paid in, and the rate to it: pence are paid in pounds."""
+    if currency == "GBX":
+        return "GBP", _FIXED_RATES["GBX", "GBP"]
+    return currency, Fraction(1)
 
 
 def payable(value: Fraction, currency: str, places: int) -> tuple[Decimal, str]:
     """Cash as it is paid: pence become pounds first, and only then is it rounded."""
-    if currency == "GBX":
-        return rounded(value / _PENCE_PER_POUND, places), "GBP"
-    return rounded(value, places), currency
+    paid_in, rate = payment_currency(currency)
+    return rounded(value * rate, places), paid_in

@@ -1,6 +1,8 @@
 """What becomes of one series, and so of any position in it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from decimal import Decimal
 from hashlib import blake2b
 from typing import Literal, NamedTuple
 
@@ -9,6 +11,7 @@ from ..schemas.fields import MAX_COUNT, as_text, from_units
 from ..schemas.outputs import AdjustedPosition, AdjustedSeries, Payment, PaymentTerms
 from ..schemas.position import SeriesKey
 from .contract import Rounding
+from .scaling import ShapeScalings
 
 
 def digest(*parts: object) -> str:
@@ -17,21 +20,43 @@ def digest(*parts: object) -> str:
 
 
 def series_id(key: SeriesKey) -> str:
+    """Names an old series on its day. Every id of its results is made from this."""
     return digest(as_text(key.business_date), key.venue, key)
 
 
+def series_ids_by_strike(key: SeriesKey) -> Callable[[Decimal], str]:
+    """Gives `series_id` for the options that differ from this one in their strike alone, in a third of the time."""
+    before, _, after = str(key).rpartition(f" {as_text(key.strike)} v")
+    day = as_text(key.business_date)
+    return lambda strike: digest(day, key.venue, f"{before} {as_text(strike)} v{after}")
+
+
+def leg_id(series: str, number: int) -> str:
+    """Names one of the new series that an old one becomes."""
+    return f"{series}.{number}"
+
+
+def payment_id(series: str, event_id: str, product: str) -> str:
+    """Names an old series' payment under one event. An O class from earlier that day is paid under its own code."""
+    return digest(series, event_id, product)
+
+
 def record_id(account: str, suffix: str) -> str:
+    """The id of one account's result."""
     return f"{account}/{suffix}"
 
 
 def finding_on(adjustment: Adjustment, severity: Literal["held", "warning"], code: str, message: str) -> Finding:
+    """A hold or a warning about one event."""
     return Finding(
         severity=severity, code=code, venue=adjustment.key.venue, event_id=adjustment.event_id, message=message
     )
 
 
 def new_contracts(multiple: int, long: int, short: int) -> tuple[int, int]:
-    """The stream calls this and `owed` with whole columns of numbers, so they must stay plain arithmetic."""
+    """The new long and short.
+
+    The stream calls this and `owed` with whole columns of numbers, so they must stay plain arithmetic."""
     return long * multiple, short * multiple
 
 
@@ -69,6 +94,8 @@ class Result:
 
 
 class Outcome(NamedTuple):
+    """What becomes of one series. It is held if it has no legs, unless it is only warned of."""
+
     key: SeriesKey
     event_id: str
     legs: tuple[Leg, ...] = ()
@@ -78,6 +105,9 @@ class Outcome(NamedTuple):
     waits: tuple[Finding, ...] = ()
     """Raised once for the event, while any position has them."""
     working: tuple[tuple[str, Rounding], ...] = ()
+    """Each step of the arithmetic, with its event's id."""
+    scalings: ShapeScalings | None = None
+    """Given if other options of the same shape have this outcome too, with their own strike and price scaled."""
 
     @property
     def leaves_it_alone(self) -> bool:
@@ -103,14 +133,17 @@ class Outcome(NamedTuple):
         return Outcome(self.key, self.event_id, findings=(finding,))
 
     def result(self, account: str, long: int, short: int) -> Result:
+        """What one account's position in the series becomes."""
         outcome = self.sized_for(long, short)
-        positions, payments = [], []
+        positions = []
         for leg in outcome.legs:
             new_long, new_short = new_contracts(leg.multiple, long, short)
             ids = {"account": account, "position_id": record_id(account, leg.id_suffix)}
             positions.append(AdjustedPosition(**leg.series.__dict__, **ids, long=new_long, short=new_short))
-        for due in outcome.dues if long != short else ():
+        payments = []
+        for due in outcome.dues:
             net, units = owed(due.units, due.multiple, long, short)
-            ids = {"account": account, "payment_id": record_id(account, due.id_suffix)}
-            payments.append(Payment(**due.terms.__dict__, **ids, net_contracts=net, amount=from_units(units)))
+            if units:
+                ids = {"account": account, "payment_id": record_id(account, due.id_suffix)}
+                payments.append(Payment(**due.terms.__dict__, **ids, net_contracts=net, amount=from_units(units)))
         return Result(tuple(positions), tuple(payments), outcome.findings + outcome.waits)

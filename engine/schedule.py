@@ -28,6 +28,7 @@ def cum_dates(adjustment: Adjustment) -> set[date]:
 
 
 def products_of(adjustment: Adjustment) -> set[str]:
+    """The product codes that any of an event's texts lists or delists."""
     return {product for text in adjustment.texts for product in (*text.products, *text.delisted)}
 
 
@@ -44,14 +45,19 @@ class Schedule:
             if adjustment.arithmetic not in ARITHMETIC:
                 raise ExdateError(f"{adjustment.event_id} was planned by a newer exdate; upgrade this one to apply it")
             for day in cum_dates(adjustment):
-                for product in products_of(adjustment):
-                    self._by_product[day, adjustment.key.venue, product].append(adjustment)
-                    if adjustment.arithmetic >= near_misses.SINCE_ARITHMETIC and cancels_orders_in(adjustment, product):
-                        self._by_spelling[day, near_misses.first_word(product)].append(adjustment)
-                for isin in {text.isin for text in adjustment.texts}:
-                    self._by_share[day, adjustment.key.venue, isin].append(adjustment)
-                    if adjustment.arithmetic >= near_misses.SINCE_ARITHMETIC:
-                        self._at_any_venue[day, isin].append(adjustment)
+                self._index(adjustment, day)
+
+    def _index(self, adjustment: Adjustment, day: date) -> None:
+        venue = adjustment.key.venue
+        finds_near_misses = adjustment.arithmetic >= near_misses.SINCE_ARITHMETIC
+        for product in products_of(adjustment):
+            self._by_product[day, venue, product].append(adjustment)
+            if finds_near_misses and cancels_orders_in(adjustment, product):
+                self._by_spelling[day, near_misses.first_word(product)].append(adjustment)
+        for isin in {text.isin for text in adjustment.texts}:
+            self._by_share[day, venue, isin].append(adjustment)
+            if finds_near_misses:
+                self._at_any_venue[day, isin].append(adjustment)
 
     def apply(self, position: Position) -> Result:
         """The new positions, payments and findings for one position; all empty if no event touches it."""
@@ -88,53 +94,64 @@ class Schedule:
         return near_misses.orders_left_standing(book, nearly[0]) if nearly else None
 
     def _outcome(self, series: Series) -> Outcome | None:
-        if touching := self._touching(series):
-            outcome = Application(series, touching).outcome()
-            doubt = near_misses.doubt_about_close(series, touching[0])
-            return outcome._replace(waits=(*outcome.waits, doubt)) if doubt else outcome
-        day, venue = series.business_date, venue_of(series.venue)
-        elsewhere = [
-            adjustment
-            for isin in Deliverable.parse(series.underlying).weights
-            if (day, venue, isin) not in self._by_share
-            for adjustment in self._at_any_venue.get((day, isin), ())
-            if _would_change(adjustment, series)
-        ]
+        touching = self._touching(series)
+        if not touching:
+            return self._near_miss(series)
+        outcome = Application(series, touching).outcome()
+        doubt = near_misses.doubt_about_close(series, touching[0])
+        return outcome._replace(waits=(*outcome.waits, doubt)) if doubt else outcome
+
+    def _near_miss(self, series: Series) -> Outcome | None:
+        day = series.business_date
+        venue = venue_of(series.venue)
+        elsewhere = []
+        for isin in Deliverable.parse(series.underlying).shares:
+            if (day, venue, isin) not in self._by_share:
+                elsewhere += [each for each in self._at_any_venue.get((day, isin), ()) if _would_change(each, series)]
         if elsewhere:
             return near_misses.at_another_venue(series, elsewhere)
         # A close in the wrong unit can also make a right seem worthless, so that nothing is adjusted.
         for adjustment in self._by_share.get((day, venue, series.underlying), ()):
-            if adjustment.status == "no_adjustment" and (doubt := near_misses.doubt_about_close(series, adjustment)):
+            doubt = near_misses.doubt_about_close(series, adjustment)
+            if doubt and adjustment.status == "no_adjustment":
                 return Outcome(series.key, adjustment.event_id, waits=(doubt,))
         return None
 
     def _touching(self, series: Series) -> list[Adjustment]:
-        """The same for all of a product's series with one expiry."""
+        """The events that change or hold a series. They are the same for all of a product's series with one expiry."""
         listing = series.business_date, series.venue, series.product, series.underlying, series.expiry
-        if (found := self._touched.get(listing)) is None:
+        if listing not in self._touched:
             if len(self._touched) > _MAX_LISTINGS:
                 self._touched.clear()
-            found = self._touched[listing] = self._search(series)
-        return found
+            self._touched[listing] = self._search(series)
+        return self._touched[listing]
 
     def _search(self, series: Series) -> list[Adjustment]:
-        day, venue = series.business_date, venue_of(series.venue)
+        day = series.business_date
+        venue = venue_of(series.venue)
         found = list(self._by_product.get((day, venue, series.product), ()))
-        shares = list(Deliverable.parse(series.underlying).weights)
+        shares = Deliverable.parse(series.underlying).shares
         for isin in shares:  # It grows, since a later event that day may name a share by its new ISIN.
-            on_share = self._by_share.get((day, venue, isin), ())
-            shares += {new for each in on_share if (new := each.event.new_isin) and new not in shares}
-            found += on_share
-            for first in on_share:
-                if first.method == "deliverable" and (share := packages.joining(first.event)):
-                    found += [each for each in self._by_share.get((day, venue, share), ()) if _may_follow(each, first)]
+            for adjustment in self._by_share.get((day, venue, isin), ()):
+                found += [adjustment, *self._on_the_share_it_brings(adjustment, day)]
+                new_isin = adjustment.event.new_isin
+                if new_isin and new_isin not in shares:
+                    shares.append(new_isin)
         live = {adjustment.key: adjustment for adjustment in found if _would_change(adjustment, series)}
         return sorted(live.values(), key=in_order_of_effect)
 
+    def _on_the_share_it_brings(self, first: Adjustment, day: date) -> list[Adjustment]:
+        """The day's later events on a share that an event brings into a deliverable."""
+        share = packages.joining(first.event)
+        if first.method != "deliverable" or share is None:
+            return []
+        return [each for each in self._by_share.get((day, first.key.venue, share), ()) if _may_follow(each, first)]
+
 
 def _may_follow(adjustment: Adjustment, first: Adjustment) -> bool:
-    ours, theirs = adjustment.event.sequence, first.event.sequence
-    return ours is None or theirs is None or ours >= theirs
+    if adjustment.event.sequence is None or first.event.sequence is None:
+        return True
+    return adjustment.event.sequence >= first.event.sequence
 
 
 def _would_change(adjustment: Adjustment, series: Series) -> bool:
@@ -150,6 +167,7 @@ doubt_about_orders = Schedule._doubt_about_orders
 
 
 def order_book_id(book: OrderBook) -> str:
+    """Names one product's order book on its day."""
     return digest(book.business_date, venue_of(book.venue), book.product)
 
 

@@ -8,9 +8,9 @@ from decimal import Decimal
 from functools import partial
 from typing import Any, NamedTuple
 
+from ..engine.results import Holding, Holdings
 from ..schemas.fields import venue_of
 from ..schemas.position import PositionRow, Series, SeriesKey
-from ..schemas.results import Holding, Holdings
 from .reading.table import BadRow
 
 ByAccount = dict[str, PositionRow]

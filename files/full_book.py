@@ -7,10 +7,10 @@ from datetime import date
 from typing import NamedTuple
 
 from ..engine import calendars
+from ..engine.results import Holding, Holdings, Raised, Results
 from ..engine.rulebook import Rulebook
 from ..schemas.adjustment import Finding
 from ..schemas.position import Series, SeriesKey
-from ..schemas.results import Holding, Holdings, Raised, Results
 from .book import PartialSeries
 from .job import Job, duplicate_finding
 from .reading.columns import ORIGIN
@@ -73,7 +73,7 @@ def _by_next_days_key(job: Job, rulebook: Rulebook) -> dict[SeriesKey, list[Hold
     # An effective date can be a holiday, or follow a suspension. A row dated so would be out of step with the book.
     moved = {
         id(leg.series): _next_day(old.venue, old.business_date, rulebook)
-        for old, outcome, _ in job.changes
+        for old, outcome, _ in job.results.changes
         for leg in outcome.legs
     }
     by_key: dict[SeriesKey, list[Holdings]] = defaultdict(list)
@@ -128,7 +128,7 @@ def _withhold(job: Job, book: Iterable[list[Holdings]], held: set[_RowId]) -> No
         return
     unpaid: set[tuple[str, str]] = set()
     adjusted: set[_RowId] = set()
-    for _, outcome, holders in job.changes:
+    for _, outcome, holders in job.results.changes:
         for account, _, _ in holders:
             if any((id(leg.series), account) in held for leg in outcome.legs):
                 job.positions.done -= 1

@@ -11,11 +11,11 @@ from typing import NamedTuple
 from ..engine.outcome import record_id
 from ..engine.packages import deliverable_words
 from ..engine.planning import in_order_of_effect
+from ..engine.results import Holding, Holdings, Payments, Results
 from ..schemas.adjustment import Adjustment
 from ..schemas.fields import venue_of
 from ..schemas.memo import Memo
 from ..schemas.position import Series, SeriesKey
-from ..schemas.results import Holding, Holdings, Payments, Results
 from .book import PartialSeries
 from .writing import cell, cells, money, money_from_units, table
 

@@ -36,7 +36,7 @@ def _products_without_terms(job: Job) -> Iterator[str]:
 def _disagreeing_rows(job: Job) -> Iterator[str]:
     first: dict[SeriesKey, object] = {}
     doubtful = set[SeriesKey]()
-    for old, _, _ in job.changes:
+    for old, _, _ in job.results.changes:
         terms = old.lot_size, old.settlement_price, old.underlying
         if first.setdefault(old.key, terms) != terms:
             doubtful.add(old.key)

@@ -2,10 +2,10 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from fractions import Fraction
-from heapq import nlargest
+from heapq import nsmallest
 from operator import attrgetter
 from pathlib import Path
 from typing import Any
@@ -14,13 +14,13 @@ from jinja2 import BaseLoader, ChoiceLoader, Environment, FileSystemLoader, Stri
 
 from ..engine.exact import payable, rounded
 from ..engine.outcome import Outcome
+from ..engine.results import AdjustedGroup, EventResults, Results
 from ..engine.working import step_text
-from ..schemas.event import EventKey
 from ..schemas.fields import plain, to_units
-from ..schemas.position import Series
-from .job import AdjustedGroup, Job
+from ..schemas.position import Series, SeriesKey
+from .job import Job
 from .outputs import ExceptionRow, exception_rows
-from .summary import EventSummary, grouped, series_rows
+from .summary import grouped, series_rows
 
 MOST_EXCEPTIONS, MOST_ROWS, FEWEST_ROWS, ROW_BUDGET, MOST_BARS = 200, 100, 5, 2000, 8
 
@@ -40,6 +40,11 @@ class Bar:
         return plain(rounded(abs(sum(map(Fraction, values), Fraction(0))) * 100 / self.scale, 2))
 
     @property
+    def length(self) -> Fraction:
+        after = Fraction(self.after)
+        return max(Fraction(self.before), after, after + Fraction(self.payment))
+
+    @property
     def difference(self) -> int:
         return to_units(self.after) + to_units(self.payment) - to_units(self.before)
 
@@ -48,35 +53,35 @@ def environment(*loaders: BaseLoader) -> Environment:
     """For the report's templates, and any others that build on them."""
     loader = ChoiceLoader([*loaders, FileSystemLoader(Path(__file__).with_name("templates"))])
     pages = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
-    pages.filters.update(
-        cash=lambda amount: grouped(amount if isinstance(amount, int) else to_units(amount)),
-        plain=plain,
-        count=lambda number: f"{number:,}",
-    )
+    pages.filters.update(cash=grouped, plain=plain, count=lambda number: f"{number:,}")
     return pages
 
 
 def report_page(
-    job: Job, summaries: list[EventSummary], sources: Sequence[str], assumed: Sequence[str], notes: Sequence[str]
+    results: Results,
+    events: list[EventResults],
+    sources: Sequence[str],
+    notes: Sequence[str],
+    *,
+    job: Job | None = None,
+    assumed: Sequence[str] = (),
 ) -> Iterator[str]:
+    """The page, in pieces. Results that were read back from the topics have no `job`, and so no control totals."""
+    limit = max(FEWEST_ROWS, min(MOST_ROWS, ROW_BUDGET // max(1, len(events))))
+    exceptions = exception_rows(results)
+    totals = [job.positions, job.orders] if job else []
     template = environment().get_template("report.html")
-    changes: dict[EventKey, list[AdjustedGroup]] = defaultdict(list)
-    for change in job.changes:
-        for event_id in change.outcome.event_id.split("+"):
-            changes[EventKey(change.outcome.key.venue, event_id)].append(change)
-    limit = max(FEWEST_ROWS, min(MOST_ROWS, ROW_BUDGET // max(1, len(summaries))))
-    exceptions = exception_rows(job.results)
     return template.generate(
         sources=sources,
         assumed=assumed,
         notes=notes,
-        totals=[each for each in (job.positions, job.orders) if each.read],
-        has_matches=job.has_matches,
-        held=job.results.held,
+        totals=[each for each in totals if each.read],
+        has_matches=job.has_matches if job else bool(results.positions or results.exceptions),
+        held=results.held,
         exception_counts=Counter((row.severity, row.code) for row in exceptions),
         exceptions=_some_of_each(exceptions),
         exception_total=len(exceptions),
-        events=[_section(summary, changes[summary.adjustment.key], limit) for summary in summaries],
+        events=[_section(event, limit) for event in events],
     )
 
 
@@ -93,40 +98,53 @@ def _some_of_each(rows: list[ExceptionRow]) -> list[ExceptionRow]:
     return shown[: 5 * MOST_EXCEPTIONS]
 
 
-def _section(summary: EventSummary, changes: list[AdjustedGroup], limit: int) -> dict[str, Any]:
-    largest = nlargest(limit, changes, key=lambda change: len(change.rows))
-    listed = sorted(largest, key=lambda change: change.outcome.key)
+def _section(event: EventResults, limit: int) -> dict[str, Any]:
+    largest = nsmallest(limit, event.changes, key=lambda change: (-len(change.rows), _in_order(change)))
+    listed = sorted(largest, key=_in_order)
+    paying = [change for change in largest if change.outcome.dues]
+    worked = next(iter(paying or largest), None)
     accounts = [
-        (account, ccy, units) for ccy, by_account in summary.cash.items() for account, units in by_account.items()
+        (account, currency, units)
+        for currency, by_account in event.cash_by_account().items()
+        for account, units in by_account.items()
     ]
-    worked = next((change for change in largest if change.outcome.dues), largest[0] if largest else None)
     instructions: dict[tuple[str, str], list[str]] = defaultdict(list)
-    for instruction in summary.adjustment.instructions:
+    for instruction in event.adjustment.instructions:
         instructions[instruction.instruction, instruction.details].append(instruction.product)
     return {
         "instructions": instructions,
-        "summary": summary,
-        "a": summary.adjustment,
+        "sums": event.sums,
+        "a": event.adjustment,
         "series": [row for change in listed for row in series_rows(change.old, change.outcome, len(change.rows))],
-        "more_series": len(changes) - len(listed),
+        "more_series": len(event.changes) - len(listed),
+        "unlisted_positions": event.sums.positions - sum(_new_positions(change) for change in event.changes),
         "worked_series": worked and worked.outcome.key,
         "working": [step_text(step) for _, step in worked.outcome.working] if worked else [],
-        "accounts": sorted(nlargest(limit, accounts, key=lambda row: abs(row[2]))),
+        "accounts": sorted(nsmallest(limit, accounts, key=lambda row: (-abs(row[2]), row))),
         "more_accounts": max(0, len(accounts) - limit),
-        "orders": sorted(summary.cancellations, key=lambda c: (c.product, c.account, c.order_id))[:limit],
-        "more_orders": max(0, len(summary.cancellations) - limit),
+        "orders": sorted(event.cancellations, key=attrgetter("product", "account", "order_id"))[:limit],
+        "more_orders": max(0, len(event.cancellations) - limit),
         "bars": _bars(largest),
     }
 
 
+def _in_order(change: AdjustedGroup) -> tuple[SeriesKey, Decimal, Decimal]:
+    return change.outcome.key, change.old.lot_size, change.old.settlement_price or Decimal(0)
+
+
+def _new_positions(change: AdjustedGroup) -> int:
+    return len(change.rows) * len(change.outcome.legs)
+
+
 def _bars(changes: list[AdjustedGroup]) -> list[Bar]:
-    """Options where there are any: a future's price × lot is not money that anyone holds."""
-    priced = [(old, outcome) for old, outcome, _ in changes if old.settlement_price]
-    chosen = [pair for pair in priced if pair[0].is_option] or [pair for pair in priced if pair[1].legs[0].multiple]
-    bars = [_bar(*pair) for pair in sorted(chosen[:MOST_BARS], key=lambda pair: pair[1].key)]
-    ends = (max(Fraction(b.before), Fraction(b.after), Fraction(b.after) + Fraction(b.payment)) for b in bars)
-    scale = max(ends, default=None) or Fraction(1)
-    return [Bar(bar.label, bar.currency, bar.before, bar.after, bar.payment, scale) for bar in bars]
+    """Charts options where there are any: a future's price × lot is not money that anyone holds."""
+    priced = [change for change in changes if change.old.settlement_price]
+    options = [change for change in priced if change.old.is_option]
+    still_open = [change for change in priced if change.outcome.legs[0].multiple]
+    chosen = sorted((options or still_open)[:MOST_BARS], key=_in_order)
+    bars = [_bar(change.old, change.outcome) for change in chosen]
+    longest = max((bar.length for bar in bars), default=None)
+    return [replace(bar, scale=longest or Fraction(1)) for bar in bars]
 
 
 def _bar(old: Series, outcome: Outcome) -> Bar:

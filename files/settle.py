@@ -8,6 +8,7 @@ from decimal import Decimal
 
 from ..engine import settlement
 from ..engine.packages import successor_isin
+from ..engine.results import Holding, Raised, Results
 from ..engine.rulebook import Rulebook
 from ..engine.schedule import products_of
 from ..engine.settlement import CannotSettle
@@ -16,7 +17,6 @@ from ..schemas.deliverable import Deliverable
 from ..schemas.fields import venue_of
 from ..schemas.market import Close, Dividend, SettlementPrice
 from ..schemas.position import Position, Series
-from ..schemas.results import Holding, Raised, Results
 from .book import Book
 from .outputs import exceptions_table
 from .writing import money, table

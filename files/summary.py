@@ -1,55 +1,29 @@
-"""Each event's totals, for the terminal and the report."""
+"""Cash and series in words, for the terminal, the report and the console."""
 
-from collections import Counter, defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import NamedTuple
 
 from ..engine.methods.published import AS_PUBLISHED
-from ..engine.outcome import Outcome
+from ..engine.outcome import Leg, Outcome
 from ..engine.packages import deliverable_words
-from ..engine.planning import in_order_of_effect
-from ..schemas.adjustment import Adjustment
-from ..schemas.deliverable import Deliverable, is_cash
-from ..schemas.event import EventKey
+from ..schemas.deliverable import Deliverable
 from ..schemas.fields import plain, to_units, venue_of
 from ..schemas.journal import Cash
-from ..schemas.outputs import AdjustedSeries, Cancellation
 from ..schemas.position import Series
-from ..schemas.results import Results
 from .outputs import US_OPTIONS, osi_symbol
 from .writing import money_from_units
 
 
-class CashTotal(NamedTuple):
-    currency: str
-    to_accounts: str
-    from_accounts: str
-
-
-@dataclass
-class EventSummary:
-    adjustment: Adjustment
-    positions: int = 0
-    series: list[AdjustedSeries] = field(default_factory=list)
-    cash: dict[str, dict[str, int]] = field(default_factory=lambda: defaultdict(lambda: defaultdict(int)))
-    """Currency to account to net amount, in units."""
-    received: Counter[str] = field(default_factory=Counter)
-    paid: Counter[str] = field(default_factory=Counter)
-    cancellations: list[Cancellation] = field(default_factory=list)
-
-    def cash_totals(self) -> list[CashTotal]:
-        return [CashTotal(ccy, grouped(self.received[ccy]), grouped(self.paid[ccy])) for ccy in sorted(self.cash)]
-
-
-def grouped(units: int) -> str:
+def grouped(amount: int | str | Decimal) -> str:
+    """An amount with its thousands marked. A whole number is taken for units."""
+    units = amount if isinstance(amount, int) else to_units(Decimal(amount))
     return f"{Decimal(money_from_units(units)):,f}"
 
 
 def cash_words(cash: Cash) -> str:
-    received, paid = (grouped(to_units(Decimal(amount))) for amount in (cash.to_accounts, cash.from_accounts))
-    return f"+{received} −{paid} {cash.currency}"
+    """What accounts receive and what they pay."""
+    return f"+{grouped(cash.to_accounts)} −{grouped(cash.from_accounts)} {cash.currency}"
 
 
 class SeriesRow(NamedTuple):
@@ -68,69 +42,63 @@ class SeriesRow(NamedTuple):
 
 
 def series_rows(old: Series, outcome: Outcome | None, positions: int) -> Iterator[SeriesRow]:
-    kind = old.kind.replace("_", " ") + " flex" * old.flex + " LEPO" * old.lepo
+    """A row for each new series that an old one becomes, or one row if it stays as it is."""
     if outcome is None or not outcome.legs:
-        remark = "held" if outcome and not outcome.leaves_it_alone else "unchanged"
-        terms = (arrow(value, value) for value in (old.strike, old.lot_size, old.version, old.settlement_price))
-        yield SeriesRow._make((old.product, kind, str(old.expiry), *terms, "", f"{positions:,}", remark))
+        is_held = outcome is not None and not outcome.leaves_it_alone
+        yield _side_by_side(old, old, positions)._replace(remark="held" if is_held else "unchanged")
         return
-    for number, leg in enumerate(outcome.legs):
-        new = leg.series
-        lot = arrow(old.lot_size, new.lot_size) + (f" × {leg.multiple}" if leg.multiple > 1 else "")
-        is_in_words = venue_of(old.venue) == US_OPTIONS or any(
-            is_cash(name) for name in Deliverable.parse(new.underlying).weights
-        )
-        theirs = ", ".join(dict.fromkeys(step.name for _, step in outcome.working if step.how == AS_PUBLISHED))
-        remarks = (
-            osi_symbol(new),
-            f"delivers {deliverable_words(new.underlying, new.lot_size)}" * is_in_words,
-            theirs and f"the exchange's {theirs}",
-        )
-        yield SeriesRow(
-            product=arrow(old.product, new.product),
-            kind=kind,
-            expiry=arrow(old.expiry, new.expiry),
-            strike=arrow(old.strike, new.strike),
-            lot_size=lot if leg.multiple else "closed",
-            version=arrow(old.version, new.version),
-            settlement_price=arrow(old.settlement_price or new.settlement_price, new.settlement_price),
-            per_long_contract=" ".join(
-                f"{grouped(due.units)} {due.terms.currency}" for due in outcome.dues if not number
-            ),
-            positions=f"{positions:,}",
-            remark="; ".join(filter(None, remarks)),
-        )
+    payments = " ".join(f"{grouped(due.terms.per_contract)} {due.terms.currency}" for due in outcome.dues)
+    for leg in outcome.legs:
+        row = _side_by_side(old, leg.series, positions)
+        yield row._replace(lot_size=_lot(old, leg), per_long_contract=payments, remark=_remark(leg.series, outcome))
+        payments = ""  # They are for the old contract, and so stand once.
+
+
+def _side_by_side(old: Series, new: Series, positions: int) -> SeriesRow:
+    kind = [old.kind.replace("_", " ")]
+    if old.flex:
+        kind.append("flex")
+    if old.lepo:
+        kind.append("LEPO")
+    return SeriesRow(
+        product=arrow(old.product, new.product),
+        kind=" ".join(kind),
+        expiry=arrow(old.expiry, new.expiry),
+        strike=arrow(old.strike, new.strike),
+        lot_size=arrow(old.lot_size, new.lot_size),
+        version=arrow(old.version, new.version),
+        settlement_price=arrow(old.settlement_price or new.settlement_price, new.settlement_price),
+        per_long_contract="",
+        positions=f"{positions:,}",
+        remark="",
+    )
+
+
+def _lot(old: Series, leg: Leg) -> str:
+    if leg.multiple == 0:
+        return "closed"
+    lot = arrow(old.lot_size, leg.series.lot_size)
+    return lot if leg.multiple == 1 else f"{lot} × {leg.multiple}"
+
+
+def _remark(new: Series, outcome: Outcome) -> str:
+    remarks = [osi_symbol(new)]
+    if venue_of(new.venue) == US_OPTIONS or Deliverable.parse(new.underlying).has_cash:
+        remarks.append(f"delivers {deliverable_words(new.underlying, new.lot_size)}")
+    published = dict.fromkeys(step.name for _, step in outcome.working if step.how == AS_PUBLISHED)
+    if published:
+        remarks.append(f"the exchange's {', '.join(published)}")
+    return "; ".join(remark for remark in remarks if remark)
 
 
 def arrow(old: object, new: object) -> str:
-    before, after = ("–" if v is None else plain(v) if isinstance(v, Decimal) else str(v) for v in (old, new))
+    """A term, or its change."""
+    before = _in_words(old)
+    after = _in_words(new)
     return before if before == after else f"{before} → {after}"
 
 
-def summarise(results: Results) -> list[EventSummary]:
-    by_key = {a.key: EventSummary(a) for a in sorted(results.adjustments, key=in_order_of_effect)}
-
-    def named(venue: str, event_ids: str) -> list[EventSummary]:
-        keys: list[EventKey] = [EventKey(venue_of(venue), event_id) for event_id in event_ids.split("+")]
-        return [by_key[key] for key in keys if key in by_key]
-
-    for series, rows in results.positions:
-        if isinstance(series, AdjustedSeries) and series.event_id and rows:
-            for summary in named(series.venue, series.event_id):
-                summary.positions += len(rows)
-                summary.series.append(series)
-    for terms, _, owed in results.payments:
-        for summary in named(terms.venue, terms.event_id):
-            accounts, received, paid = summary.cash[terms.currency], 0, 0
-            for account, _, units in owed:
-                accounts[account] += units
-                if units > 0:
-                    received += units
-                else:
-                    paid -= units
-            summary.received[terms.currency] += received
-            summary.paid[terms.currency] += paid
-    for cancellation in results.cancellations:
-        for summary in named(cancellation.venue, cancellation.event_id):
-            summary.cancellations.append(cancellation)
-    return list(by_key.values())
+def _in_words(term: object) -> str:
+    if term is None:
+        return "–"
+    return plain(term) if isinstance(term, Decimal) else str(term)

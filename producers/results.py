@@ -1,17 +1,16 @@
 """Writes adjusted positions, payments and cancellations, thousands at a time.
 
-The figures that differ by account come from the engine's own functions, called on whole columns.
+Each record is its series' template with the account's own head before it. The figures in a head come from the engine's
+own functions, called on whole columns.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
-from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..engine.outcome import new_contracts, owed, record_id
+from ..engine.outcome import new_contracts, record_id
 from ..schemas.columnar.walker import Flags, Numbers
 from ..schemas.columnar.writer import ByteColumn, digits
 from ..schemas.topics import ADJUSTED_POSITIONS, CANCELLATIONS, PAYMENTS, Partition
@@ -19,148 +18,167 @@ from ..schemas.wire import Wire
 from .exceptions import ExceptionWriter
 from .outbox import Outbox
 from .rows import Rows
-from .template_table import OVERFLOW, RowTemplates, TemplateTable, TopicColumns
-from .templates import Contracts, NamedFinding, correction, writer_of
+from .template_correction import Holder, correction
+from .template_table import RowTemplates, TopicTemplates
+from .templates import writer_of
 
 ALREADY_GONE = "the event no longer cancels this order, but the order may already be gone; check with the exchange"
 _ROWS_PER_OUTBOX = 5000
-_OnColumns = Callable[..., tuple[Any, Any]]
-_new_contracts: _OnColumns = new_contracts
-_owed: _OnColumns = owed
+_new_contracts_by_columns: Callable[..., tuple[Any, Any]] = new_contracts
 
 
 def entry_id_start(generation: str, partition: int) -> bytes:
-    """Offsets and steps start again after a replay, so its entry ids name it. The first generation has no name."""
-    return f"{generation}{'.' if generation else ''}{partition}.".encode()
+    """How a partition's entry ids begin. Offsets and steps start again after a replay, so its ids name it."""
+    if generation:
+        return f"{generation}.{partition}.".encode()
+    return f"{partition}.".encode()
 
 
 class _Pending(NamedTuple):
+    """Rows whose records are still to be made, and which of them are retractions."""
+
     rows: Rows
     templates: RowTemplates
     retracted: Flags
+
+    def take(self, piece: slice) -> "_Pending":
+        return _Pending(self.rows.take(piece), self.templates.take(piece), self.retracted[piece])
 
 
 class ResultWriter:
     """Collects what one transaction is to write, all under one planning step, and then writes it in that order."""
 
     def __init__(self, wire: Wire, source: Partition, step: int, generation: str = "") -> None:
-        self._wire, self._source, self._step, self._generation = wire, source, step, generation
+        self._wire = wire
+        self._source = source
+        self._step = step
+        self._generation = generation
+        self._pending: list[_Pending] = []
         self.exceptions = ExceptionWriter(Outbox(), wire, source, step)
         self.orders_uncancelled = 0
-        self._pending: list[_Pending] = []
 
     def publish(self, rows: Rows, templates: RowTemplates) -> None:
-        """For positions and orders that are seen for the first time."""
+        """Adds the results of positions and orders that are seen for the first time."""
         self._pending.append(_Pending(rows, templates, np.zeros(len(rows), np.bool_)))
 
     def correct(self, rows: Rows, old: RowTemplates, new: RowTemplates) -> None:
-        """For rows whose adjustments have changed. The difference is worked out once for each series."""
-        _, firsts, numbers = np.unique(old.numbers << 32 | new.numbers, return_index=True, return_inverse=True)
-        distinct = (each._replace(numbers=each.numbers[firsts]).each() for each in (old, new))
-        found = list(map(partial(correction, had=Contracts(), has=Contracts()), *distinct))
-        retractions = RowTemplates.of((each.retract for each in found), numbers)
+        """Adds the difference for rows whose adjustments have changed. It is worked out once for each series."""
+        pairs = old.numbers << 32 | new.numbers
+        _, firsts, numbers = np.unique(pairs, return_index=True, return_inverse=True)
+        distinct = zip(old.take(firsts).each(), new.take(firsts).each(), strict=True)
+        corrections = [correction(Holder(before), Holder(after)) for before, after in distinct]
+        retractions = RowTemplates.of((each.retract for each in corrections), numbers)
         self._pending.append(_Pending(rows, retractions, np.ones(len(rows), np.bool_)))
-        self.publish(rows, RowTemplates.of((each.publish for each in found), numbers))
+        self.publish(rows, RowTemplates.of((each.publish for each in corrections), numbers))
 
     def restate(self, old_rows: Rows, old: RowTemplates, new_rows: Rows, new: RowTemplates) -> None:
-        """Each retraction comes just before its replacement, and both cite the new row."""
-        if not len(new_rows):
+        """Adds the difference for rows that replace others. Each retraction comes just before its replacement."""
+        count = len(new_rows)
+        if not count:
             return
-        held = (map(Contracts, rows.long.tolist(), rows.short.tolist()) for rows in (old_rows, new_rows))
-        numbers = np.arange(2 * len(new_rows))
-        templates = RowTemplates.of(chain.from_iterable(map(correction, old.each(), new.each(), *held)), numbers)
-        order = numbers.reshape(2, -1).T.ravel()
-        rows = Rows.joined([replace(old_rows, offset=new_rows.offset), new_rows]).take(order)
-        self._pending.append(_Pending(rows, templates, order < len(old_rows)))
+        corrections = map(correction, _holders(old_rows, old), _holders(new_rows, new))
+        in_turn = [templates for each in corrections for templates in (each.retract, each.publish)]
+        # Both cite the new row. The old rows stand first here, and are then dealt out in turn with the new.
+        both = Rows.joined([replace(old_rows, offset=new_rows.offset), new_rows])
+        order = np.arange(2 * count).reshape(2, count).T.ravel()
+        self._pending.append(_Pending(both.take(order), RowTemplates.of(in_turn, np.arange(2 * count)), order < count))
 
     def outboxes(self) -> Iterator[Outbox]:
         """The records, a few thousand at a time, each made when it is asked for. No outbox is empty."""
         if self.exceptions.outbox.values:
             yield self.exceptions.outbox
         for pending in self._pending:
-            yield from self._outboxes(pending.rows, *pending.templates, pending.retracted)
+            for start in range(0, len(pending.rows), _ROWS_PER_OUTBOX):
+                piece = pending.take(slice(start, start + _ROWS_PER_OUTBOX))
+                outbox = Outbox()
+                self._write_positions(piece, outbox)
+                self._write_payments(piece, outbox)
+                self._write_cancellations(piece, outbox)
+                self._write_exceptions(piece, outbox)
+                if outbox.values:
+                    yield outbox
 
-    def _outboxes(self, rows: Rows, table: TemplateTable, series: Numbers, retracted: Flags) -> Iterator[Outbox]:
-        for start in range(0, len(rows), _ROWS_PER_OUTBOX):
-            piece, outbox = slice(start, start + _ROWS_PER_OUTBOX), Outbox()
-            some, their_series, flags = rows.take(piece), series[piece], retracted[piece]
-            accounts = ByteColumn.of(some.account.tolist())
-            for topic, templates in table.topics.items():
-                chosen, template = templates.records_of(their_series)
-                if topic == PAYMENTS and not (pays := some.long[chosen] != some.short[chosen]).all():
-                    chosen, template = chosen[pays], template[pays]
-                if chosen.size:
-                    columns = self._columns(
-                        topic, some, chosen, accounts.take(chosen), flags[chosen], templates, template
-                    )
-                    values = writer_of(topic).records(
-                        self._wire.header(topic), columns, templates.tail[template].tolist()
-                    )
-                    outbox.extend(topic, some.account[chosen].tolist(), values)
-            for row in np.flatnonzero(table.has_findings[their_series]).tolist():
-                self._raise(
-                    table.findings[their_series[row]],
-                    some.account[row].decode(),
-                    int(some.offset[row]),
-                    bool(flags[row]),
-                    outbox,
-                )
-            if outbox.values:
-                yield outbox
+    def _write_positions(self, piece: _Pending, outbox: Outbox) -> None:
+        templates = piece.templates.table.positions
+        row, template = templates.records_of(piece.templates.numbers)
+        if not row.size:
+            return
+        multiple = templates.multiple.values[template]
+        long, short = _new_contracts_by_columns(multiple, piece.rows.long[row], piece.rows.short[row])
+        head = self._trace(piece, row)
+        head["position_id"] = (*head["account"], ByteColumn.of_texts(templates.id_end.values[template]))
+        head["long"] = long
+        head["short"] = short
+        self._write(ADJUSTED_POSITIONS, head, piece.rows.account[row].tolist(), templates, template, outbox)
 
-    def _columns(
-        self,
-        topic: str,
-        rows: Rows,
-        chosen: Numbers,
-        account: ByteColumn,
-        retracted: Flags,
-        templates: TopicColumns,
-        template: Numbers,
-    ) -> dict[str, Any]:
-        long, short, offset = rows.long[chosen], rows.short[chosen], rows.offset[chosen]
-        id_end, multiple, flags = (
-            templates.id_ends(template),
-            templates.multiple[template],
-            retracted.astype(np.int64),
+    def _write_payments(self, piece: _Pending, outbox: Outbox) -> None:
+        templates = piece.templates.table.payments
+        row, template, net_contracts, units = piece.templates.payments(piece.rows)
+        if not row.size:
+            return
+        is_reversal = piece.retracted[row]
+        id_end = ByteColumn.of_texts(templates.id_end.values[template])
+        head = self._trace(piece, row)
+        head["entry_id"] = (
+            ByteColumn.of([entry_id_start(self._generation, self._source.number)]),
+            digits(piece.rows.offset[row]),
+            ByteColumn.of([b".%d." % self._step]),
+            id_end.last(8),
+            ByteColumn.only_where(is_reversal, b".reversal"),
         )
-        columns = {"source_offset": offset, "source_partition": self._source.number, "step": self._step}
-        columns |= {"retracted": retracted, "account": (account,)}
-        if topic == ADJUSTED_POSITIONS:
-            long, short = _new_contracts(multiple, long, short)
-            return columns | {"position_id": (account, id_end), "long": long, "short": short}
-        if topic == CANCELLATIONS:
-            self.orders_uncancelled += int(flags.sum())
-            order_id, slash = ByteColumn.of(rows.order_id[chosen].tolist()), ByteColumn.of([b"/"])
-            warning = ByteColumn.of([b"", ALREADY_GONE.encode()]).take(flags)
-            return columns | {
-                "warning": (warning,),
-                "cancellation_id": (account, slash, order_id, slash, id_end),
-                "order_id": (order_id,),
-            }
-        units = templates.units[template]
-        if owed(templates.most_units, templates.most_multiple, int(max(long.max(), short.max())), 0)[1] >= OVERFLOW:
-            units = units.astype(object)  # Python's own integers, which have no limit.
-        net, amount = _owed(units, multiple, long, short)
-        entry_id = (
-            *(
-                ByteColumn.of([entry_id_start(self._generation, self._source.number)]),
-                digits(offset),
-                ByteColumn.of([b".%d." % self._step]),
-            ),
-            *(id_end.last(8), ByteColumn.of([b"", b".reversal"]).take(flags)),
-        )
-        sign = 1 - 2 * flags
-        return columns | {
-            "entry_id": entry_id,
-            "payment_id": (account, id_end),
-            "net_contracts": sign * net,
-            "amount": sign * amount,
+        head["payment_id"] = (*head["account"], id_end)
+        head["net_contracts"] = np.where(is_reversal, -net_contracts, net_contracts)
+        head["amount"] = np.where(is_reversal, -units, units)
+        self._write(PAYMENTS, head, piece.rows.account[row].tolist(), templates, template, outbox)
+
+    def _write_cancellations(self, piece: _Pending, outbox: Outbox) -> None:
+        templates = piece.templates.table.cancellations
+        row, template = templates.records_of(piece.templates.numbers)
+        if not row.size:
+            return
+        self.orders_uncancelled += int(piece.retracted[row].sum())
+        order_id = ByteColumn.of_texts(piece.rows.order_id[row])
+        order_book = ByteColumn.of_texts(templates.id_end.values[template])
+        slash = ByteColumn.of([b"/"])
+        head = self._trace(piece, row)
+        head["warning"] = (ByteColumn.only_where(piece.retracted[row], ALREADY_GONE.encode()),)
+        head["cancellation_id"] = (*head["account"], slash, order_id, slash, order_book)
+        head["order_id"] = (order_id,)
+        self._write(CANCELLATIONS, head, piece.rows.account[row].tolist(), templates, template, outbox)
+
+    def _write_exceptions(self, piece: _Pending, outbox: Outbox) -> None:
+        exceptions = replace(self.exceptions, outbox=outbox)
+        table, numbers = piece.templates
+        for row in piece.templates.rows_with_findings():
+            account = piece.rows.account[row].decode()
+            offset = int(piece.rows.offset[row])
+            retracted = bool(piece.retracted[row])
+            for suffix, finding in table.findings[numbers[row]]:
+                name = record_id(account, suffix)
+                exceptions.write(name, finding, offset=offset, retracted=retracted, account=account)
+
+    def _trace(self, piece: _Pending, row: Numbers) -> dict[str, Any]:
+        """The fields with which every head starts."""
+        return {
+            "source_offset": piece.rows.offset[row],
+            "source_partition": self._source.number,
+            "step": self._step,
+            "retracted": piece.retracted[row],
+            "account": (ByteColumn.of_texts(piece.rows.account[row]),),
         }
 
-    def _raise(
-        self, findings: Iterable[NamedFinding], account: str, offset: int, retracted: bool, outbox: Outbox
+    def _write(
+        self,
+        topic: str,
+        head: dict[str, Any],
+        keys: list[bytes],
+        templates: TopicTemplates,
+        template: Numbers,
+        outbox: Outbox,
     ) -> None:
-        exceptions = replace(self.exceptions, outbox=outbox)
-        for suffix, finding in findings:
-            exceptions.write(record_id(account, suffix), finding, offset=offset, retracted=retracted, account=account)
+        tails = templates.tail.values[template].tolist()
+        outbox.extend(topic, keys, writer_of(topic).records(self._wire.header(topic), head, tails))
+
+
+def _holders(rows: Rows, templates: RowTemplates) -> Iterator[Holder]:
+    return map(Holder, templates.each(), rows.long.tolist(), rows.short.tolist())

@@ -1,46 +1,82 @@
-"""Positions or orders, in named columns."""
+"""Positions or orders, in named columns, with the terms that many of them share."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields
+from decimal import Decimal
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..engine.outcome import series_id
+from ..engine.outcome import series_id, series_ids_by_strike
 from ..engine.schedule import order_book_id
+from ..schemas.columnar.reader import Texts
 from ..schemas.columnar.walker import Numbers, Objects
 from ..schemas.fields import trusted, venue_of
-from ..schemas.memo import Memo
 from ..schemas.position import OrderBook, Series
+
+OWN_FIGURES = ("strike", "settlement_price")
+"""The fields in which the series of one shape differ."""
+
+
+class Shape:
+    """What series have in common if they differ only in strike and price. An order book is a shape by itself."""
+
+    def __init__(self, model: type[Series | OrderBook], values: dict[str, Any]) -> None:
+        self._model = model
+        self._values = dict.fromkeys(model.model_fields) | values
+        self.venue = venue_of(values["venue"])
+        self.product: str = values["product"]
+
+    def model(self, strike: Decimal | None, price: Decimal | None) -> Series | OrderBook:
+        if self._model is OrderBook:
+            return trusted(OrderBook, self._values.copy())
+        return trusted(Series, self._values | {"strike": strike, "settlement_price": price})
+
+    def identity(self, strike: Decimal | None) -> str:
+        """The id of its series with this strike, or of its order book."""
+        if strike is not None:
+            return self._ids_by_strike(strike)
+        model = self.model(None, None)
+        return series_id(model.key) if isinstance(model, Series) else order_book_id(model)
+
+    @cached_property
+    def _ids_by_strike(self) -> Callable[[Decimal], str]:
+        any_option = self.model(Decimal(1), None)
+        assert isinstance(any_option, Series)
+        return series_ids_by_strike(any_option.key)
 
 
 class SharedTerms:
-    """A series or an order book, which many rows share. It keeps the model's values, at a fifth of the model's size."""
+    """A series or an order book, which many rows share. It takes a tenth of its model's memory."""
 
-    __slots__ = ("_model", "_values", "identity", "listing")
+    __slots__ = ("identity", "price", "shape", "strike")
 
-    def __init__(self, model: type[Series | OrderBook], values: tuple[Any, ...]) -> None:
-        self._model, self._values = model, values
-        terms = self.model()
-        self.identity = (series_id(terms.key) if isinstance(terms, Series) else order_book_id(terms)).encode()
-        self.listing = _LISTINGS[terms.venue, terms.product]
+    def __init__(self, shape: Shape, strike: Decimal | None = None, price: Decimal | None = None) -> None:
+        self.shape = shape
+        self.strike = strike
+        self.price = price
+        self.identity = shape.identity(strike).encode()
+        """The same for a position and its restatement, whatever their lot and price."""
 
     def model(self) -> Series | OrderBook:
-        return trusted(self._model, dict(zip(_NAMES[self._model], self._values, strict=True)))
+        return self.shape.model(self.strike, self.price)
 
-
-_LISTINGS: Memo[tuple[str, str], tuple[str, str]] = Memo(lambda pair: (venue_of(pair[0]), pair[1]), 50_000)
-_NAMES = {model: tuple(model.model_fields) for model in (Series, OrderBook)}
+    def series(self) -> Series:
+        model = self.model()
+        assert isinstance(model, Series)
+        return model
 
 
 @dataclass(frozen=True, slots=True)
 class Rows:
-    """An order counts as one long contract, and a position has an empty order id."""
+    """Positions or orders. An order counts as one long contract, and a position has an empty order id."""
 
-    account: Objects
-    order_id: Objects
+    account: Texts
+    order_id: Texts
     terms: Objects
+    """Each row's `SharedTerms`."""
     long: Numbers
     short: Numbers
     revision: Numbers
@@ -55,24 +91,37 @@ class Rows:
     def take(self, chosen: NDArray[Any] | slice) -> "Rows":
         return Rows(*(column[chosen] for column in self.columns()))
 
+    def open(self) -> "Rows":
+        """Leaves out the rows with no contracts, which remove a position."""
+        return self.take((self.long > 0) | (self.short > 0))
+
     def in_log_order(self) -> "Rows":
         return self.take(self.offset.argsort(kind="stable"))
 
     def pieces(self, size: int) -> Iterable["Rows"]:
         return (self.take(slice(start, start + size)) for start in range(0, len(self), size))
 
+    def identities(self) -> Iterator[bytes]:
+        return (terms.identity for terms in self.terms.tolist())
+
     @staticmethod
     def of(rows: Sequence[tuple[Any, ...]]) -> "Rows":
-        """From each row's values, in the order of the columns."""
-        pairs = zip(zip(*rows, strict=True), NO_ROWS.columns(), strict=True)
-        return Rows(*(np.fromiter(values, empty.dtype, len(rows)) for values, empty in pairs))
+        """Makes the columns from each row's values, in the order of the columns."""
+        accounts, order_ids, terms, *numbers = zip(*rows, strict=True)
+        return Rows(
+            np.array(accounts, np.bytes_),
+            np.array(order_ids, np.bytes_),
+            np.fromiter(terms, object, len(rows)),
+            *(np.array(column, np.int64) for column in numbers),
+        )
 
     @staticmethod
     def joined(parts: Sequence["Rows"]) -> "Rows":
         if len(parts) == 1:
             return parts[0]
-        return Rows(*map(np.concatenate, zip(*(part.columns() for part in (NO_ROWS, *parts)), strict=True)))
+        by_column = zip(*(part.columns() for part in (NO_ROWS, *parts)), strict=True)
+        return Rows(*map(np.concatenate, by_column))
 
 
 _COLUMNS = [field.name for field in fields(Rows)]
-NO_ROWS = Rows(*(np.zeros(0, object if field.type is Objects else np.int64) for field in fields(Rows)))
+NO_ROWS = Rows(*(np.zeros(0, kind) for kind in ("S1", "S1", object, np.int64, np.int64, np.int64, np.int64)))

@@ -1,26 +1,33 @@
-"""Asks the engine about each series once."""
+"""Keeps the templates of one day's series under one set of adjustments, so that each is worked out once."""
 
 from itertools import repeat
 
 import numpy as np
 
 from ..engine.census import Landing, landings
+from ..engine.outcome import Outcome
 from ..engine.schedule import Schedule, outcome_of
+from ..schemas.columnar.walker import Numbers
 from ..schemas.fields import MAX_COUNT
 from ..schemas.position import OrderBook, Series
-from .rows import Rows, SharedTerms
+from .rows import Rows, Shape, SharedTerms
+from .template_shapes import ShapeTemplates, landing_hash
 from .template_table import RowTemplates, TemplateTable
 from .templates import NOTHING, Templates, templates_if_too_large, templates_of, templates_of_orders
 
-MAX_SERIES, _SERIES_PER_PIECE = 150_000, 5000
-_EMPTY, _UNKNOWN = 0, -1
+MAX_SERIES = 2_000_000
+"""More than any exchange lists. The day's rows keep their series in memory anyway, so a lower limit saves little."""
+_SERIES_PER_PIECE = 5000
+_NOTHING, _UNKNOWN = 0, -1
 
 
 class TemplateCache:
-    """The templates of one day's series under one set of adjustments. It starts again when full."""
+    """Gives each series a number in a `TemplateTable`. It starts again when full."""
 
     def __init__(self, schedule: Schedule) -> None:
-        self._schedule, self._most_contracts = schedule, MAX_COUNT
+        self._schedule = schedule
+        self._safe_contracts = MAX_COUNT
+        """No position of up to this size is too large for any series so far."""
         self._first_to_land: dict[int, bytes] = {}
         self.contested: set[bytes] = set()
         """The old series that may land on the same new one as another, in any partition so far."""
@@ -30,44 +37,85 @@ class TemplateCache:
         return len(self._table)
 
     def for_rows(self, rows: Rows) -> RowTemplates:
-        """A position may be empty, or too large for its series' outcome."""
+        """Each row's templates: its series', unless the row is empty or too large for them."""
         if len(self) > MAX_SERIES:
             self._start_again()
-        table, known = self._table, self._numbers
-        numbers = np.fromiter(map(known.get, rows.terms.tolist(), repeat(_UNKNOWN)), np.int64, len(rows))
-        if missed := rows.terms[is_missed := numbers == _UNKNOWN].tolist():
-            distinct = list(dict.fromkeys(missed))
-            for start in range(0, len(distinct), _SERIES_PER_PIECE):
-                new = distinct[start : start + _SERIES_PER_PIECE]
-                known.update(zip(new, table.extend(list(map(self._templates, new))), strict=True))
-            numbers[is_missed] = list(map(known.__getitem__, missed))
-        largest, held = np.maximum(rows.long, rows.short), dict[int, Templates]()
-        numbers[largest == 0] = _EMPTY
-        for row in np.flatnonzero(largest > self._most_contracts).tolist():
-            terms = rows.terms[row]
-            if (outcome := outcome_of(self._schedule, terms.model())) and largest[row] > outcome.most_contracts:
-                held[row] = templates_if_too_large(outcome, int(largest[row]), terms.identity)
-        numbers[list(held)] = table.extend(list(held.values()))
-        return RowTemplates(table, numbers)
+        numbers = self._numbers_of(rows)
+        largest = np.maximum(rows.long, rows.short)
+        numbers[largest == 0] = _NOTHING
+        too_large = self._too_large(rows, largest)
+        numbers[list(too_large)] = self._table.extend(list(too_large.values()))
+        return RowTemplates(self._table, numbers)
+
+    def outcome(self, terms: SharedTerms) -> Outcome | None:
+        """Asks the engine about a series. The answer is not kept."""
+        model = terms.model()
+        return outcome_of(self._schedule, model) if isinstance(model, Series) else None
 
     def landings(self, terms: SharedTerms) -> tuple[Landing, ...]:
-        """Few series collide, so these are worked out again and not kept."""
-        outcome = outcome_of(self._schedule, model) if isinstance(model := terms.model(), Series) else None
+        outcome = self.outcome(terms)
         return landings(outcome) if outcome else ()
 
     def _start_again(self) -> None:
-        self._numbers, self._table = dict[SharedTerms, int](), TemplateTable()
+        self._numbers: dict[SharedTerms, int] = {}
+        self._shapes: dict[Shape, ShapeTemplates] = {}
+        self._untouched: set[Shape] = set()
+        self._table = TemplateTable()
         self._table.extend([NOTHING])
 
+    def _numbers_of(self, rows: Rows) -> Numbers:
+        known = self._numbers
+        # A loop in C, as this is done for every row.
+        numbers = np.fromiter(map(known.get, rows.terms.tolist(), repeat(_UNKNOWN)), np.int64, len(rows))
+        is_new = numbers == _UNKNOWN
+        missed = rows.terms[is_new].tolist()
+        distinct = list(dict.fromkeys(missed))
+        for start in range(0, len(distinct), _SERIES_PER_PIECE):
+            some = distinct[start : start + _SERIES_PER_PIECE]
+            added = self._table.extend([self._templates(terms) for terms in some])
+            known.update(zip(some, added, strict=True))
+        numbers[is_new] = [known[terms] for terms in missed]
+        return numbers
+
+    def _too_large(self, rows: Rows, largest: Numbers) -> dict[int, Templates]:
+        held = {}
+        for row in np.flatnonzero(largest > self._safe_contracts).tolist():
+            terms = rows.terms[row]
+            outcome = self.outcome(terms)
+            if outcome and largest[row] > outcome.most_contracts:
+                held[row] = templates_if_too_large(outcome, int(largest[row]), terms.identity)
+        return held
+
     def _templates(self, terms: SharedTerms) -> Templates:
-        if isinstance(model := terms.model(), OrderBook):
-            return templates_of_orders(self._schedule, model, terms.identity)
-        if (outcome := outcome_of(self._schedule, model)) is None:
+        if terms.shape in self._untouched:
             return NOTHING
-        for place, _ in landings(outcome):
-            if (first := self._first_to_land.setdefault(hash(place), terms.identity)) != terms.identity:
-                self.contested.update((first, terms.identity))
-        self._most_contracts = min(self._most_contracts, outcome.most_contracts)
+        shape = self._shapes.get(terms.shape)
+        found = shape.of(terms) if shape else None
+        if found is None:
+            return self._from_the_engine(terms)
+        templates, landed = found
+        self._note_landings(terms.identity, landed)
+        return templates
+
+    def _from_the_engine(self, terms: SharedTerms) -> Templates:
+        model = terms.model()
+        if isinstance(model, OrderBook):
+            return templates_of_orders(self._schedule, model, terms.identity)
+        outcome = outcome_of(self._schedule, model)
+        if outcome is None:
+            if model.is_option:  # A future may be warned of for its price alone.
+                self._untouched.add(terms.shape)
+            return NOTHING
+        self._note_landings(terms.identity, [landing_hash(*each.place) for each in landings(outcome)])
+        self._safe_contracts = min(self._safe_contracts, outcome.most_contracts)
         if not outcome.most_contracts:  # Its multiple might not even fit in a column.
             return templates_if_too_large(outcome, 1, terms.identity)
+        if ShapeTemplates.can_stand_for_its_shape(outcome):
+            self._shapes[terms.shape] = ShapeTemplates(outcome)
         return templates_of(outcome, terms.identity)
+
+    def _note_landings(self, old_series: bytes, landed: list[int]) -> None:
+        for place in landed:
+            first = self._first_to_land.setdefault(place, old_series)
+            if first != old_series:
+                self.contested.update((first, old_series))

@@ -1,98 +1,179 @@
 """Many series' templates in columns, so that rows can be written and counted without a look at each series."""
 
-from collections.abc import Iterable, Sequence
-from itertools import chain, islice, repeat
-from typing import NamedTuple
+from collections.abc import Callable, Collection, Iterable, Sequence
+from itertools import chain, islice
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from ..engine.outcome import owed
+from ..schemas.columnar.growing import GrowingColumn
 from ..schemas.columnar.reader import objects
 from ..schemas.columnar.walker import Flags, Numbers
-from ..schemas.columnar.writer import ByteColumn
-from ..schemas.topics import ADJUSTED_POSITIONS, CANCELLATIONS, PAYMENTS
-from .templates import Gist, NamedFinding, Template, Templates
+from ..schemas.event import EventKey, event_ids_in
+from .rows import Rows
+from .templates import Contribution, NamedFinding, PaymentKind, Template, Templates
 
-_FIELDS = {ADJUSTED_POSITIONS: "positions", PAYMENTS: "payments", CANCELLATIONS: "cancellations"}
-OVERFLOW = 1 << 63
+_OVERFLOW = 1 << 63
+_owed_by_columns: Callable[..., tuple[Any, Any]] = owed
 
 
-class TopicColumns:
-    """One topic's templates. A series has none, one or several, which stand together from its `start`."""
+class Records(NamedTuple):
+    """The records that some rows give on one topic, in the rows' order. A row may give none, one or several."""
+
+    row: Numbers
+    template: Numbers
+
+
+class PaymentRecords(NamedTuple):
+    """The same for payments, with their figures."""
+
+    row: Numbers
+    template: Numbers
+    net_contracts: Numbers
+    units: NDArray[Any]
+
+
+class TopicTemplates:
+    """One topic's templates, a column for each field. A series' own stand together."""
 
     def __init__(self) -> None:
-        self.counts, self.starts, self.multiple, self.units = (np.zeros(0, np.int64) for _ in range(4))
-        self.tail, self._id_end, self._id_size = objects(()), np.zeros(0, "S1"), np.zeros(0, np.int64)
-        self.most_units = self.most_multiple = 0
+        self._count_of_series = GrowingColumn(np.int32)
+        self._start_of_series = GrowingColumn(np.int32)
+        self.id_end = GrowingColumn("S1")
+        self.tail = GrowingColumn(object)
+        self.multiple = GrowingColumn(np.int64)
+        self.units = GrowingColumn(np.int64)
 
     def extend(self, by_series: Sequence[tuple[Template, ...]]) -> None:
-        counts = np.fromiter(map(len, by_series), np.int64, len(by_series))
-        self.starts = np.append(self.starts, len(self.tail) + counts.cumsum() - counts)
-        self.counts = np.append(self.counts, counts)
+        counts = np.fromiter(map(len, by_series), np.int32, len(by_series))
+        self._start_of_series.extend(len(self.tail) + counts.cumsum(dtype=np.int32) - counts)
+        self._count_of_series.extend(counts)
         if not counts.any():
             return
         id_ends, tails, multiples, units = zip(*chain.from_iterable(by_series), strict=True)
-        self.most_units = max(self.most_units, *map(abs, units))
-        self.most_multiple = max(self.most_multiple, *multiples)
-        self._id_end, self._id_size = np.append(self._id_end, id_ends), np.append(self._id_size, [*map(len, id_ends)])
-        self.tail = np.append(self.tail, objects(tails))
-        self.multiple = np.append(self.multiple, np.array(multiples, np.int64))
-        # Beyond 63 bits they are Python's own integers, which have no limit.
-        self.units = np.append(self.units, np.array(units, np.int64 if self.most_units < OVERFLOW else object))
+        self.id_end.extend(np.array(id_ends, np.bytes_))
+        self.tail.extend(objects(tails))
+        self.multiple.extend(np.array(multiples, np.int64))
+        self.units.extend(_whole_numbers(units))
+
+    def records_of(self, series: Numbers) -> Records:
+        """The records of rows with these series' numbers."""
+        counts = self._count_of_series.values.take(series)
+        rows = np.repeat(np.arange(len(series)), counts)
+        first_record_of_row = counts.cumsum() - counts
+        place_in_series = np.arange(len(rows)) - first_record_of_row.take(rows)
+        return Records(rows, self.first_of(series).take(rows) + place_in_series)
+
+    def first_of(self, series: Numbers) -> Numbers:
+        """Where each of these series' templates start."""
+        return self._start_of_series.values.take(series)
 
     def of_series(self, series: Numbers) -> list[tuple[Template, ...]]:
-        at = self.records_of(series)[1]
-        found = map(Template, *(column[at].tolist() for column in (self._id_end, self.tail, self.multiple, self.units)))
-        return [tuple(islice(found, count)) for count in self.counts[series].tolist()]
+        """Each of these series' templates, as they were put in."""
+        chosen = self.records_of(series).template
+        columns = (column.values[chosen].tolist() for column in (self.id_end, self.tail, self.multiple, self.units))
+        templates = map(Template, *columns)
+        return [tuple(islice(templates, count)) for count in self._count_of_series.values[series].tolist()]
 
-    def id_ends(self, templates: Numbers) -> ByteColumn:
-        table = self._id_end.take(templates).view(np.uint8).reshape(len(templates), -1)
-        return ByteColumn(table, self._id_size.take(templates))
 
-    def records_of(self, series: Numbers) -> tuple[Numbers, Numbers]:
-        """From each row's series, the row and the template of each record, in the rows' order."""
-        counts = self.counts.take(series)
-        rows = np.repeat(np.arange(len(series)), counts)
-        return rows, (self.starts.take(series) + counts - counts.cumsum()).take(rows) + np.arange(len(rows))
+def _whole_numbers(numbers: Sequence[int]) -> NDArray[Any]:
+    """Beyond 63 bits they stay Python's own integers, which have no limit."""
+    return np.array(numbers, np.int64 if max(map(abs, numbers)) < _OVERFLOW else object)
 
 
 class TemplateTable:
-    """It only grows, so a number that it has given stays good."""
+    """The templates of many series, each under a number. It only grows, so a number that it has given stays good."""
 
     def __init__(self) -> None:
+        self.positions = TopicTemplates()
+        self.payments = TopicTemplates()
+        self.cancellations = TopicTemplates()
         self.findings: dict[int, tuple[NamedFinding, ...]] = {}
-        self.topics = {topic: TopicColumns() for topic in _FIELDS}
-        self.gists: dict[Gist, int] = {}
-        self.gist_number: Numbers = np.zeros(0, np.int64)
-        self.has_findings: Flags = np.zeros(0, np.bool_)
+        self.has_findings = GrowingColumn(np.bool_)
+        self.contributions: dict[Contribution, int] = {}
+        """The distinct ones, numbered in order."""
+        self.contribution_of_series = GrowingColumn(np.int32)
 
     def __len__(self) -> int:
-        return len(self.gist_number)
+        return len(self.has_findings)
 
     def extend(self, new: list[Templates]) -> range:
-        """Gives their numbers."""
+        """Adds series, and gives their numbers."""
         numbers = range(len(self), len(self) + len(new))
-        if new:
-            for topic, name in _FIELDS.items():
-                self.topics[topic].extend([getattr(each, name) for each in new])
-            gists = [self.gists.setdefault(each.gist, len(self.gists)) for each in new]
-            self.gist_number = np.append(self.gist_number, gists)
-            self.has_findings = np.append(self.has_findings, [bool(each.findings) for each in new])
-            self.findings.update((at, each.findings) for at, each in zip(numbers, new, strict=True) if each.findings)
+        if not new:
+            return numbers
+        positions, payments, cancellations, findings, contributions = zip(*new, strict=True)
+        self.positions.extend(positions)
+        self.payments.extend(payments)
+        self.cancellations.extend(cancellations)
+        self.has_findings.extend(np.fromiter(map(bool, findings), np.bool_))
+        self.findings.update((number, some) for number, some in zip(numbers, findings, strict=True) if some)
+        known = self.contributions
+        self.contribution_of_series.extend(np.array([known.setdefault(each, len(known)) for each in contributions]))
         return numbers
 
 
 class RowTemplates(NamedTuple):
-    """The templates of some rows."""
+    """The templates of some rows: a table, and each row's number in it."""
 
     table: TemplateTable
     numbers: Numbers
 
     @staticmethod
     def of(entries: Iterable[Templates], numbers: Numbers) -> "RowTemplates":
-        (table := TemplateTable()).extend(list(entries))
+        table = TemplateTable()
+        table.extend(list(entries))
         return RowTemplates(table, numbers)
 
+    def take(self, rows: Numbers | slice) -> "RowTemplates":
+        return RowTemplates(self.table, self.numbers[rows])
+
     def each(self) -> list[Templates]:
-        """As a correction compares them, without their gist."""
-        topics = (columns.of_series(self.numbers) for columns in self.table.topics.values())
-        return list(map(Templates, *topics, map(self.table.findings.get, self.numbers.tolist(), repeat(()))))
+        """Each row's templates as objects, less their contribution."""
+        table, numbers = self
+        topics = (each.of_series(numbers) for each in (table.positions, table.payments, table.cancellations))
+        findings = (table.findings.get(number, ()) for number in numbers.tolist())
+        return list(map(Templates, *topics, findings))
+
+    def rows_with_findings(self) -> list[int]:
+        return list(np.flatnonzero(self.table.has_findings.values[self.numbers]).tolist())
+
+    def payments(self, rows: Rows) -> PaymentRecords:
+        """What the rows are owed. The payments topic, the journal's totals and a preview all come from this."""
+        templates = self.table.payments
+        row, template = templates.records_of(self.numbers)
+        long = rows.long[row]
+        short = rows.short[row]
+        units = templates.units.values[template]
+        multiple = templates.multiple.values[template]
+        most_contracts = int(np.maximum(long, short).max(initial=0))
+        _, most = owed(int(abs(units).max(initial=0)), int(multiple.max(initial=0)), most_contracts, 0)
+        if most >= _OVERFLOW:
+            units = units.astype(object)
+        net_contracts, amounts = _owed_by_columns(units, multiple, long, short)
+        is_paid = amounts != 0
+        return PaymentRecords(row[is_paid], template[is_paid], net_contracts[is_paid], amounts[is_paid])
+
+    def payments_by_kind(self, rows: Rows) -> Iterable[tuple[PaymentKind, PaymentRecords]]:
+        """The same, in groups that each have one `PaymentKind`."""
+        payments = self.payments(rows)
+        series = self.numbers[payments.row]
+        of_record = self.table.contribution_of_series.values[series]
+        place_in_series = payments.template - self.table.payments.first_of(series)
+        contributions = list(self.table.contributions)
+        for number in np.flatnonzero(np.bincount(of_record)).tolist():
+            for place, kind in enumerate(contributions[number].payments):
+                chosen = (of_record == number) & (place_in_series == place)
+                yield kind, PaymentRecords(*(column[chosen] for column in payments))
+
+    def touched_by(self, events: Collection[EventKey]) -> Flags:
+        """Whether each row is adjusted, held or warned of by one of the events."""
+        table = self.table
+        is_theirs = np.array([any(event in events for event in each.events) for each in table.contributions])
+        by_series: Flags = is_theirs[table.contribution_of_series.values]
+        for number, findings in table.findings.items():  # A near miss names an event at another venue.
+            named = (EventKey(each.venue, name) for _, each in findings for name in event_ids_in(each.event_id))
+            by_series[number] = any(event in events for event in named)
+        return by_series[self.numbers]

@@ -11,13 +11,15 @@ from ..log.entries import Entry, read_tail
 from .report import AuditReport, Difference, Kind
 
 
-def content(entry: Entry | None) -> object:
-    return entry and (entry.account, entry.long, entry.short, entry.units, entry.code, entry.tail)
+def content(entry: Entry | None) -> Entry | None:
+    """What a record says, less where it came from."""
+    if entry is None:
+        return None
+    return entry._replace(source_offset=0, source_partition=0, step=0, retracted=False, entry_id=b"", warning=b"")
 
 
 def described(topic: str, entry: Entry) -> tuple[str, date | None, str]:
-    """A record's event, effective date and gist."""
-    words = entry.code.decode(errors="replace")
+    """A record's event, its effective date, and its figures in words."""
     try:
         if topic == ADJUSTED_POSITIONS:
             new = read_tail(topic, AdjustedSeries, entry.tail)
@@ -28,29 +30,32 @@ def described(topic: str, entry: Entry) -> tuple[str, date | None, str]:
             terms = read_tail(topic, PaymentTerms, entry.tail)
             series = " ".join(map(str, filter(None, (terms.product, terms.kind, terms.expiry, terms.strike))))
             amount = f"{plain(from_units(entry.units))} {terms.currency}"
-            gist = f"{amount} ({entry.long} × {plain(terms.per_contract)}) on {series}"
+            gist = f"{amount} ({entry.net_contracts} × {plain(terms.per_contract)}) on {series}"
             return terms.event_id, terms.value_date, gist
         if topic == CANCELLATIONS:
             book = read_tail(topic, CancellationTerms, entry.tail)
-            return book.event_id, book.resubmit_from, f"the cancellation of order {words!r} in {book.product}"
+            order_id = entry.order_id.decode(errors="replace")
+            return book.event_id, book.resubmit_from, f"the cancellation of order {order_id!r} in {book.product}"
     except InvalidRecord as cause:
         return "", None, f"a record with invalid terms ({cause})"
-    return entry.tail.decode(), None, f"the exception {words!r}"
+    return entry.event_id, None, f"the exception {entry.code!r}"
 
 
 class Ledger:
-    """One output partition, or some of its accounts."""
+    """Checks the records of one output partition, or of some of its accounts."""
 
     def __init__(
         self, partition: Partition, report: AuditReport, *, truncated: bool = False, generation: str = ""
     ) -> None:
         self._generation = generation
-        self._partition, self._report, self._truncated = partition, report, truncated
+        self._partition = partition
+        self._report = report
+        self._truncated = truncated
         self._latest: dict[bytes, tuple[int, Entry]] = {}
         self._faulty: set[bytes] = set()
 
     def post(self, offset: int, entry: Entry, at_the_time: Callable[[], Entry | None] | None) -> None:
-        """`at_the_time` gives what the engine makes of the cited input under the cited step."""
+        """Takes the next record. `at_the_time` gives what the engine makes of the cited input under the cited step."""
         _, previous = self._latest.get(entry.id, (0, None))
         standing = previous if previous and not previous.retracted else None
         is_payment = self._partition.topic == PAYMENTS
@@ -77,13 +82,15 @@ class Ledger:
 
     def settle(self, expected: Mapping[bytes, Entry]) -> None:
         """Compares what stands with what the latest inputs give."""
-        standing = {name: pair for name, pair in self._latest.items() if not pair[1].retracted}
+        standing = {name: (offset, entry) for name, (offset, entry) in self._latest.items() if not entry.retracted}
         for name, right in expected.items():
             if name not in standing:
                 self.note("missing", None, right, f"should follow from input offset {right.source_offset}")
-            elif content(standing[name][1]) != content(right) and name not in self._faulty:
+                continue
+            offset, entry = standing[name]
+            if content(entry) != content(right) and name not in self._faulty:
                 gist = described(self._partition.topic, right)[2]
-                self.note("wrong", *standing[name], f"still stands, but the latest inputs give {gist}")
+                self.note("wrong", offset, entry, f"still stands, but the latest inputs give {gist}")
         for name in standing.keys() - expected.keys() - self._faulty:
             self.note("extra", *standing[name], "still stands, but the latest inputs give no such record")
 
@@ -99,12 +106,12 @@ class Ledger:
     ) -> None:
         undone = entry
         if self._partition.topic == PAYMENTS:
-            undone = entry._replace(long=-entry.long, units=-entry.units)
+            undone = entry._replace(net_contracts=-entry.net_contracts, units=-entry.units)
         if content(undone) != content(standing):
             self.note("wrong", offset, entry, "does not match the record that it takes back")
         elif entry.source_partition != self._partition.number:
             self.note("wrong", offset, entry, f"cites input partition {entry.source_partition}")
-        elif self._partition.topic == PAYMENTS and entry.label != _reversal_id(entry, self._generation):
+        elif self._partition.topic == PAYMENTS and entry.entry_id != _reversal_id(entry, self._generation):
             self.note("wrong", offset, entry, "is a reversal with an entry id that is not its own")
         elif at_the_time and content(at_the_time()) == content(standing):
             self.note("wrong", offset, entry, "takes back a record that the cited input still gives")

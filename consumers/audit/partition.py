@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from datetime import date
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -12,16 +12,15 @@ from ...producers.outbox import Outbox
 from ...producers.rows import Rows
 from ...schemas.errors import InvalidRecord
 from ...schemas.event import EventKey
-from ...schemas.journal import EventTotals
-from ...schemas.memo import Memo
+from ...schemas.journal import DayState, EventTotals
 from ...schemas.topics import EXCEPTIONS, JOURNAL, POSITIONS, RESULTS_OF, Partition
 from ..log.decoding import Decoder
 from ..log.entries import Entry, read_entries
 from ..log.interface import Batch, Record, scan
 from ..log.note import FORMAT
-from ..service.book import DayBook
 from ..service.schedules import Schedules
 from ..service.selector import Selector
+from ..service.standing_rows import StandingRows
 from ..service.tally import Tally
 from .evidence import Evidence
 from .expected import Citations, Expectations, citations, unmatched_keys
@@ -33,35 +32,41 @@ from .spool import Spool
 
 
 class PartitionAudit:
+    """Holds one partition's published records against what its inputs give."""
+
     def __init__(
         self, evidence: Evidence, source: Partition, selector: Selector, schedules: Schedules, sample: Sample
     ) -> None:
-        self._schedules, self._journal, generation = schedules, evidence.journals[source], evidence.decisions.generation
-        self._e, self._source, self._selector, self._sample = evidence, source, selector, sample
+        self._evidence = evidence
+        self._source = source
+        self._selector = selector
+        self._schedules = schedules
+        self._sample = sample
+        self._journal = evidence.journals[source]
         self._topics = (*RESULTS_OF[source.topic], EXCEPTIONS)
-        self._expectations = Expectations(evidence.wire, schedules, source, generation)
+        self._expectations = Expectations(evidence.wire, schedules, source, evidence.decisions.generation)
         self._note = evidence.progress.notes.get(source)
         self._step = self._note.step if self._note else 0
         self._handled = evidence.progress.offsets.get(source, 0)
         self._first = evidence.log.starts([source])[source]
         self._tallies: dict[date, Tally] = {}
-        self._verifiable: Memo[date, bool] = Memo(self._can_verify, 100_000)
-        self._is_verifiable = self._verifiable.__getitem__
+        self._is_verifiable = cache(self._can_verify)
         self._refusals: list[Refusal] = []
         self._shared: list[Record] = []
         decode = partial(selector.decode, source, decoder=self._decoder())
         self._second_opinion = SecondOpinion(evidence, source, decode, self._is_verifiable)
-        self.span = range(self._first, self._handled)
-        if evidence.days is not None and self._note:
-            states = [state for state in map(self._journal.day, evidence.days) if state and state.end_offset]
-            first, end = (
-                min((s.first_offset for s in states), default=0),
-                max((s.end_offset for s in states), default=0),
-            )
-            self.span = range(max(self._first, first), min(self._handled, end))
+        self.span = self._span_in_scope()
+
+    def _span_in_scope(self) -> range:
+        if self._evidence.days is None or not self._note:
+            return range(self._first, self._handled)
+        states = [state for state in map(self._journal.day, self._evidence.days) if state and state.end_offset]
+        first = min((state.first_offset for state in states), default=0)
+        end = max((state.end_offset for state in states), default=0)
+        return range(max(self._first, first), min(self._handled, end))
 
     def run(self, spool: Spool) -> None:
-        for day in self._e.history.days_changed(0, self._step):
+        for day in self._evidence.history.days_changed(0, self._step):
             self._is_verifiable(day)
         self._sample.start_partition()
         self._spool_inputs(spool)
@@ -70,91 +75,98 @@ class PartitionAudit:
         for bucket in range(spool.buckets):
             inputs = spool.take(self._source.topic, bucket)
             results = {topic: spool.take(topic, bucket) for topic in self._topics}
-            cited = {topic: citations(topic, self._e.wire, results[topic]) for topic in self._topics[:-1]}
+            cited = {topic: citations(topic, self._evidence.wire, results[topic]) for topic in self._topics[:-1]}
             self._check(inputs, results, cited[self._topics[0]])
             self._check_again(inputs, results, cited)
-            self._e.meter(f"checking {self._source}", bucket + 1, spool.buckets)
+            self._evidence.meter(f"checking {self._source}", bucket + 1, spool.buckets)
         self._check_shared_exceptions()
         self._check_journal()
 
     def _decoder(self) -> Decoder:
-        return Decoder(self._e.wire, self._source.topic, self._note)
+        return Decoder(self._evidence.wire, self._source.topic, self._note)
 
     def _spool_inputs(self, spool: Spool) -> None:
-        watchlists = self._selector.watchlists
-        while True:
-            widenings, count, self._refusals = watchlists.widenings, 0, []
+        for _ in self._selector.watchlists.passes():
+            spool.discard(self._source.topic)
+            self._refusals = []
+            count = 0
+            sampled_before = list(self._sample.offsets)
             for batch in self._scan(self._source, self.span.start, self.span.stop):
                 selection = self._selector.select(self._source, batch, self._decoder())
                 watched = Rows.joined([rows for parts in selection.rows.values() for rows in parts]).offset
                 offsets = np.array(batch.offsets, np.int64)
                 is_watched = np.isin(offsets, watched)
-                is_kept = is_watched | self._sample.choose(batch, is_watched, self._decoder())
-                is_kept |= np.isin(offsets, list(self._sample.offsets)) if spool.was_discarded else False
-                spool.add(self._source.topic, batch.at(np.flatnonzero(is_kept).tolist()))
+                is_sampled = self._sample.choose(batch, is_watched, self._decoder()) | np.isin(offsets, sampled_before)
+                spool.add(self._source.topic, batch.at(np.flatnonzero(is_watched | is_sampled).tolist()))
                 self._refusals += [Refusal(refusal.offset, None, None, "") for refusal in selection.refusals]
                 count += len(batch.values)
-            if widenings == watchlists.widenings:
-                self._e.report.inputs_read += count
-                return
-            spool.discard(self._source.topic)
+        self._evidence.report.inputs_read += count
 
     def _spool_results(self, topic: str, spool: Spool) -> None:
         partition = Partition(topic, self._source.number)
-        for batch in self._scan(partition, self._e.log.starts([partition])[partition], self._e.ends[partition]):
+        for batch in self._scan(
+            partition, self._evidence.log.starts([partition])[partition], self._evidence.ends[partition]
+        ):
             if topic == EXCEPTIONS:
                 ours = batch.where(self._is_ours)
                 self._shared += [record for record in ours.records() if not record.key]
                 batch = ours.where(lambda record: record.key)
-            elif self._e.days is not None:
-                cited, names = citations(topic, self._e.wire, batch).offsets.tolist(), self._e.event_ids
-                batch = batch.at(
-                    [
-                        place
-                        for place, (offset, value) in enumerate(zip(cited, batch.values, strict=True))
-                        if offset < 0 or offset in self.span or any(name in (value or b"") for name in names)
-                    ]
-                )
-            self._e.report.outputs_read += len(batch.values)
+            elif self._evidence.days is not None:
+                batch = self._in_scope(topic, batch)
+            self._evidence.report.outputs_read += len(batch.values)
             spool.add(topic, batch)
 
+    def _in_scope(self, topic: str, results: Batch) -> Batch:
+        """The records that cite an input in the span or name a chosen event, and those that cannot be read."""
+        cited = citations(topic, self._evidence.wire, results).offsets.tolist()
+        places = []
+        for place, (offset, value) in enumerate(zip(cited, results.values, strict=True)):
+            if offset < 0 or offset in self.span or any(name in (value or b"") for name in self._evidence.event_ids):
+                places.append(place)
+        return results.at(places)
+
     def _scan(self, partition: Partition, start: int, end: int) -> Iterator[Batch]:
-        for batch in scan(self._e.log, partition, start, end):
+        for batch in scan(self._evidence.log, partition, start, end):
             yield batch
-            self._e.meter(f"reading {partition}", batch.next_offset - start, end - start)
+            self._evidence.meter(f"reading {partition}", batch.next_offset - start, end - start)
 
     def _is_ours(self, record: Record) -> bool:
         """All the inputs of one partition number share an exceptions partition."""
-        (entry,) = read_entries(EXCEPTIONS, self._e.wire, [record.value])
-        return (
-            entry.label.decode() == self._source.topic if isinstance(entry, Entry) else self._source.topic == POSITIONS
-        )
+        (entry,) = read_entries(EXCEPTIONS, self._evidence.wire, [record.value])
+        if isinstance(entry, Entry):
+            return entry.source_topic == self._source.topic
+        return self._source.topic == POSITIONS
 
     def _can_verify(self, day: date) -> bool:
         state = self._journal.day(day)
         if state and (state.closed or state.first_offset < min(self._first, state.end_offset)):
-            if self._e.history.last_change(day, self._step) and (self._e.days is None or day in self._e.days):
-                self._e.report.aged_out_days.add(day)
+            if self._evidence.history.last_change(day, self._step) and (
+                self._evidence.days is None or day in self._evidence.days
+            ):
+                self._evidence.report.aged_out_days.add(day)
             return False
-        return self._e.days is None or day in self._e.days
+        return self._evidence.days is None or day in self._evidence.days
 
     def _check(self, batch: Batch, results: dict[str, Batch], cited: Citations) -> None:
         selection = self._selector.select(self._source, batch, self._decoder())
-        rows, standing = {day: selection.on(day) for day in selection.rows}, dict[date, Rows]()
+        rows = {day: selection.on(day) for day in selection.rows}
+        standing: dict[date, Rows] = {}
         for day in filter(self._is_verifiable, rows):
-            book = DayBook(self._selector.watchlists.on(day))
-            book.enter(rows[day])
-            standing[day] = book.rows()
-            cache = self._schedules.on(day, self._step)
-            tally = self._tallies.setdefault(day, Tally(cache, counts_every_series=True))
-            tally.count(standing[day], cache.for_rows(standing[day]))
+            standing_rows = StandingRows(self._selector.watchlists.on(day))
+            standing_rows.enter(rows[day])
+            standing[day] = standing_rows.rows()
+            templates = self._schedules.on(day, self._step)
+            tally = self._tallies.setdefault(day, Tally(templates, counts_every_series=True))
+            tally.add(standing[day], templates.for_rows(standing[day]))
         steps = dict(zip(cited.offsets.tolist(), cited.steps.tolist(), strict=True))
         expected = self._expectations.standing(standing, self._step, steps)
         if doubtful := {key for topic in self._topics for key in unmatched_keys(expected, topic, results[topic])}:
             self._check_closely(doubtful, rows, expected, results)
 
     def _check_again(self, inputs: Batch, results: dict[str, Batch], cited: dict[str, Citations]) -> None:
-        sample, opinion = self._sample, self._second_opinion
+        """Gets a second opinion on the sample."""
+        sample = self._sample
+        opinion = self._second_opinion
         accounts = {key for key in set(inputs.keys) if sample.has_account(key)}
         chosen = inputs.at([place for place, offset in enumerate(inputs.offsets) if offset in sample.offsets])
         citing: dict[int, dict[str, list[Record]]] = defaultdict(lambda: defaultdict(list))
@@ -169,16 +181,19 @@ class PartitionAudit:
         theirs = {topic: _by_account(results[topic], accounts) for topic in cited}
         for key, records in their_inputs.items():
             opinion.check_account(records, {topic: theirs[topic][key] for topic in cited})
-        self._e.report.checked_twice += sum(map(len, their_inputs.values())) + sum(
+        self._evidence.report.checked_twice += sum(map(len, their_inputs.values())) + sum(
             key not in accounts for key in chosen.keys
         )
 
     def _check_closely(
         self, keys: set[bytes | None], rows: dict[date, Rows], expected: Outbox, results: dict[str, Batch]
     ) -> None:
+        """Follows the records of the accounts whose bytes are not simply the expected ones, as after a correction."""
         ledgers = {
             topic: Ledger(
-                Partition(topic, self._source.number), self._e.report, generation=self._e.decisions.generation
+                Partition(topic, self._source.number),
+                self._evidence.report,
+                generation=self._evidence.decisions.generation,
             )
             for topic in self._topics
         }
@@ -209,20 +224,24 @@ class PartitionAudit:
             ledger.settle({entry.id: entry for entry in self._read(topic, values)})
 
     def _read(self, topic: str, values: list[bytes]) -> list[Entry]:
-        return [entry for entry in read_entries(topic, self._e.wire, values) if isinstance(entry, Entry)]
+        return [entry for entry in read_entries(topic, self._evidence.wire, values) if isinstance(entry, Entry)]
 
     def _settled(self, topic: str, records: list[Record], ledger: Ledger) -> Iterator[tuple[int, Entry]]:
         """The records up to the cut. Those beyond it need only be ones that the group has since committed."""
-        later = self._e.later.notes.get(self._source)
-        last_step = (later.rescan.step if later.rescan else later.step) if later else -1
-        entries = read_entries(topic, self._e.wire, [record.value for record in records])
+        later = self._evidence.later.notes.get(self._source)
+        last_step = -1
+        if later:
+            last_step = later.rescan.step if later.rescan else later.step
+        entries = read_entries(topic, self._evidence.wire, [record.value for record in records])
         for (offset, key, _), entry in zip(records, entries, strict=True):
             if isinstance(entry, InvalidRecord):
-                self._e.report.add(Difference("unreadable", topic, self._source.number, offset, "", "", str(entry)))
+                self._evidence.report.add(
+                    Difference("unreadable", topic, self._source.number, offset, "", "", str(entry))
+                )
                 continue
             if (key or b"") != entry.account:
                 ledger.note("wrong", offset, entry, "has a key that is not its account")
-            if entry.step > last_step or entry.source_offset >= self._e.later.offsets.get(self._source, 0):
+            if entry.step > last_step or entry.source_offset >= self._evidence.later.offsets.get(self._source, 0):
                 ledger.note("extra", offset, entry, "cites a step or an input that the group has not handled")
             elif entry.step <= self._step and entry.source_offset < self._handled:
                 aged_out = 0 <= entry.source_offset < self._first
@@ -230,38 +249,40 @@ class PartitionAudit:
                     yield offset, entry
 
     def _is_due_a_check(self, exception: Entry) -> bool:
-        return exception.code != BEYOND_RETENTION.encode() and (
-            not exception.account or exception.source_offset in self.span
-        )
+        if exception.code == BEYOND_RETENTION:
+            return False
+        return not exception.account or exception.source_offset in self.span
 
     def _check_shared_exceptions(self) -> None:
         """Invalid records, waiting events and colliding series: the exceptions that name no account."""
-        writer = ExceptionWriter(Outbox(), self._e.wire, self._source, self._step)
+        writer = ExceptionWriter(Outbox(), self._evidence.wire, self._source, self._step)
         writer.refuse(self._refusals)
         for day, tally in self._tallies.items():
             writer.update(f"{self._source}/{day}", {}, tally.shared_findings())
-        ledger = Ledger(Partition(EXCEPTIONS, self._source.number), self._e.report)
+        ledger = Ledger(Partition(EXCEPTIONS, self._source.number), self._evidence.report)
         for offset, entry in self._settled(EXCEPTIONS, self._shared, ledger):
             try:
                 in_scope = self._is_verifiable(date.fromisoformat(entry.id.decode().split("/")[1].ljust(10)))
             except (ValueError, IndexError):
-                in_scope = self._e.days is None or entry.source_offset in self.span
+                in_scope = self._evidence.days is None or entry.source_offset in self.span
             if in_scope:
                 ledger.post(offset, entry, None)
         ledger.settle({entry.id: entry for entry in self._read(EXCEPTIONS, writer.outbox.values[EXCEPTIONS])})
 
     def _check_journal(self) -> None:
         """The journal is read after the cut, so only a partition that has not moved since can be checked."""
-        if self._e.later.committed().get(self._source) != (self._handled, self._note) or not self._note:
+        if self._evidence.later.committed().get(self._source) != (self._handled, self._note) or not self._note:
             return
-        for day, tally in self._tallies.items() if self._note.format == FORMAT and not self._note.rescan else ():
-            state = self._journal.day(day)
-            stated = {EventKey(each.venue, each.event_id): _figures(each) for each in (state.events if state else ())}
+        if self._note.format < FORMAT or self._note.rescan:
+            return
+        for day, tally in self._tallies.items():
+            state = self._journal.day(day) or DayState(business_date=day)
+            stated = {EventKey(each.venue, each.event_id): _figures(each) for each in state.events}
             right = {EventKey(each.venue, each.event_id): _figures(each) for each in tally.totals()}
             for key in sorted(stated.keys() | right.keys()):
                 if stated.get(key) != right.get(key):
                     detail = f"the totals of {day} in {self._source} are not what its inputs give"
-                    self._e.report.add(
+                    self._evidence.report.add(
                         Difference("wrong", JOURNAL, self._source.number, None, key.event_id, "", detail)
                     )
 

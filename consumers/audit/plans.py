@@ -145,7 +145,7 @@ class PlanAudit:
 
     def _is_settled(self, entry: Entry, starts: dict[Partition, int]) -> bool:
         """Whether an exception is the planner's, from before the cut, and about nothing that has aged out."""
-        source = Partition(entry.label.decode(), 0)
+        source = Partition(entry.source_topic, 0)
         if source not in self._refusals or entry.step > self._step:
             return False
         cites_no_record = entry.source_offset < 0

@@ -10,7 +10,7 @@ from ..log.decisions import Decisions
 from ..log.history import History, Version
 from ..log.interface import PATIENCE_SECONDS, Log, Meter, await_stable, finish
 from ..log.progress import Progress
-from ..service.migration import read_journals
+from ..service.journals import read_journals
 from ..service.schedules import Schedules
 from ..service.selector import Selector
 from .approvals import check_approvals

@@ -16,13 +16,16 @@ class Sample:
     """One record of each watched series and of each other listing, and every record of some accounts."""
 
     def __init__(self, selector: Selector, seed: int, every_record: bool) -> None:
-        self._selector, self._seed, self._every_record = selector, seed, every_record
+        self._selector = selector
+        self._seed = seed
+        self._every_record = every_record
         self._seen: set[int] = set()
         self._accounts: dict[bytes | None, bool] = {}
         self.offsets: set[int] = set()
 
     def start_partition(self) -> None:
-        self._accounts, self.offsets = {}, set()
+        self._accounts = {}
+        self.offsets = set()
 
     def has_account(self, key: bytes | None) -> bool:
         if key not in self._accounts:
@@ -31,7 +34,9 @@ class Sample:
         return self._accounts[key]
 
     def choose(self, batch: Batch, is_watched: Flags, decoder: Decoder) -> Flags:
-        """Series are told apart by their bytes here, and not by the service's cache, which is among the suspects."""
+        """Which of a batch's records are in the sample.
+
+        Series are told apart by their bytes here, and not by the service's cache, which is among the suspects."""
         chosen = np.zeros(len(is_watched), np.bool_)
         for reader in self._selector.readers(batch, decoder):
             columns = reader.read(batch.values)

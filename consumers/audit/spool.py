@@ -15,9 +15,11 @@ _WITHOUT_REFERENCES = 2
 
 
 class Spool:
+    """Temporary files for each topic. All of an account's records go to the same bucket."""
+
     def __init__(self, folder: Path, records: int) -> None:
-        self._folder, self.buckets = folder, records // RECORDS_PER_BUCKET + 1
-        self.was_discarded = False
+        self._folder = folder
+        self.buckets = records // RECORDS_PER_BUCKET + 1
 
     def add(self, topic: str, batch: Batch) -> None:
         keys: Any = batch.keys if all(batch.keys) else [key or b"" for key in batch.keys]
@@ -41,6 +43,5 @@ class Spool:
         return Batch._make((*columns, 0))
 
     def discard(self, topic: str) -> None:
-        self.was_discarded = True
         for bucket in range(self.buckets):
             (self._folder / f"{topic}-{bucket}").unlink(missing_ok=True)

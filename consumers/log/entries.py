@@ -1,6 +1,6 @@
 """Takes published records apart, without decoding the terms that they share."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache
 from itertools import repeat
 from typing import NamedTuple
@@ -27,29 +27,32 @@ class Entry(NamedTuple):
     retracted: bool
     account: bytes
     id: bytes
-    tail: bytes
-    """The shared terms, still encoded; or an exception's event id."""
-    label: bytes
-    """A payment's entry id, a cancellation's warning, or an exception's source topic."""
+    tail: bytes = b""
+    """The shared terms, still encoded."""
+    # An adjusted position's.
     long: int = 0
-    """Or a payment's net contracts."""
     short: int = 0
+    # A payment's.
+    entry_id: bytes = b""
+    net_contracts: int = 0
     units: int = 0
-    """A payment's amount."""
-    code: bytes = b""
-    """An order's id, or an exception's code."""
+    # A cancellation's.
+    order_id: bytes = b""
+    warning: bytes = b""
+    # An exception's. Its message is left out, since a later release may word it otherwise.
+    source_topic: str = ""
+    event_id: str = ""
+    code: str = ""
+
+    @property
+    def id_suffix(self) -> bytes:
+        """What follows the account in its id."""
+        return self.id[len(self.account) + 1 :]
 
 
-_TEXTS = {
-    ADJUSTED_POSITIONS: {"id": "position_id"},
-    PAYMENTS: {"id": "payment_id", "label": "entry_id"},
-    CANCELLATIONS: {"id": "cancellation_id", "label": "warning", "code": "order_id"},
-}
-_NUMBERS = {
-    ADJUSTED_POSITIONS: {"long": "long", "short": "short"},
-    PAYMENTS: {"long": "net_contracts"},
-    CANCELLATIONS: {},
-}
+_ID_FIELDS = {ADJUSTED_POSITIONS: "position_id", PAYMENTS: "payment_id", CANCELLATIONS: "cancellation_id"}
+_TEXTS = {ADJUSTED_POSITIONS: (), PAYMENTS: ("entry_id",), CANCELLATIONS: ("order_id", "warning")}
+_NUMBERS = {ADJUSTED_POSITIONS: ("long", "short"), PAYMENTS: ("net_contracts",), CANCELLATIONS: ()}
 
 SHARED_TERMS: dict[str, type[Model]] = {
     ADJUSTED_POSITIONS: AdjustedSeries,
@@ -60,24 +63,21 @@ SHARED_TERMS: dict[str, type[Model]] = {
 
 
 def read_tail(topic: str, model: type[M], tail: bytes) -> M:
+    """Decodes an entry's shared terms."""
     return read_avro(model, tail, writer_of(topic).tail_schema)
 
 
 @cache
 def column_reader(topic: str, header: bytes) -> ColumnReader:
-    """For a header that stands for our own schema."""
+    """The reader of a result topic's records, behind a header that stands for our own schema."""
     return ColumnReader(header, schema_of(topic), schema_of(topic), MODELS[topic])
 
 
 def read_entries(topic: str, wire: Wire, values: Sequence[bytes | None]) -> list[Entry | InvalidRecord]:
+    """Each record as an entry, or the reason why it cannot be read."""
     if topic == EXCEPTIONS or not values:
         return [_read_one(topic, wire, value) for value in values]
-    try:
-        header = header_in(values[0] or b"")
-        header = header if wire.is_native(topic, header) else header_of(topic)
-    except InvalidRecord:
-        header = header_of(topic)
-    columns = column_reader(topic, header).read(values)
+    columns = column_reader(topic, _usual_header(topic, wire, values[0])).read(values)
     found = iter(_entries(topic, columns, np.flatnonzero(columns.walked)))
     return [
         next(found) if fits else _read_one(topic, wire, value)
@@ -85,16 +85,28 @@ def read_entries(topic: str, wire: Wire, values: Sequence[bytes | None]) -> list
     ]
 
 
+def _usual_header(topic: str, wire: Wire, sample: bytes | None) -> bytes:
+    header = header_in(sample or b"")
+    try:
+        return header if wire.is_native(topic, header) else header_of(topic)
+    except InvalidRecord:
+        return header_of(topic)
+
+
 def _entries(topic: str, columns: Columns, rows: Numbers) -> list[Entry]:
-    tail = writer_of(topic).tail_fields
-    found: dict[str, Sequence[object]] = {name: columns.numbers(name, rows).tolist() for name in Entry._fields[:3]}
-    found |= {"retracted": columns.values("retracted", rows).tolist(), "tail": columns.spans(tail, rows)[0].each()}
-    found |= {ours: columns.payloads(name, rows) for ours, name in {"account": "account", **_TEXTS[topic]}.items()}
-    found |= {ours: columns.numbers(name, rows).tolist() for ours, name in _NUMBERS[topic].items()}
+    (tails,) = columns.spans(writer_of(topic).tail_fields, rows)
+    found: dict[str, Iterable[object]] = {name: repeat(empty) for name, empty in Entry._field_defaults.items()}
+    found["retracted"] = columns.values("retracted", rows).tolist()
+    found["id"] = columns.payloads(_ID_FIELDS[topic], rows)
+    found["tail"] = tails.each()
+    for name in ("source_offset", "source_partition", "step", *_NUMBERS[topic]):
+        found[name] = columns.numbers(name, rows).tolist()
+    for name in ("account", *_TEXTS[topic]):
+        found[name] = columns.payloads(name, rows)
     if topic == PAYMENTS:
         found["units"] = [int.from_bytes(amount, signed=True) for amount in columns.payloads("amount", rows)]
-    by_field = (found.get(name, repeat(Entry._field_defaults.get(name, b""))) for name in Entry._fields)
-    return list(map(tuple.__new__, repeat(Entry), zip(*by_field, strict=False)))
+    by_record = zip(*(found[name] for name in Entry._fields), strict=False)
+    return list(map(tuple.__new__, repeat(Entry), by_record))  # Three times as fast as calling Entry.
 
 
 def _read_one(topic: str, wire: Wire, value: bytes | None) -> Entry | InvalidRecord:
@@ -103,13 +115,18 @@ def _read_one(topic: str, wire: Wire, value: bytes | None) -> Entry | InvalidRec
     except InvalidRecord as cause:
         return cause
     if isinstance(record, ExceptionRecord):
-        # It leaves out the message, whose wording a later release may change.
-        trace = record.source_offset, record.source_partition, record.step, record.retracted
-        texts = record.account, record.exception_id, record.event_id, record.source_topic
-        return Entry(*trace, *map(str.encode, texts), code=record.code.encode())  # type: ignore[arg-type, misc]
-    columns = column_reader(topic, header_of(topic)).read(
-        [header_of(topic) + write_avro(schema_of(topic), record.model_dump())]
-    )
-    return next(
-        iter(_entries(topic, columns, np.flatnonzero(columns.walked))), InvalidRecord("a number in it is out of range")
-    )
+        return Entry(
+            source_offset=record.source_offset,
+            source_partition=record.source_partition,
+            step=record.step,
+            retracted=record.retracted,
+            account=record.account.encode(),
+            id=record.exception_id.encode(),
+            source_topic=record.source_topic,
+            event_id=record.event_id,
+            code=record.code,
+        )
+    in_our_schema = header_of(topic) + write_avro(schema_of(topic), record.model_dump())
+    columns = column_reader(topic, header_of(topic)).read([in_our_schema])
+    entries = _entries(topic, columns, np.flatnonzero(columns.walked))
+    return entries[0] if entries else InvalidRecord("a number in it is out of range")

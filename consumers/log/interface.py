@@ -1,14 +1,15 @@
 """What the service needs of Kafka. The simulation supplies the same over lists."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from time import monotonic, sleep
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeVar
 
 from ...producers.outbox import Outbox
 from ...producers.topics import RECOVERY
 from ...schemas.errors import ExdateError, Unavailable
 from ...schemas.topics import Partition
 
+T = TypeVar("T")
 Meter = Callable[[str, int, int], None]
 """Called with a label, the amount done and the total."""
 PATIENCE_SECONDS = 90
@@ -161,7 +162,31 @@ def await_stable(log: Log, ends: dict[Partition, int], seconds: float) -> None:
         sleep(0.005)
 
 
+def records_at(log: Log, partition: Partition, offsets: Sequence[int], near: int = 5000) -> Iterator[Record]:
+    """The records at these rising offsets. A seek is slow, so those that lie `near` each other are read in one go."""
+    runs: list[range] = []
+    for offset in offsets:
+        if runs and offset < runs[-1].stop + near:
+            runs[-1] = range(runs[-1].start, offset + 1)
+        else:
+            runs.append(range(offset, offset + 1))
+    wanted = set(offsets)
+    for run in runs:
+        for batch in scan(log, partition, run.start, run.stop):
+            yield from batch.at([place for place, offset in enumerate(batch.offsets) if offset in wanted]).records()
+
+
 def finish(work: Iterator[None]) -> None:
     """Runs a piece of the service's work to its end, for a command that has no group to poll meanwhile."""
     for _ in work:
         pass
+
+
+def result_of(work: Generator[None, None, T]) -> T:
+    """Runs such a piece of work to its end, and gives what it returns."""
+    try:
+        while True:
+            next(work)
+    except StopIteration as end:
+        result: T = end.value
+        return result

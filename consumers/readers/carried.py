@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from datetime import date
 
+from ...engine.totals import Sums
 from ...producers.exceptions import INVALID_RECORD
 from ...schemas.event import EventKey
 from ...schemas.journal import DayState, EventTotals
@@ -13,7 +14,6 @@ from ..log.history import Timeline
 from ..log.journal import Journal
 from ..log.note import Note
 from ..service.ageing import ANY_VENUE, NOT_APPLIED, aged, effects
-from ..service.tally import Sums
 
 _OFFSET_GONE = -1
 """Stands for the offset of an invalid record that has aged out."""

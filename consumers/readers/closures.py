@@ -8,7 +8,7 @@ from ...producers.exceptions import BEYOND_RETENTION, INVALID_RECORD
 from ...schemas.decisions import Closure
 from ...schemas.errors import ExdateError, quoted
 from ...schemas.topics import EXCEPTIONS, Partition
-from .export import TopicReader
+from .published import TopicReader
 from .status import EventStatus, Overview
 from .waits import INPUT_LOST
 

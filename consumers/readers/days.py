@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import NamedTuple
 
+from ...engine.totals import Sums
 from ...schemas.event import EventKey
 from ...schemas.journal import EventTotals, Uncorrected
 from ...schemas.manifest import ProductTotals
 from ...schemas.topics import POSITIONS, Partition
 from ..log.journal import Journal
-from ..service.tally import Sums
 
 _COUNTS = ("positions", "long", "short")
 

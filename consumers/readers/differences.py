@@ -1,7 +1,7 @@
 """What a ledger must book once, to move from the old topics' payments to a replay's."""
 
 from collections import Counter
-from collections.abc import Callable, Container
+from collections.abc import Callable, Container, Iterator
 from datetime import date
 from functools import partial
 from typing import NamedTuple
@@ -15,9 +15,12 @@ from ...schemas.wire import Wire
 from ..log.entries import Entry, read_entries, read_tail
 from ..log.history import History
 from ..log.interface import Log, scan_all
+from ..log.netting import Netting
 
 
 class Unbooked(NamedTuple):
+    """An amount to book, in units."""
+
     payment_id: str
     event_id: str
     account: str
@@ -26,35 +29,39 @@ class Unbooked(NamedTuple):
 
 
 def unbooked(old: Log, new: Log, wire: Wire, history: History, closed: Container[date]) -> list[Unbooked]:
-    """The days that stay closed are left out: their payments stand as they were booked."""
+    """What the new topics pay, less what a ledger has booked from the old.
+
+    A ledger has booked every entry that it could read: a reversal too, even if the broker lost its payment. The days
+    that stay closed are left out, since their payments stand as they were booked.
+    """
     starts = old.starts(Partition(POSITIONS, number) for number in range(old.partition_count(POSITIONS)))
 
     def was_replayed(entry: Entry, terms: PaymentTerms) -> bool:
-        version = history.released.version(EventKey(venue_of(terms.venue), terms.event_id), entry.step)
-        # A reversal cites the step that undid the payment, which may be on another day or on none.
-        if entry.retracted:
-            return (entry.id, terms.event_id, entry.account, terms.currency) in booked
         is_retained = entry.source_offset >= starts[Partition(POSITIONS, entry.source_partition)]
-        return is_retained and not (version and any(day in closed for day in version.days))
+        return is_retained and not any(day in closed for day in _days_paid_for(history, terms))
 
-    booked: Counter[tuple[bytes, str, bytes, str]] = Counter()
-    _add_up(old, wire, booked, was_replayed)
-    owed: Counter[tuple[bytes, str, bytes, str]] = Counter()
-    _add_up(new, wire, owed, lambda *_: True)
-    owed.subtract(booked)
-    return sorted(
-        Unbooked(payment_id.decode(), event_id, account.decode(), currency, units)
-        for (payment_id, event_id, account, currency), units in owed.items()
-        if units
-    )
+    owed = _sums(new, wire, lambda *_: True)
+    owed.subtract(_sums(old, wire, was_replayed))
+    return sorted(Unbooked(*payment, units) for payment, units in owed.items() if units)
 
 
-def _add_up(
-    log: Log, wire: Wire, sums: Counter[tuple[bytes, str, bytes, str]], counts: Callable[[Entry, PaymentTerms], bool]
-) -> None:
-    shared = Memo(partial(read_tail, PAYMENTS, PaymentTerms), 50_000)
+def _days_paid_for(history: History, terms: PaymentTerms) -> Iterator[date]:
+    """A reversal may cite a step in which its event has moved or gone, so the value date says which day it is of."""
+    for version in history.released.versions.get(EventKey(venue_of(terms.venue), terms.event_id), ()):
+        if history.adjustment(version).effective_date == terms.value_date:
+            yield from version.days
+
+
+def _sums(log: Log, wire: Wire, counts: Callable[[Entry, PaymentTerms], bool]) -> Counter[tuple[str, str, str, str]]:
+    terms_in = Memo(partial(read_tail, PAYMENTS, PaymentTerms), 200_000)
+    sums: Counter[tuple[str, str, str, str]] = Counter()
     for number in range(log.partition_count(PAYMENTS)):
+        # Results outlive their inputs, so a day that is replayed has lost no payment to retention.
+        netting = Netting(PAYMENTS, has_aged=False)
         for batch in scan_all(log, Partition(PAYMENTS, number)):
-            for entry in read_entries(PAYMENTS, wire, batch.values):
-                if isinstance(entry, Entry) and counts(entry, terms := shared[entry.tail]):
-                    sums[entry.id, terms.event_id, entry.account, terms.currency] += entry.units
+            netting.add(each for each in read_entries(PAYMENTS, wire, batch.values) if isinstance(each, Entry))
+        for entry in netting.standing():
+            terms = terms_in[entry.tail]
+            if counts(entry, terms):
+                sums[entry.id.decode(), terms.event_id, entry.account.decode(), terms.currency] += entry.units
+    return sums

@@ -1,122 +1,155 @@
-"""The net state of the output topics."""
+"""The net state of the output topics, in the form that `adjust` gives."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator
+from datetime import date
 from functools import partial
-from typing import TypeVar
 
 from ...engine.census import COLLISION, shared_findings
+from ...engine.results import AdjustedGroup, Holding, Holdings, Owed, Payments, Raised, Results
+from ...engine.schedule import Schedule, outcome_of
 from ...producers.exceptions import BEYOND_RETENTION
 from ...schemas.adjustment import Finding
 from ...schemas.decisions import Decision
-from ...schemas.errors import ExdateError, InvalidRecord
+from ...schemas.errors import InvalidRecord
+from ...schemas.event import event_ids_in
 from ...schemas.memo import Memo
 from ...schemas.outputs import AdjustedSeries, Cancellation, CancellationTerms, ExceptionRecord, PaymentTerms
-from ...schemas.results import Holding, Holdings, Owed, Payments, Raised, Results
+from ...schemas.position import Position
 from ...schemas.topics import ADJUSTED_POSITIONS, CANCELLATIONS, EXCEPTIONS, ORDERS, PAYMENTS, POSITIONS, Partition
 from ...schemas.wire import Wire
-from ..log.entries import Entry, read_entries, read_tail
-from ..log.interface import Log, Meter, scan
+from ..log.entries import Entry, read_tail
+from ..log.history import LATEST, History
+from ..log.interface import Log, Meter, records_at
+from .published import TopicReader
 from .status import Overview
-
-T = TypeVar("T")
-
-
-class TopicReader:
-    """Reads whole output topics up to where they ended when it was made."""
-
-    def __init__(self, log: Log, wire: Wire, meter: Meter = lambda *_: None) -> None:
-        self._log, self._wire, self._meter = log, wire, meter
-        topics = (ADJUSTED_POSITIONS, PAYMENTS, CANCELLATIONS, EXCEPTIONS)
-        partitions = [Partition(topic, n) for topic in topics for n in range(log.partition_count(topic))]
-        self.starts, self._ends = log.starts(partitions), log.ends(partitions)
-
-    def partitions(self, topic: str) -> list[Partition]:
-        return sorted(partition for partition in self._ends if partition.topic == topic)
-
-    def entries(self, partition: Partition) -> Iterator[Entry]:
-        return self._records(partition, partial(read_entries, partition.topic, self._wire))
-
-    def exceptions(self, partition: Partition) -> Iterator[ExceptionRecord]:
-        return self._records(partition, self._exceptions_in)
-
-    def standing(self, topic: str) -> Iterator[Entry]:
-        for partition in self.partitions(topic):
-            latest = {entry.id: entry for entry in self.entries(partition)}
-            yield from (entry for entry in latest.values() if not entry.retracted)
-
-    def _exceptions_in(self, values: Sequence[bytes | None]) -> Iterator[ExceptionRecord | InvalidRecord]:
-        for value in values:
-            try:
-                yield self._wire.decode(EXCEPTIONS, ExceptionRecord, value)
-            except InvalidRecord as cause:
-                yield cause
-
-    def _records(
-        self, partition: Partition, read: Callable[[Sequence[bytes | None]], Iterable[T | InvalidRecord]]
-    ) -> Iterator[T]:
-        start, end = self.starts[partition], self._ends[partition]
-        for batch in scan(self._log, partition, start, end):
-            for offset, record in zip(batch.offsets, read(batch.values), strict=True):
-                if isinstance(record, InvalidRecord):
-                    raise ExdateError(f"{partition} offset {offset} cannot be read: {record}; run `exdate audit`")
-                yield record
-            self._meter(str(partition), batch.next_offset - start, end - start)
 
 
 def export(log: Log, wire: Wire, meter: Meter = lambda *_: None, overview: Overview | None = None) -> Results:
-    """Under approval, an event appears as its version in force, if it has one."""
-    topics, overview = TopicReader(log, wire, meter), overview or Overview(log, wire)
+    """Nets the published records. Under approval, an event appears as its version in force, if it has one."""
+    topics = TopicReader(log, wire, meter)
+    overview = overview or Overview(log, wire)
     overview.follow()
     history = overview.history
     results = Results([history.released.at(key) or event.adjustment() for key, event in overview.events.items()])
-    names: Memo[bytes, str] = Memo(bytes.decode, 300_000)
-    holdings: dict[bytes, list[Holding]] = defaultdict(list)
+    names: Memo[bytes, str] = Memo(bytes.decode, 2_000_000)
+    samples: dict[tuple[bytes, bytes], Entry] = {}
+    holdings: dict[tuple[bytes, bytes], list[Holding]] = defaultdict(list)
     for entry in topics.standing(ADJUSTED_POSITIONS):
-        holdings[entry.tail].append(Holding(names[entry.account], entry.long, entry.short))
-    for tail, rows in holdings.items():
+        series = entry.id_suffix, entry.tail
+        samples.setdefault(series, entry)
+        holdings[series].append(Holding(names[entry.account], entry.long, entry.short))
+    for (_, tail), rows in holdings.items():
         results.positions.append(Holdings(read_tail(ADJUSTED_POSITIONS, AdjustedSeries, tail), rows))
-    results.payments = _net_payments(topics, names)
-    books = Memo(partial(read_tail, CANCELLATIONS, CancellationTerms), 10_000)
-    for entry in topics.standing(CANCELLATIONS):
-        texts = entry.account.decode(), entry.code.decode(), entry.id.decode()
-        ids = dict(zip(("account", "order_id", "cancellation_id"), texts, strict=True))
-        results.cancellations.append(Cancellation(**books[entry.tail].__dict__, **ids))
+    first_legs = [(samples[series], rows) for series, rows in holdings.items() if samples[series].id.endswith(b".0")]
+    results.changes = list(_changes(log, wire, history, first_legs))
+    results.payments = _payments(topics, names)
+    results.cancellations = list(_cancellations(topics))
     results.exceptions = _standing_exceptions(topics, overview, results.positions)
     return results
 
 
+def _changes(
+    log: Log, wire: Wire, history: History, series: list[tuple[Entry, list[Holding]]]
+) -> Iterator[AdjustedGroup]:
+    """What the engine makes of each old series, from the input that one of its results cites, while that is there."""
+    schedules: Memo[date, Schedule] = Memo(lambda day: Schedule(history.released.on(day, LATEST)), 64)
+    by_input: dict[Partition, dict[int, list[Holding]]] = defaultdict(dict)
+    for sample, rows in series:
+        by_input[Partition(POSITIONS, sample.source_partition)][sample.source_offset] = rows
+    for partition, start in log.starts(by_input).items():
+        retained = sorted(offset for offset in by_input[partition] if offset >= start)
+        for record in records_at(log, partition, retained):
+            try:
+                old = wire.decode(POSITIONS, Position, record.value)
+            except InvalidRecord:  # It is in a firm's own schema, which this command was not given.
+                continue
+            outcome = outcome_of(schedules[old.business_date], old)
+            if outcome and outcome.legs:
+                yield AdjustedGroup(old, outcome, by_input[partition][record.offset])
+
+
+def _payments(topics: TopicReader, names: Memo[bytes, str]) -> list[Payments]:
+    by_series: dict[tuple[bytes, bytes], list[Owed]] = defaultdict(list)
+    for entry in topics.standing(PAYMENTS):
+        by_series[entry.id_suffix, entry.tail].append(Owed(names[entry.account], entry.net_contracts, entry.units))
+    return [
+        Payments(read_tail(PAYMENTS, PaymentTerms, tail), suffix.decode(), rows)
+        for (suffix, tail), rows in by_series.items()
+    ]
+
+
+def _cancellations(topics: TopicReader) -> Iterator[Cancellation]:
+    terms = Memo(partial(read_tail, CANCELLATIONS, CancellationTerms), 10_000)
+    for entry in topics.standing(CANCELLATIONS):
+        yield Cancellation(
+            **terms[entry.tail].__dict__,
+            account=entry.account.decode(),
+            order_id=entry.order_id.decode(),
+            cancellation_id=entry.id.decode(),
+        )
+
+
 def _standing_exceptions(topics: TopicReader, overview: Overview, positions: list[Holdings]) -> list[Raised]:
-    waits, raised, refused = list[Finding](), list[Raised](), Counter[tuple[Partition, str]]()
-    for partition in topics.partitions(EXCEPTIONS):
-        for record in {record.exception_id: record for record in topics.exceptions(partition)}.values():
-            finding, source = finding_in(record), Partition(record.source_topic, record.source_partition)
-            if record.retracted or record.code == COLLISION:
-                continue  # A partition sees only its own collisions. The whole book's are found below.
-            if not record.event_id:
-                closing = overview.decisions.closing_record(source, record.code, record.source_offset)
-                refused[source, record.code] += not closing
-                raised.append(Raised(_closed_by(closing, finding)))
-            elif record.source_topic in (POSITIONS, ORDERS) and not record.account and record.code != BEYOND_RETENTION:
-                waits.append(finding)
-            else:
-                raised.append(Raised(finding, record.account))
+    raised = []
+    waits = []
+    open_refusals: Counter[tuple[Partition, str]] = Counter()
+    for record in _uncleared(topics):
+        finding = finding_in(record)
+        if not record.event_id:
+            source = Partition(record.source_topic, record.source_partition)
+            closing = overview.decisions.closing_record(source, record.code, record.source_offset)
+            if closing is None:
+                open_refusals[source, record.code] += 1
+            raised.append(Raised(_closed_by(closing, finding)))
+        elif record.source_topic in (POSITIONS, ORDERS) and not record.account and record.code != BEYOND_RETENTION:
+            waits.append(finding)  # Each partition has raised it, and it is to stand once.
+        else:
+            raised.append(Raised(finding, record.account))
     raised += map(Raised, shared_findings(waits, positions))
-    # The journal still knows of those whose records have aged out.
-    seen = {(finding.venue, name, finding.code) for finding, _ in raised for name in finding.event_id.split("+")}
-    closings: dict[tuple[str, str, str], Decision] = {}
+    raised += _known_to_the_journal_alone(overview, raised, open_refusals)
+    closings = _closings(overview)
+    return [
+        Raised(_closed_by(closings.get((finding.venue, finding.event_id, finding.code)), finding), account)
+        for finding, account in raised
+    ]
+
+
+def _uncleared(topics: TopicReader) -> Iterator[ExceptionRecord]:
+    """Collisions are left out: a partition sees only its own, and the whole book's are found from its positions."""
+    for partition in topics.partitions(EXCEPTIONS):
+        latest = {record.exception_id: record for record in topics.exceptions(partition)}
+        yield from (record for record in latest.values() if not record.retracted and record.code != COLLISION)
+
+
+def _known_to_the_journal_alone(
+    overview: Overview, raised: list[Raised], open_refusals: Counter[tuple[Partition, str]]
+) -> list[Raised]:
+    """The holds that have no record on the exceptions topic, or whose record has aged out."""
+    seen = {(each.venue, event_id, each.code) for each, _ in raised for event_id in event_ids_in(each.event_id)}
+    found = []
     for (venue, event_id), event in overview.events.items():
-        closings.update(((venue, event_id, wait.code), decision) for wait, decision in event.closed)
         for wait in event.waits:
-            closings.pop((venue, event_id, wait.code), None)
             if wait.detail and (venue, event_id, wait.code) not in seen:
-                about = {"code": wait.code, "venue": venue, "event_id": event_id}
-                raised.append(Raised(Finding(severity="held", message=wait.detail, **about)))
-    for source, each, number in overview.refusals():
-        if (gone := number - refused[source, each.code]) > 0:
+                finding = Finding(severity="held", code=wait.code, venue=venue, event_id=event_id, message=wait.detail)
+                found.append(Raised(finding))
+    for source, refused, number in overview.refusals():
+        gone = number - open_refusals[source, refused.code]
+        if gone > 0:
             message = f"{source}: {gone:,} more were refused, which are not on the exceptions topic"
-            raised.append(Raised(Finding(severity="held", code=each.code, message=message)))
-    return [Raised(_closed_by(closings.get((f.venue, f.event_id, f.code)), f), account) for f, account in raised]
+            found.append(Raised(Finding(severity="held", code=refused.code, message=message)))
+    return found
+
+
+def _closings(overview: Overview) -> dict[tuple[str, str, str], Decision]:
+    """By venue, event id and code: the acknowledgements that leave nothing of that code open."""
+    closings = {}
+    for key, event in overview.events.items():
+        still_open = {wait.code for wait in event.waits}
+        for wait, decision in event.closed:
+            if wait.code not in still_open:
+                closings[key.venue, key.event_id, wait.code] = decision
+    return closings
 
 
 def _closed_by(closing: Decision | None, finding: Finding) -> Finding:
@@ -126,25 +159,5 @@ def _closed_by(closing: Decision | None, finding: Finding) -> Finding:
 
 
 def finding_in(record: ExceptionRecord) -> Finding:
+    """An exception without its trace."""
     return Finding.model_construct(None, **{name: getattr(record, name) for name in Finding.model_fields})
-
-
-def _net_payments(topics: TopicReader, names: Memo[bytes, str]) -> list[Payments]:
-    """Sums the topic as a ledger would, so that a duplicate could not hide."""
-    sums: dict[tuple[bytes, bytes], dict[str, tuple[int, int]]] = defaultdict(dict)
-    for partition in topics.partitions(PAYMENTS):
-        for entry in topics.entries(partition):
-            accounts, account = sums[entry.tail, entry.id[len(entry.account) + 1 :]], names[entry.account]
-            if entry.retracted and account not in accounts and topics.starts[partition]:
-                continue  # The payment that it reverses has aged out.
-            net, units = accounts.get(account, (0, 0))
-            accounts[account] = net + entry.long, units + entry.units
-    groups = (
-        (tail, suffix, [Owed(account, net, units) for account, (net, units) in accounts.items() if units])
-        for (tail, suffix), accounts in sums.items()
-    )
-    return [
-        Payments(read_tail(PAYMENTS, PaymentTerms, tail), suffix.decode(), rows)
-        for tail, suffix, rows in groups
-        if rows
-    ]

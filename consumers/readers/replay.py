@@ -40,7 +40,7 @@ from ..log.interface import AgedOut, Batch, Log, Meter, Record, scan
 from ..log.journal import Journal
 from ..log.note import Note
 from ..log.partitioning import Partitioning
-from ..service.migration import read_journals
+from ..service.journals import read_journals
 from ..service.planning_step import decoded
 from ..service.selector import Selector
 from .carried import CarriedDays

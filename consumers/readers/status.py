@@ -9,6 +9,7 @@ from functools import partial
 from typing import NamedTuple
 
 from ...engine.rulebook import Rulebook
+from ...engine.totals import Sums
 from ...schemas.adjustment import Adjustment
 from ...schemas.decisions import Decision
 from ...schemas.errors import ExdateError, Unavailable, quoted
@@ -33,7 +34,6 @@ from ..log.interface import Log, await_stable, finish
 from ..log.journal import JournalReader
 from ..log.note import FORMAT
 from ..log.progress import Progress
-from ..service.tally import Sums
 from .days import DayTotals, day_totals
 from .waits import AWAITING_APPROVAL, CATCHING_UP, INPUT_LOST, SNAPSHOT_MISMATCH, Outline, Wait, approval_wait, waits_of
 

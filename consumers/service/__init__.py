@@ -1,8 +1,8 @@
 """One member of the consumer group.
 
 `member` gives turns to the `planner`, which publishes each `planning_step`, and to an `applier` for each partition of
-positions or orders. An applier's `selector` validates every record and keeps those on the day's `watchlist`, as its
-`intake`. Its `books` hold a `book` of standing rows for each day in hand, and `schedules` holds what the engine makes
-of each series. What the journal is to say of a day comes from `tally`, `snapshots` and `ageing`; `migration` works it
-out for topics that had no journal.
+positions or orders. An applier's `selector` validates every record, and makes a `selection` of those on the day's
+`watchlist`; an `intake` is the selections of one transaction. Its `days_in_hand` hold each day's `standing_rows`, and
+`schedules` holds what the engine makes of each series. What the `journals` are to say of a day comes from `tally`,
+`snapshots` and `ageing`; `migration` works it out for topics that had no journal.
 """

@@ -18,7 +18,7 @@ from ...schemas.topics import ADJUSTMENTS, DECISION_LOG, EVENT_LOG, MAX_RECORD_B
 from ..log.cursor import Context, Cursor
 from ..log.journal import Journal
 from ..log.note import Note
-from .migration import opened_journals
+from .journals import opened_journals
 from .planning_step import EVENTS_PER_PIECE, PlanningStep, findings_of
 
 _CARRY_OVER_STEPS = 2

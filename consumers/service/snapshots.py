@@ -9,34 +9,17 @@ from ...schemas.journal import SnapshotTotals
 from ...schemas.manifest import Manifest, ProductTotals
 from ...schemas.topics import SNAPSHOT_LOG, SNAPSHOTS
 from ...schemas.wire import Wire
-from ..log.interface import Log, scan
+from ..log.interface import Log, records_at
 
 _NEAR = 20
-"""A seek takes far longer than a record, so offsets that lie so near each other are read in one go."""
+"""A manifest can be large, so few are read only to be passed over."""
 _TOTAL_LIMIT = 2**63
 """A total wraps round here, so that it fits an Avro long."""
 
 
 def manifests_at(log: Log, wire: Wire, offsets: Sequence[int]) -> list[Manifest]:
     """Reads the manifests at these offsets of the snapshots topic. Raises `AgedOut`."""
-    wanted = set(offsets)
-    manifests = []
-    for run in _runs_over(offsets):
-        for batch in scan(log, SNAPSHOT_LOG, run.start, run.stop):
-            for record in batch.records():
-                if record.offset in wanted:
-                    manifests.append(wire.decode(SNAPSHOTS, Manifest, record.value))
-    return manifests
-
-
-def _runs_over(offsets: Sequence[int]) -> list[range]:
-    runs: list[range] = []
-    for offset in offsets:
-        if runs and offset < runs[-1].stop + _NEAR:
-            runs[-1] = range(runs[-1].start, offset + 1)
-        else:
-            runs.append(range(offset, offset + 1))
-    return runs
+    return [wire.decode(SNAPSHOTS, Manifest, each.value) for each in records_at(log, SNAPSHOT_LOG, offsets, _NEAR)]
 
 
 def restated(
@@ -77,12 +60,12 @@ class Sources:
             return self
         columns = rows.account.tolist(), rows.terms.tolist(), rows.long.tolist(), rows.short.tolist()
         for account, terms, long, short in zip(*columns, strict=True):
-            venue, product = terms.listing
+            venue = terms.shape.venue
             if not (long or short):
                 continue
             source = self.owners.get((venue, account))
             if source:
-                sums = self._sums[source, venue][product]
+                sums = self._sums[source, venue][terms.shape.product]
                 sums["positions"] += sign
                 sums["long"] += sign * long
                 sums["short"] += sign * short

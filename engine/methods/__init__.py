@@ -15,46 +15,60 @@ from ...schemas.adjustment import Adjustment
 from ...schemas.position import Series
 from .. import packages
 from ..contract import Change, Contract, Held
+from ..scaling import ShapeScalings
 from .cash import settled_in_cash
 from .deliverable import new_deliverable
 from .published import Published
 from .ratio import RatioMethod
-from .strike import less_the_dividend
-
-_ONE = Fraction(1)
+from .strike import StrikeMethod
 
 
 def adjust_contract(old: Contract, series: Series, adjustment: Adjustment) -> Change:
-    """`old` is `series` after the day's earlier events. Raises `Held`."""
-    event, rules, method = adjustment.event, adjustment.rules, adjustment.method
-    assert rules is not None
-    published = Published(event, old, series)
-    if isinstance(event.action, actions.CashSettlement):
-        return published.booked(settled_in_cash(old, series, event.action, rules, published))
-    is_package = ":" in old.underlying
-    underlying = new_deliverable(old, event, rules) if method == "deliverable" else _underlying(old, adjustment)
-    renamed = Contract(event.rename.get(old.product, old.product), underlying, *old[2:])
-    if event.new_expiry:
-        renamed = renamed._replace(expiry=min(old.expiry, event.new_expiry))
-    if method == "strike":
-        return published.booked(less_the_dividend(old, renamed, series, adjustment, published))
-    if adjustment.ratio is None or is_package:
-        return published.booked(Change((renamed,)))
-    return published.booked(RatioMethod(old, series, adjustment, published).change(renamed))
+    """Applies one event to a contract. `old` is `series` after the day's earlier events. Raises `Held`."""
+    published = Published(adjustment.event, old, series)
+    return published.booked(_by_its_method(old, series, adjustment, published))
+
+
+def _by_its_method(old: Contract, series: Series, adjustment: Adjustment, published: Published) -> Change:
+    assert adjustment.rules is not None
+    action = adjustment.event.action
+    if isinstance(action, actions.CashSettlement):
+        return settled_in_cash(old, series, action, adjustment.rules, published)
+    relisted = _relisted(old, adjustment)
+    if adjustment.method == "strike":
+        return StrikeMethod(old, series, adjustment, published).change(relisted)
+    if adjustment.ratio and not old.deliverable.is_package:
+        return RatioMethod(old, series, adjustment, published).change(relisted)
+    return Change((relisted,), scalings=ShapeScalings())
+
+
+def _relisted(old: Contract, adjustment: Adjustment) -> Contract:
+    """The contract under its new code, underlying and expiry, with its figures as they were."""
+    event = adjustment.event
+    return old._replace(
+        product=event.rename.get(old.product, old.product),
+        underlying=_underlying(old, adjustment),
+        expiry=min(old.expiry, event.new_expiry or old.expiry),
+    )
 
 
 def _underlying(old: Contract, adjustment: Adjustment) -> str:
     """Under the package method it gains a part. A package takes a ratio event in its weights, and not in its lot."""
-    event, rules, is_package = adjustment.event, adjustment.rules, ":" in old.underlying
+    event = adjustment.event
+    rules = adjustment.rules
     assert rules is not None
+    if adjustment.method == "deliverable":
+        return new_deliverable(old, event, rules)
+    is_package = old.deliverable.is_package
+    successor = packages.successor_isin(event)
     if adjustment.method == "package":
         if is_package and not rules.extend_packages:
             raise Held("package_not_extended", "the rulebook does not add parts to a package; adjust it by hand")
         replacement = packages.spun_off(event)
     elif adjustment.ratio and is_package:
         replacement = packages.rescaled(event, adjustment.ratio, rules)
-    elif (successor := packages.successor_isin(event)) != event.isin:
-        replacement = {successor: _ONE}
+    elif successor != event.isin:
+        replacement = {successor: Fraction(1)}
     else:
         return old.underlying
     return packages.substituted(old.underlying, event.isin, replacement, rules)

@@ -13,6 +13,7 @@ from .published import Published
 def settled_in_cash(
     old: Contract, series: Series, action: actions.CashSettlement, rules: Rules, published: Published
 ) -> Change:
+    """Closes a contract for its value. A future has had its last settlement price as margin already."""
     working = []
 
     def payment() -> Cash:
@@ -25,13 +26,13 @@ def settled_in_cash(
         return Cash("cash_settlement", amount, currency)
 
     cash = published.cash("cash_settlement", payment)
-    return Change((old._replace(multiple=0),), cash, working=tuple(working))
+    return Change((old.closed(),), cash, working=tuple(working))
 
 
 def _value_per_share(old: Contract, series: Series, action: actions.CashSettlement) -> Fraction:
     value = action.value_of(old.product, series.kind, series.expiry, old.strike, old.version)
     if value is not None:
         return Fraction(value)
-    if action.share_price is not None and series.kind != "dividend_future" and ":" not in old.underlying:
+    if action.share_price is not None and series.kind != "dividend_future" and not old.deliverable.is_package:
         return intrinsic_value(series.kind, old.strike, Fraction(action.share_price))
     raise Held("missing_fair_value", "the event gives it no fair value; add one in a higher revision")

@@ -3,7 +3,9 @@
 The underlying is the deliverable divided by the multiplier, and may hold cash. An event changes only its own share.
 """
 
+from collections import defaultdict
 from fractions import Fraction
+from math import floor
 
 from ...schemas import actions
 from ...schemas.deliverable import Deliverable, is_cash
@@ -15,24 +17,37 @@ from ..exact import rounded
 
 
 def new_deliverable(old: Contract, event: Event, rules: Rules) -> str:
-    multiplier, action, counts = Fraction(old.lot_size), event.action, dict[str, Fraction]()
-    for part, weight in Deliverable.parse(old.underlying).weights.items():
+    """The contract's `underlying` after the event. Raises `Held`."""
+    multiplier = Fraction(old.lot_size)
+    per_contract: dict[str, Fraction] = defaultdict(Fraction)
+    for part, weight in old.deliverable.weights.items():
         count = packages.per_contract(old.lot_size, weight)
         if part != event.isin:
-            becomes = {part: count}
-        elif isinstance(action, actions.CashInLieu):
-            whole, fraction = divmod(count, 1)
-            if abs((plain := fraction.limit_denominator(100)) - fraction) <= multiplier / 10**rules.weight_decimals:
-                fraction = plain  # A third is held as 0.33333333, which could lose a cent at a tie.
-            cash = rounded(fraction * Fraction(action.price or 0), rules.payment_decimals)
-            becomes = {packages.successor_isin(event): Fraction(whole), action.currency: Fraction(cash)}
-        else:
-            becomes = {name: count * each for name, each in packages.one_share_becomes(event).items()}
-            for name in packages.shares_given(event) if event.fractions == "drop" else ():
-                becomes[name] = Fraction(becomes[name] // 1)
-        for name, each in becomes.items():
-            counts[name] = counts.get(name, 0) + each
-    if not any(counts.values()):
+            per_contract[part] += count
+            continue
+        for name, given in _in_exchange_for(count, multiplier, event, rules).items():
+            per_contract[name] += given
+    left = [name for name, count in per_contract.items() if count]
+    if not left:
         raise Held("implausible_terms", "nothing would be left to deliver; close it with a cash_settlement")
-    in_order = sorted((name for name in counts if counts[name]), key=is_cash)
-    return str(Deliverable({name: rounded(counts[name] / multiplier, rules.weight_decimals) for name in in_order}))
+    shares_then_cash = sorted(left, key=is_cash)
+    weights = {name: rounded(per_contract[name] / multiplier, rules.weight_decimals) for name in shares_then_cash}
+    return str(Deliverable(weights))
+
+
+def _in_exchange_for(shares: Fraction, multiplier: Fraction, event: Event, rules: Rules) -> dict[str, Fraction]:
+    """What one contract's shares become, by ISIN and currency."""
+    action = event.action
+    if isinstance(action, actions.CashInLieu):
+        whole, fraction = divmod(shares, 1)
+        # A third is held as 0.33333333, which could lose a cent at a tie.
+        simple_fraction = fraction.limit_denominator(100)
+        if abs(simple_fraction - fraction) <= multiplier / 10**rules.weight_decimals:
+            fraction = simple_fraction
+        cash = rounded(fraction * Fraction(action.price or 0), rules.payment_decimals)
+        return {packages.successor_isin(event): Fraction(whole), action.currency: Fraction(cash)}
+    given = {name: shares * each for name, each in packages.one_share_becomes(event).items()}
+    if event.fractions == "drop":
+        for name in packages.shares_given(event):
+            given[name] = Fraction(floor(given[name]))
+    return given

@@ -10,26 +10,34 @@ from ...schemas.event import FIGURES, Event, PublishedRow
 from ...schemas.fields import plain
 from ...schemas.position import Series
 from ..contract import Cash, Change, Contract, Held, Rounding
-from ..exact import payable
+from ..exact import payment_currency
 
 AS_PUBLISHED = "as the exchange published it"
-NAMES = dict(zip(FIGURES, ("strike", "lot size", "settlement price", "payment"), strict=True))
-_TERMS = {"new_strike": "strike", "new_lot_size": "lot_size", "new_settlement_price": "settlement_price"}
+NAMES = {
+    "new_strike": "strike",
+    "new_lot_size": "lot size",
+    "new_settlement_price": "settlement price",
+    "per_contract": "payment",
+}
+_CONTRACT_FIELDS = {"new_strike": "strike", "new_lot_size": "lot_size", "new_settlement_price": "settlement_price"}
 
 
 def rows_beside(event: Event, old: Contract, series: Series) -> list[PublishedRow]:
-    """Those with the series' product and flags, and with its strike or none."""
-    rows = event.published_for(old.product if old.product in event.products else series.product, old.strike)
-    return [row for row in rows if (row.lepo, row.flex) == (series.lepo, series.flex)]
+    """The published rows with a series' product and flags, and with its strike or none."""
+    product = old.product if old.product in event.products else series.product
+    rows = event.published_for(product, old.strike)
+    return [row for row in rows if row.lepo == series.lepo and row.flex == series.flex]
 
 
 def figures_for(event: Event, old: Contract, series: Series) -> dict[str, Decimal]:
-    ours = {"kind": series.kind, "expiry": old.expiry, "version": old.version, "lot_size": old.lot_size}
+    """The figures of all the published rows that match a contract. Raises `Held` if they disagree."""
     figures: dict[str, Decimal] = {}
     for row in rows_beside(event, old, series):
-        fits = all(getattr(row, name) in (None, value) for name, value in ours.items())
-        for name in FIGURES if fits else ():
-            if (value := getattr(row, name)) is not None and figures.setdefault(name, value) != value:
+        if not _matches(row, old, series):
+            continue
+        for name in FIGURES:
+            value = getattr(row, name)
+            if value is not None and figures.setdefault(name, value) != value:
                 both = " and ".join(map(plain, sorted((figures[name], value))))
                 raise Held("conflicting_events", f"published rows give its {NAMES[name]} as {both}; correct one")
     if "new_strike" in figures and old.strike is None:
@@ -37,7 +45,18 @@ def figures_for(event: Event, old: Contract, series: Series) -> dict[str, Decima
     return figures
 
 
+def _matches(row: PublishedRow, old: Contract, series: Series) -> bool:
+    return (
+        row.kind in (None, series.kind)
+        and row.expiry in (None, old.expiry)
+        and row.version in (None, old.version)
+        and row.lot_size in (None, old.lot_size)
+    )
+
+
 class Published:
+    """Chooses between the exchange's figures and ours for one contract, and notes where they differ."""
+
     def __init__(self, event: Event, old: Contract, series: Series) -> None:
         self.figures = figures_for(event, old, series) if event.published else {}
         self._currency = series.currency
@@ -45,7 +64,7 @@ class Published:
         self._differences: list[str] = []
 
     def figure(self, name: str, ours: Callable[[], Decimal | None]) -> Decimal | None:
-        """The exchange's also settles a figure that we would have held."""
+        """The exchange's figure if it gives one, even where we would have held the contract; otherwise ours."""
         if name not in self.figures:
             return ours()
         theirs = self.figures[name]
@@ -59,26 +78,33 @@ class Published:
         return theirs
 
     def cash(self, reason: Literal["equalisation", "cash_settlement"], ours: Callable[[], Cash | None]) -> Cash | None:
+        """The exchange's payment if it gives one, and otherwise ours."""
         if "per_contract" not in self.figures:
             return ours()
-        amount = self.figure("per_contract", lambda: cash.per_contract if (cash := ours()) else Decimal(0))
-        return Cash(reason, amount or Decimal(0), payable(Fraction(0), self._currency, 0)[1])
+
+        def our_amount() -> Decimal:
+            cash = ours()
+            return cash.per_contract if cash else Decimal(0)
+
+        amount = self.figure("per_contract", our_amount) or Decimal(0)
+        currency, _ = payment_currency(self._currency)
+        return Cash(reason, amount, currency)
 
     def booked(self, change: Change) -> Change:
-        """With the figures that the method itself had no cause to ask for."""
+        """Adds to a change the published figures that its method had no cause to ask for."""
         if not self.figures:
             return change
-        first, cash = change.contracts[0], change.cash
-        for name, term in _TERMS.items():
-            if name in self.figures.keys() - self._taken and first.multiple:
-                values: dict[str, Any] = {term: self.figure(name, partial(getattr, first, term))}
+        first, *others = change.contracts
+        for name, field in _CONTRACT_FIELDS.items():
+            if name in self.figures and name not in self._taken and not first.is_closed:
+                values: dict[str, Any] = {field: self.figure(name, partial(getattr, first, field))}
                 first = first._replace(**values)
+        cash = change.cash
         if "per_contract" not in self._taken:
             cash = self.cash("equalisation", lambda: change.cash)
-        steps = (
-            Rounding(NAMES[name], "", (), Fraction(self.figures[name]), self.figures[name], 0, AS_PUBLISHED)
-            for name in FIGURES
-            if name in self._taken
-        )
-        working = (*change.working, *steps)
-        return Change((first, *change.contracts[1:]), cash, change.ratio, working, tuple(self._differences))
+        steps = [self._step(name) for name in FIGURES if name in self._taken]
+        return Change((first, *others), cash, change.ratio, (*change.working, *steps), tuple(self._differences))
+
+    def _step(self, name: str) -> Rounding:
+        figure = self.figures[name]
+        return Rounding(NAMES[name], "", (), Fraction(figure), figure, 0, AS_PUBLISHED)

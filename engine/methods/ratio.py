@@ -1,186 +1,180 @@
-"""The ratio method: prices are multiplied by a factor, and the lot is divided by it."""
+"""The ratio method: strikes and prices are multiplied by the ratio R, and the lot is divided by it.
+
+The lot comes first, in `lots`. What its rounding adds or removes is paid for, in `equalisation`. The strike and the
+price follow. The exchange's published figure replaces any of them.
+"""
 
 from decimal import Decimal
 from fractions import Fraction
-from functools import lru_cache
+from typing import NamedTuple
 
 from ...schemas.adjustment import Adjustment
-from ...schemas.fields import from_units, plain
+from ...schemas.fields import plain
 from ...schemas.position import Series
 from ..contract import Cash, Change, Contract, Held, Rounding, price_of
-from ..exact import Product, exactly, fixed_rate, payable, rounded, times
+from ..exact import exactly, fixed_rate, rounded
 from ..planning import close_wanted
-from .prices import on_tick, price_decimals, strike_decimals
+from ..scaling import ShapeScalings
+from . import lots
+from .equalisation import Equalisation, RoundedLot, equalisation_formula
+from .prices import price_grid, strike_grid
 from .published import Published
 
 
+class Factors(NamedTuple):
+    """What strikes and prices are multiplied by, and what the lot is divided by."""
+
+    price: Fraction
+    lot: Fraction
+
+
 class RatioMethod:
-    """The factor is R, except for a LEPO that has its own, and where the venue works from the exact share ratio."""
+    """Adjusts one contract by a ratio, and keeps the working."""
 
     def __init__(self, old: Contract, series: Series, adjustment: Adjustment, published: Published) -> None:
         assert adjustment.ratio and adjustment.rules
-        self.old, self.series, self.adjustment, self.published = old, series, adjustment, published
-        self.ratio, self.rules = adjustment.ratio, adjustment.rules
-        self.working: list[Rounding] = []
-        self.is_lepo = series.lepo and self.rules.lepo_keeps_strike
-        self.factor = self.lot_factor = exactly(self.ratio)
-        if self.is_lepo and self.rules.lepo_own_factor:
-            self.factor = self.lot_factor = self._lepo_factor()
-        elif adjustment.exact_ratio:
-            self.lot_factor = _fraction(adjustment.exact_ratio)
-            self.factor = self.lot_factor if self.rules.exact_share_ratio else self.factor
-        self.old_lot = exactly(old.lot_size)
-        self.treatment = adjustment.event.lot_treatment or self.rules.lot_treatment
+        self._old = old
+        self._series = series
+        self._adjustment = adjustment
+        self._event = adjustment.event
+        self._ratio = adjustment.ratio
+        self._rules = adjustment.rules
+        self._published = published
+        self._treatment = lots.lot_treatment(self._event, self._rules)
+        self._keeps_its_strike = series.lepo and self._rules.lepo_keeps_strike
+        self._strikes = strike_grid(series, self._event, self._rules)
+        self._prices = price_grid(series, self._event, self._rules)
+        self._working: list[Rounding] = []
+        self._equalisation: Equalisation | None = None
+        self._factors = self._choose_factors()
 
-    def change(self, renamed: Contract) -> Change:
-        is_option, rules, published = self.series.is_option, self.rules, self.published
-        if not (is_option or rules.futures_by_ratio or published.figures.keys() >= _OF_A_FUTURE):
-            cause = "futures wait for their published lot size and settlement price, as no rule for them is known"
-            raise Held("missing_terms", cause, whole_event=True)
+    def change(self, relisted: Contract) -> Change:
+        """`relisted` is the old contract under its new code, underlying and expiry. Raises `Held`."""
+        self._check_there_is_a_rule()
         lot = self._booked_lot()
-        if not lot and rules.zero_lot == "hold":
+        if not lot and self._rules.zero_lot == "hold":
             raise Held("zero_lot", "its lot size rounds to zero; close the position by hand")
-        equalised = rules.equalisation and (rules.lepo_equalisation or not self.is_lepo)
-        is_paid = is_option and (equalised or not lot or self.treatment == "keep_standard")
-        cash = published.cash("equalisation", lambda: self._equalisation(lot) if is_paid else None)
+        cash = self._published.cash("equalisation", lambda: self._payment(lot))
         if not lot:
-            return Change((self.old._replace(multiple=0),), cash, self.ratio, tuple(self.working))
-        new = Contract(
-            product=renamed.product,
-            underlying=renamed.underlying,
-            strike=published.figure("new_strike", self._strike),
-            version=self.old.version + (is_option and rules.new_option_version),
+            return Change((self._old.closed(),), cash, self._ratio, tuple(self._working))
+        new = relisted._replace(
+            strike=self._published.figure("new_strike", self._strike),
+            version=self._version(),
             lot_size=lot,
-            settlement_price=published.figure("new_settlement_price", self._settlement_price),
-            expiry=renamed.expiry,
-            multiple=self.old.multiple,
+            settlement_price=self._published.figure("new_settlement_price", self._settlement_price),
         )
-        return Change(self._treated(new), cash, self.ratio, tuple(self.working))
+        contracts = lots.held_as(self._old, new, self._series, self._event, self._rules)
+        return Change(contracts, cash, self._ratio, tuple(self._working), scalings=self._scalings())
 
-    def _booked_lot(self) -> Decimal:
-        figures = self.published.figures
-        if figures.get("new_lot_size") != self.old.lot_size or self.treatment in ("single", "keep_standard"):
-            return self.published.figure("new_lot_size", self._lot) or Decimal(0)
-        # Where a treatment keeps the standard lot and holds the rest in more contracts, that is the published one.
-        lot = self._lot()
-        kept = self._treated(self.old._replace(lot_size=lot))[0].lot_size
-        booked = self.published.figure("new_lot_size", lambda: kept)
-        return lot if booked == kept else booked or lot
-
-    def _lot(self) -> Decimal:
-        is_option, rules = self.series.is_option, self.rules
-        places = rules.option_lot_decimals if is_option else rules.future_lot_decimals
-        exact, lot = _new_lot(self.old.lot_size, *self.lot_factor.as_integer_ratio(), places)
-        size, how = exact, ""
-        if rules.theoretical_lot_decimals is not None:
-            size = Fraction(rounded(exact, rules.theoretical_lot_decimals))
-            lot = rounded(size, places)
-        if rules.lot_band and rules.lot_band[0] <= size < rules.lot_band[1]:
-            lot, how = rules.lot_band[0], f"below {plain(rules.lot_band[1])}, so"
-        elif rules.lot_rounding == "down":
-            lot, how = from_units(size * 10**places // 1, places), f"cut to {places} decimals"
-        elif rules.lot_rounding == "hold" and lot != exact:
-            cause = "positions wait for the exchange's lot size, as the ratio gives no whole one; add it to published"
-            if self.adjustment.event.ratio:
-                cause += ", or leave out a ratio that only rounds the event's terms"
-            raise Held("missing_terms", cause, whole_event=True)
-        self.working.append(Rounding("lot size", "{} / {}", (self.old_lot, self.lot_factor), exact, lot, places, how))
-        return self.old.lot_size if self.treatment == "keep_standard" and is_option else lot
+    def _choose_factors(self) -> Factors:
+        if self._keeps_its_strike and self._rules.lepo_own_factor:
+            own = self._lepo_factor()
+            return Factors(price=own, lot=own)
+        ratio = exactly(self._ratio)
+        if self._adjustment.exact_ratio is None:  # Euronext and Eurex apply the rounded R to everything.
+            return Factors(price=ratio, lot=ratio)
+        unrounded = Fraction(self._adjustment.exact_ratio)
+        if self._rules.exact_share_ratio:  # OCC and NSE apply a split's own ratio.
+            return Factors(price=unrounded, lot=unrounded)
+        return Factors(price=ratio, lot=unrounded)  # ASX's theoretical size comes before its rounded factor.
 
     def _lepo_factor(self) -> Fraction:
-        adjustment, strike = self.adjustment, Fraction(self.old.strike or 0)
+        """A low exercise price option keeps its strike X, so its lot takes the change: (P × R − X) / (P − X)."""
+        adjustment = self._adjustment
         if adjustment.cum_price is None or adjustment.cum_currency is None:
             wanted = close_wanted(adjustment, adjustment.isin)
             raise Held("missing_close", f"LEPO positions wait for {wanted}; publish it", whole_event=True)
-        rate = fixed_rate(adjustment.cum_currency, self.series.currency)
+        rate = fixed_rate(adjustment.cum_currency, self._series.currency)
         if rate is None:
             cause = "a LEPO needs the close in its own currency; correct the close or the price_market"
             raise Held("implausible_terms", cause, whole_event=True)
-        p = Fraction(adjustment.cum_price) * rate
-        ex_price = Fraction(self._times("ex price", self.ratio, p, self.rules.ratio_decimals))
-        if min(p, ex_price) <= strike:
+        cum_price = exactly(adjustment.cum_price) * rate
+        exact = exactly(self._ratio) * cum_price
+        places = self._rules.ratio_decimals
+        step = Rounding("ex price", "{} × {}", (self._ratio, cum_price), exact, rounded(exact, places), places)
+        ex_price = Fraction(self._noted(step))
+        strike = Fraction(self._old.strike or 0)
+        if min(cum_price, ex_price) <= strike:
             cause = "the share's price is not above a LEPO's strike; check the close, or adjust the LEPO by hand"
             raise Held("implausible_terms", cause, whole_event=True)
-        return (ex_price - strike) / (p - strike)
+        return (ex_price - strike) / (cum_price - strike)
+
+    def _check_there_is_a_rule(self) -> None:
+        if self._series.is_option or self._rules.futures_by_ratio:
+            return
+        if not self._published.figures.keys() >= {"new_lot_size", "new_settlement_price"}:
+            cause = "futures wait for their published lot size and settlement price, as no rule for them is known"
+            raise Held("missing_terms", cause, whole_event=True)
+
+    def _booked_lot(self) -> Decimal:
+        """The whole new lot, before a treatment spreads it over several contracts."""
+        spreads_the_lot = self._treatment in ("o_class", "multiply_positions")
+        if not (spreads_the_lot and self._published.figures.get("new_lot_size") == self._old.lot_size):
+            return self._published.figure("new_lot_size", self._lot) or Decimal(0)
+        # The exchange publishes an unchanged lot, which is that of the first contract alone.
+        whole = self._lot()
+        first, *_ = lots.held_as(self._old, self._old._replace(lot_size=whole), self._series, self._event, self._rules)
+        booked = self._published.figure("new_lot_size", lambda: first.lot_size)
+        return whole if booked == first.lot_size else self._old.lot_size
+
+    def _lot(self) -> Decimal:
+        lot = self._noted(lots.new_lot(self._old.lot_size, self._factors.lot, self._series, self._event, self._rules))
+        if self._treatment == "keep_standard" and self._series.is_option:
+            return self._old.lot_size
+        return lot
+
+    def _is_equalised(self, lot: Decimal) -> bool:
+        if not self._series.is_option:
+            return False
+        if not lot or self._treatment == "keep_standard":  # More than a rounding is lost, so every venue pays.
+            return True
+        if self._keeps_its_strike and not self._rules.lepo_equalisation:
+            return False
+        return self._rules.equalisation
+
+    def _payment(self, lot: Decimal) -> Cash | None:
+        rounded_lot = RoundedLot(self._old.lot_size, lot, self._factors.price)
+        if not self._is_equalised(lot) or not rounded_lot.shares_lost:
+            return None
+        price = price_of(self._old, "its equalisation payment")
+        formula = equalisation_formula(self._rules)
+        self._equalisation = formula(price, self._series.currency, rounded_lot, self._adjustment)
+        self._working.append(self._equalisation.working)
+        return self._equalisation.cash
 
     def _strike(self) -> Decimal | None:
-        if self.old.strike is None or self.is_lepo:
-            return self.old.strike
-        places, tick = (
-            strike_decimals(self.series, self.rules),
-            self.adjustment.event.strike_tick or self.rules.strike_tick,
-        )
-        if strike := self._times("strike", self.old.strike, self.factor, places, tick):
+        if self._old.strike is None or self._keeps_its_strike:
+            return self._old.strike
+        strike = self._noted(self._strikes.times("strike", self._old.strike, self._factors.price))
+        if strike:
             return strike
-        if self.rules.zero_strike == "smallest":
-            return tick or from_units(1, places)
-        cause = f"its strike × {plain(self.ratio)} rounds to zero; ask the exchange, then restate strike_decimals"
+        if self._rules.zero_strike == "smallest":
+            return self._strikes.smallest
+        cause = f"its strike × {plain(self._ratio)} rounds to zero; ask the exchange, then restate strike_decimals"
         raise Held("zero_strike", cause)
 
+    def _version(self) -> int:
+        if self._series.is_option and self._rules.new_option_version:
+            return self._old.version + 1
+        return self._old.version
+
     def _settlement_price(self) -> Decimal | None:
-        if self.series.is_option and self.old.settlement_price is None:
+        if self._series.is_option and self._old.settlement_price is None:
             return None
-        price, places = price_of(self.old, "its reference price"), price_decimals(self.series, self.rules)
-        tick = None if self.series.is_option else self.adjustment.event.price_tick or self.rules.price_tick
-        return self._times("settlement price", price, self.factor, places, tick)
+        price = price_of(self._old, "its reference price")
+        return self._noted(self._prices.times("settlement price", price, self._factors.price))
 
-    def _equalisation(self, lot: Decimal) -> Cash | None:
-        shares_lost = _shares_lost(self.old.lot_size, lot, *self.factor.as_integer_ratio())
-        if not shares_lost:
+    def _scalings(self) -> ShapeScalings | None:
+        if self._keeps_its_strike:
             return None
-        price, places = price_of(self.old, "its equalisation payment"), self.rules.payment_decimals
-        if self.rules.equalise_rounded_values:
-            return self._difference_of_values(price, lot, places)
-        exact, amount = times(price, shares_lost, places)
-        currency = self.series.currency
-        if currency == "GBX":
-            amount, currency = payable(exact, currency, places)
-        operands = (price, self.old_lot, lot, self.factor)
-        name = "equalisation" if currency == self.series.currency else "equalisation, pence to pounds"
-        self.working.append(Rounding(name, "{} × ({} − {} × {})", operands, exact, amount, places))
-        return Cash("equalisation", amount, currency)
+        factor = self._factors.price
+        scalings = ShapeScalings(strike=self._strikes.scaling(factor), price=self._prices.scaling(factor))
+        if self._equalisation is None:
+            return scalings
+        if self._equalisation.scaling is None:
+            return None
+        return scalings._replace(payment=self._equalisation.scaling)
 
-    def _difference_of_values(self, price: Decimal, lot: Decimal, places: int) -> Cash:
-        before, after = Fraction(price) * self.old_lot, Fraction(price) * self.factor * Fraction(lot)
-        if self.rules.methods.get(self.adjustment.event.action.type) == "ex_day_ratio":
-            before, after = before / self.factor, after / self.factor
-        (old, currency), (new, _) = (payable(value, self.series.currency, places) for value in (before, after))
-        exact = Fraction(old) - Fraction(new)
-        self.working.append(Rounding("equalisation", "{} − {}", (old, new), exact, rounded(exact, places), places))
-        return Cash("equalisation", self.working[-1].result, currency)
-
-    def _treated(self, new: Contract) -> tuple[Contract, ...]:
-        if (treatment := self.treatment) == "single":
-            return (new,)
-        standard = new._replace(lot_size=self.old.lot_size)
-        if treatment == "o_class" and self.series.is_option and new.lot_size > standard.lot_size:
-            code = self.adjustment.event.o_class.get(self.old.product)
-            if code is None:
-                raise Held("missing_terms", "positions wait for an O-class code; add it to o_class", whole_event=True)
-            remainder = rounded(Fraction(new.lot_size) - self.old_lot, 10)
-            return standard, new._replace(product=code, lot_size=remainder)
-        if treatment == "multiply_positions" and (self.series.is_option or self.rules.multiply_futures):
-            multiple = Fraction(new.lot_size) / self.old_lot
-            if multiple.denominator == 1:
-                return (standard._replace(multiple=new.multiple * multiple.numerator),)
-        return (new,)
-
-    def _times(self, name: str, value: Decimal, factor: Fraction, places: int, tick: Decimal | None = None) -> Decimal:
-        exact, result = times(value, factor, places)
-        self.working.append(step := on_tick(Rounding(name, "{} × {}", (value, factor), exact, result, places), tick))
+    def _noted(self, step: Rounding) -> Decimal:
+        self._working.append(step)
         return step.result
-
-
-_OF_A_FUTURE = {"new_lot_size", "new_settlement_price"}
-_fraction = lru_cache(maxsize=1000)(Fraction)
-
-
-# These take a factor as two integers, since a Fraction is slow to look up.
-@lru_cache(maxsize=10_000)
-def _new_lot(old_lot: Decimal, numerator: int, denominator: int, places: int) -> Product:
-    return times(old_lot, 1 / Fraction(numerator, denominator), places)
-
-
-@lru_cache(maxsize=10_000)
-def _shares_lost(old_lot: Decimal, new_lot: Decimal, numerator: int, denominator: int) -> Fraction:
-    return Fraction(old_lot) - Fraction(new_lot) * Fraction(numerator, denominator)

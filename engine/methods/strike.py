@@ -5,50 +5,62 @@ from fractions import Fraction
 
 from ...schemas import actions
 from ...schemas.adjustment import Adjustment
-from ...schemas.deliverable import Deliverable
 from ...schemas.position import Series
 from ..contract import Change, Contract, Held, Rounding, price_of
-from ..exact import fixed_rate, rounded
-from .prices import on_tick, price_decimals, strike_decimals
+from ..exact import fixed_rate
+from .prices import Grid, price_grid, strike_grid
 from .published import Published
 
 
-def less_the_dividend(
-    old: Contract, new: Contract, series: Series, adjustment: Adjustment, published: Published
-) -> Change:
-    event, rules, working = adjustment.event, adjustment.rules, list[Rounding]()
-    action = event.action
-    assert rules is not None and isinstance(action, actions.SpecialDividend)
-    # Where the venue could put the cash into the deliverable instead, only its memo says which it does.
-    is_open = action.method is None and "deliverable" in rules.methods.values()
-    ask = Held("missing_terms", "positions wait for the dividend's method, strike or deliverable", whole_event=True)
+class StrikeMethod:
+    """Takes a dividend off one contract, and keeps the working."""
 
-    def less(name: str, price: Decimal, places: int, tick: Decimal | None) -> Decimal:
-        rate = fixed_rate(action.currency, series.currency) or event.fx_rate
+    def __init__(self, old: Contract, series: Series, adjustment: Adjustment, published: Published) -> None:
+        assert adjustment.rules and isinstance(adjustment.event.action, actions.SpecialDividend)
+        self._old = old
+        self._series = series
+        self._event = adjustment.event
+        self._dividend = adjustment.event.action
+        self._rules = adjustment.rules
+        self._published = published
+        self._working: list[Rounding] = []
+
+    def change(self, relisted: Contract) -> Change:
+        """`relisted` is the old contract under its new code, underlying and expiry. Raises `Held`."""
+        if self._series.kind == "dividend_future":
+            raise Held("missing_terms", "dividend futures wait for a rule; adjust them by hand", whole_event=True)
+        if self._series.is_option:
+            new = relisted._replace(strike=self._published.figure("new_strike", self._strike))
+        else:
+            new = relisted._replace(settlement_price=self._published.figure("new_settlement_price", self._price))
+        return Change((new,), working=tuple(self._working))
+
+    def _strike(self) -> Decimal:
+        assert self._old.strike is not None
+        return self._less_dividend("strike", self._old.strike, strike_grid(self._series, self._event, self._rules))
+
+    def _price(self) -> Decimal:
+        price = price_of(self._old, "its reference price")
+        return self._less_dividend("settlement price", price, price_grid(self._series, self._event, self._rules))
+
+    def _less_dividend(self, name: str, figure: Decimal, grid: Grid) -> Decimal:
+        dividend = self._dividend
+        rate = fixed_rate(dividend.currency, self._series.currency) or self._event.fx_rate
         if rate is None:
-            raise Held("implausible_terms", f"it is in {action.currency}, with no fx_rate", whole_event=True)
-        if ":" in old.underlying and is_open:
-            raise ask
-        dividend = (
-            Fraction(action.amount) * Fraction(rate) * Fraction(Deliverable.parse(old.underlying).weights[event.isin])
-        )
-        exact = Fraction(price) - dividend
-        working.append(
-            on_tick(Rounding(name, "{} − {}", (price, dividend), exact, rounded(exact, places), places), tick)
-        )
-        if working[-1].result <= 0:
-            raise ask if is_open else Held("zero_strike", f"the dividend is not below its {name}; ask the exchange")
-        return working[-1].result
+            raise Held("implausible_terms", f"it is in {dividend.currency}, with no fx_rate", whole_event=True)
+        deliverable = self._old.deliverable
+        if deliverable.is_package:
+            self._require_a_named_method()
+        shares = Fraction(deliverable.weights[self._event.isin])
+        step = grid.less(name, figure, Fraction(dividend.amount) * Fraction(rate) * shares)
+        self._working.append(step)
+        if step.result <= 0:
+            self._require_a_named_method()
+            raise Held("zero_strike", f"the dividend is not below its {name}; ask the exchange")
+        return step.result
 
-    if series.kind == "dividend_future":
-        raise Held("missing_terms", "dividend futures wait for a rule; adjust them by hand", whole_event=True)
-    if (strike := old.strike) is not None:
-        places, tick = strike_decimals(series, rules), event.strike_tick or rules.strike_tick
-        new = new._replace(strike=published.figure("new_strike", lambda: less("strike", strike, places, tick)))
-    else:
-        places, tick = price_decimals(series, rules), event.price_tick or rules.price_tick
-        price = published.figure(
-            "new_settlement_price", lambda: less("settlement price", price_of(old, "its reference price"), places, tick)
-        )
-        new = new._replace(settlement_price=price)
-    return Change((new,), working=tuple(working))
+    def _require_a_named_method(self) -> None:
+        """Where the venue could put the cash into the deliverable instead, only its memo says which it does."""
+        if self._dividend.method is None and "deliverable" in self._rules.methods.values():
+            cause = "positions wait for the dividend's method, strike or deliverable"
+            raise Held("missing_terms", cause, whole_event=True)

@@ -7,12 +7,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ...engine.results import Holding
 from ...schemas.errors import Fault, NeedsOptions, listed, quoted
 from ...schemas.event import event_ids_in
 from ...schemas.fields import Count, Model, Name
 from ...schemas.memo import Memo
 from ...schemas.position import SERIES_FIELDS, PositionRow, Quantities, Series
-from ...schemas.results import Holding
 from ..book import Book, ByAccount, PartialSeries
 from .columns import LAYOUT_COLUMNS, ORIGIN, POSITIONS, TERMS
 from .header import reference_advice

@@ -7,87 +7,143 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from .growing import GrowingColumn
 from .walker import PADDING, Numbers, Spans
 
-_MAX_BYTES, _SLOT_BITS = 32 << 20, 19
-_NO_VALUE = np.uint64(2**64 - 1)
-"""No Avro value starts with these bytes."""
+Words = NDArray[np.uint64]
+"""A row of 8-byte words for each record."""
+
+_FREE = -1
+_SLOTS_PER_ENTRY = 4
+_FEWEST_SLOTS = 256
 
 
 @cache
-def _masks(words: int) -> NDArray[np.uint64]:
+def _masks(words: int) -> Words:
     """Row n keeps the first n bytes."""
     return (np.tri(8 * words + 1, 8 * words, -1, np.uint8) * np.uint8(0xFF)).view(np.uint64)
 
 
 @cache
-def _mixers(words: int) -> NDArray[np.uint64]:
+def _mixers(words: int) -> Words:
     return np.array([pow(0x9E3779B97F4A7C15, power + 1, 1 << 64) for power in range(words)], np.uint64)
 
 
 class Dictionary:
-    """It starts again when full. Its spans must be whole Avro values, of which none is the start of another.
+    """A hash table from the bytes of some fields to a value, looked up for thousands of records at once.
 
-    A hash only suggests a code. A row has that code if all its bytes equal the code's, and otherwise it asks a dict.
+    A hash only says where to start looking: a record has an entry's value if all its bytes equal the entry's. The spans
+    must be whole Avro values, so that none is the start of another. It starts again when it has `limit` entries.
     """
 
     def __init__(self, limit: int, kind: DTypeLike = object) -> None:
-        self._limit, self._kind = limit, kind
+        self._limit = limit
+        self._kind = kind
         self._widths: list[int] = []
         self.clear()
 
+    def __len__(self) -> int:
+        return len(self._values)
+
     def clear(self) -> None:
-        self._codes: dict[object, int] = {}
-        self._slots = np.zeros(1 << min(_SLOT_BITS, self._limit.bit_length() + 1), np.int32)
-        self._values = np.zeros(1, self._kind)
-        self._words = np.full((1, sum(self._widths)), _NO_VALUE)
+        self._values = GrowingColumn(self._kind)
+        self._words: Words = np.zeros((1, sum(self._widths)), np.uint64)
+        self._slots = np.full(_FEWEST_SLOTS, _FREE, np.int32)
+        self._long_ones: dict[bytes, int] = {}
 
     def look_up(self, spans: Sequence[Spans], compute: Callable[[Numbers], Iterable[Any]]) -> NDArray[Any]:
         """The value for each row. `compute` is given the rows whose bytes are new."""
-        if len(self._codes) >= self._limit or self._words.nbytes >= _MAX_BYTES:
+        if len(self) >= self._limit:
             self.clear()
+        words = self._words_of(spans, self._widen(spans))
+        codes = self._find(words)
+        missed = np.flatnonzero(codes == _FREE)
+        if missed.size:
+            codes[missed] = self._add(words[missed], missed, compute)
+        return self._values.values.take(codes)
+
+    def _widen(self, spans: Sequence[Spans]) -> list[Numbers]:
+        """Makes room in each entry for the longest bytes so far. Gives the spans' sizes."""
         sizes = [each.stops - each.starts for each in spans]
-        words = self._words_of(spans, sizes)
-        slots = ((words @ _mixers(words.shape[1])) >> np.uint64(65 - len(self._slots).bit_length())).view(np.int64)
-        codes = self._slots.take(slots)
-        is_long = (
-            np.max(sizes, axis=0) > PADDING if max(self._widths) * 8 == PADDING else np.zeros(len(codes), np.bool_)
-        )
-        is_miss = is_long.copy()
-        is_miss[np.flatnonzero(self._words.take(codes, axis=0) != words) // words.shape[1]] = True
-        if (missed := np.flatnonzero(is_miss)).size:
-            keys: list[object] = words[missed].view(f"V{8 * words.shape[1]}")[:, 0].tolist()
-            for place in np.flatnonzero(is_long[missed]).tolist():
-                keys[place] = tuple(each.data[each.starts[missed[place]] : each.stops[missed[place]]] for each in spans)
-            words[is_long] = _NO_VALUE
-            codes[missed] = self._slots[slots[missed]] = self._codes_of(keys, missed, words, compute)
-        return self._values.take(codes)
-
-    def _codes_of(
-        self, keys: list[object], rows: Numbers, words: NDArray[np.uint64], compute: Callable[[Numbers], Iterable[Any]]
-    ) -> list[int]:
-        new: dict[object, int] = {}
-        for key, row in zip(keys, rows.tolist(), strict=True):
-            if key not in self._codes:
-                new.setdefault(key, row)
-        if new:
-            firsts, start = np.fromiter(new.values(), np.int64), len(self._codes) + 1
-            values, end = np.fromiter(compute(firsts), self._kind, len(new)), start + len(new)
-            if end > len(self._values):
-                self._values = np.resize(self._values, end * 3 // 2)
-                self._words = np.resize(self._words, (len(self._values), words.shape[1]))
-            self._values[start:end], self._words[start:end] = values, words[firsts]
-            self._codes.update(zip(new, range(start, end), strict=True))
-        return list(map(self._codes.__getitem__, keys))
-
-    def _words_of(self, spans: Sequence[Spans], sizes: list[Numbers]) -> NDArray[np.uint64]:
-        """Each row's spans side by side, each filled up with zeros to the longest so far."""
-        widths = [(min(int(size.max(initial=1)), PADDING) + 7) // 8 or 1 for size in sizes]
-        if (widths := list(map(max, widths, self._widths or widths))) != self._widths:
-            self._widths = widths
+        needed = [(min(int(size.max(initial=1)), PADDING) + 7) // 8 for size in sizes]
+        if not self._widths:
+            self._widths = needed
             self.clear()
-        tables = [
-            each.table(8 * width).view(np.uint64) & _masks(width).take(size, axis=0, mode="clip")
-            for each, size, width in zip(spans, sizes, widths, strict=True)
-        ]
+        for number, width in enumerate(needed):
+            extra = width - self._widths[number]
+            if extra > 0:
+                self._words = np.insert(self._words, [sum(self._widths[: number + 1])] * extra, 0, axis=1)
+                self._widths[number] = width
+                self._fill_slots()
+        return sizes
+
+    def _words_of(self, spans: Sequence[Spans], sizes: list[Numbers]) -> Words:
+        """Each row's spans side by side, each filled up with zeros to its width."""
+        tables = []
+        for each, size, width in zip(spans, sizes, self._widths, strict=True):
+            table = each.table(8 * width).view(np.uint64) & _masks(width).take(size, axis=0, mode="clip")
+            if 8 * width == PADDING:
+                self._number_long_ones(each, size, table)
+            tables.append(table)
         return tables[0] if len(tables) == 1 else np.concatenate(tables, axis=1)
+
+    def _number_long_ones(self, spans: Spans, sizes: Numbers, table: Words) -> None:
+        """Bytes that do not fit a row are replaced by a mark, with which no Avro value starts, and a serial number."""
+        rows = np.flatnonzero(sizes > PADDING)
+        for row, data in zip(rows.tolist(), spans.take(rows).each(), strict=True):
+            table[row] = 2**64 - 1
+            table[row, -1] = self._long_ones.setdefault(data, len(self._long_ones))
+
+    def _first_slots(self, words: Words) -> Numbers:
+        # A product carries a word's low bits upwards only, so its high bits are first folded into them.
+        hashes = (words ^ (words >> np.uint64(29))) @ _mixers(words.shape[1])
+        slots: Numbers = (hashes >> np.uint64(65 - len(self._slots).bit_length())).view(np.int64)
+        return slots
+
+    def _find(self, words: Words) -> NDArray[np.int32]:
+        """Each row's code, or `_FREE`. A row whose slot has another entry tries the next, until it finds a free one."""
+        slots = self._first_slots(words)
+        codes = self._slots.take(slots)
+        searching = self._mistaken(codes, words)
+        while searching.size:
+            slots[searching] = (slots[searching] + 1) % len(self._slots)
+            codes[searching] = self._slots[slots[searching]]
+            searching = searching[self._mistaken(codes[searching], words[searching])]
+        return codes
+
+    def _mistaken(self, codes: NDArray[np.int32], words: Words) -> Numbers:
+        """The rows whose code is that of other bytes."""
+        differs = np.zeros(len(codes), np.bool_)
+        differs[np.flatnonzero(self._words.take(codes, axis=0) != words) // words.shape[1]] = True
+        return np.flatnonzero(differs & (codes != _FREE))
+
+    def _add(self, words: Words, rows: Numbers, compute: Callable[[Numbers], Iterable[Any]]) -> list[int]:
+        """Makes an entry for each distinct one of these rows, and gives each row's code."""
+        start = len(self)
+        new_codes: dict[bytes, int] = {}
+        as_bytes = words.view(f"V{8 * words.shape[1]}")[:, 0].tolist()
+        codes = [new_codes.setdefault(data, start + len(new_codes)) for data in as_bytes]
+        _, firsts = np.unique(codes, return_index=True)
+        self._values.extend(np.fromiter(compute(rows[firsts]), self._kind, len(firsts)))
+        if len(self) > len(self._words):
+            self._words = np.resize(self._words, (len(self) * 5 // 4, words.shape[1]))
+        self._words[start : len(self)] = words[firsts]
+        if len(self) * _SLOTS_PER_ENTRY > len(self._slots):
+            self._fill_slots()
+        else:
+            self._place(np.arange(start, len(self)))
+        return codes
+
+    def _fill_slots(self) -> None:
+        self._slots = np.full(max(_FEWEST_SLOTS, 1 << (len(self) * _SLOTS_PER_ENTRY).bit_length()), _FREE, np.int32)
+        self._place(np.arange(len(self)))
+
+    def _place(self, codes: Numbers) -> None:
+        """Gives each entry the first free slot from its own. Of several that want one slot, one gets it."""
+        slots = self._first_slots(self._words[codes])
+        while codes.size:
+            is_free = self._slots[slots] == _FREE
+            self._slots[slots[is_free]] = codes[is_free]
+            is_left = self._slots[slots] != codes
+            codes = codes[is_left]
+            slots = (slots[is_left] + 1) % len(self._slots)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from fastavro import schemaless_reader
+from numpy.typing import NDArray
 
 from ..avro_schemas import Schema, fields_of, record_of
 from ..fields import SCALE, Model, field_check
@@ -16,23 +17,31 @@ from .walker import Content, Flags, Numbers, Objects, Spans, Walker
 
 INVALID = object()
 """Stands for a value that fastavro or the model refuses."""
-_MAX_VALUES, _MAX_SHAPES = 50_000, 1 << 40
+Texts = NDArray[np.bytes_]
+"""UTF-8 in a column of fixed width, at a fifth of the memory of as many `bytes`."""
+_MAX_VALUES = 200_000
+_MAX_FORMS = 1 << 40
+_LONGEST_NAME = 64
 
 
 def objects(values: Iterable[Any], count: int = -1) -> Objects:
+    """A column of Python objects."""
     return np.fromiter(values, object, count)
 
 
 class ColumnReader:
-    """fastavro resolves each distinct value from the writer's type to the reader's, and the model checks it."""
+    """Reads batches of one writer schema.
+
+    fastavro resolves each distinct value from the writer's type to the reader's, and the model checks it."""
 
     def __init__(self, header: bytes, writer: Schema, reader: Schema, model: type[Model]) -> None:
-        self.header, self.model = header, model
+        self.header = header
+        self.model = model
         self.writer_types = {field["name"]: field["type"] for field in fields_of(writer)}
         self.reader_fields = {field["name"]: field for field in fields_of(reader)}
         self.decoders = Memo(self._decoder, len(self.reader_fields))
         self.dictionaries = {name: Dictionary(_MAX_VALUES) for name in self.reader_fields}
-        self.valid_shapes: set[tuple[int, ...]] = set()
+        self.valid_forms: set[tuple[int, ...]] = set()
 
     def read(self, values: Sequence[bytes | None]) -> "Columns":
         return Columns(self, values)
@@ -65,7 +74,7 @@ def _text(check: Callable[[Any], Any], data: bytes) -> Any:
 
 
 def _is_only_a_choice(schema: Schema) -> bool:
-    """A record's shape says all that there is to say of such a field."""
+    """A record's form says all that there is to say of such a field."""
     return bool(schema == "boolean" or (isinstance(schema, dict) and schema["type"] == "enum"))
 
 
@@ -73,7 +82,9 @@ class Columns:
     """One batch. Where a method takes `rows`, they rise, and each was walked."""
 
     def __init__(self, reader: ColumnReader, values: Sequence[bytes | None]) -> None:
-        self._reader, self._records, walker = reader, values, Walker(values)
+        self._reader = reader
+        self._records = values
+        walker = Walker(values)
         self._spans: dict[str, Spans] = {}
         self._contents: dict[str, Content] = {}
         walker.expect(reader.header)
@@ -96,7 +107,8 @@ class Columns:
 
     def values(self, name: str, rows: Numbers) -> Objects:
         """The model's value in each row, or `INVALID`."""
-        (spans,), decoder = self.spans([name], rows), self._reader.decoders[name]
+        (spans,) = self.spans([name], rows)
+        decoder = self._reader.decoders[name]
         return self._reader.dictionaries[name].look_up(
             [spans], lambda new: map(decoder.__getitem__, spans.take(new).each())
         )
@@ -112,23 +124,54 @@ class Columns:
             return payload.take(rows).each()
         return [value.encode() if isinstance(value, str) else value for value in self.values(name, rows)]
 
+    def names(self, name: str, rows: Numbers) -> Texts:
+        """A field of the type `Name`; empty where it is not valid.
+
+        Nearly every record has another account or order id, so remembering their verdicts would not pay. Printable
+        ASCII with no outer space is plainly a name, and the model is asked only about the rest.
+        """
+        payload = self._contents.get(name, Content()).payload
+        if payload is None or self._reader.writer_types[name] != "string":
+            return self._checked_names(name, rows)
+        payload = payload.take(rows)
+        sizes = payload.stops - payload.starts
+        width = int(np.clip(sizes.max(initial=1), 1, _LONGEST_NAME))
+        table = payload.table(width)
+        table[np.arange(width) >= sizes[:, None]] = 0
+        texts: Texts = table.view(f"S{width}")[:, 0]
+        is_visible = table - np.uint8(ord("!")) <= ord("~") - ord("!")
+        if np.count_nonzero(is_visible) == sizes.sum() and sizes.all():
+            return texts
+        printable = np.count_nonzero(is_visible | (table == ord(" ")), axis=1)
+        is_plain = (printable == sizes) & (np.strings.str_len(np.strings.strip(texts)) == sizes)
+        unusual = np.flatnonzero(~is_plain)
+        checked = self._checked_names(name, rows[unusual])
+        texts = texts.astype(np.promote_types(texts.dtype, checked.dtype))
+        texts[unusual] = checked
+        return texts
+
+    def _checked_names(self, name: str, rows: Numbers) -> Texts:
+        return np.array([b"" if each is INVALID else each.encode() for each in self.values(name, rows)], np.bytes_)
+
     def valid(self, rows: Numbers, checked: Collection[str], is_valid: Callable[[bytes | None], bool]) -> Numbers:
         """The rows that the model takes, given that their `checked` fields are valid.
 
         Two things are taken for granted, which spare a look at each record. A number's check is a range. And a rule
-        across fields depends only on a record's shape: its enums, booleans and nulls. `is_valid` judges a whole record.
+        across fields depends only on a record's form: its enums, booleans and nulls. `is_valid` judges a whole record.
         """
         for name in self._reader.reader_fields.keys() - checked:
             if name in self._contents and not _is_only_a_choice(self._reader.writer_types[name]):
                 rows = self._valid_values(name, self._contents[name], rows)
-        return self._valid_shapes(rows, is_valid)
+        return self._valid_forms(rows, is_valid)
 
     def _valid_values(self, name: str, content: Content, rows: Numbers) -> Numbers:
         given = rows if content.present is None else rows[content.present[rows]]
         if not given.size:
             return rows
-        if (numbers := self._in_order(name, content, given)) is not None:
-            spans, decoder = self._spans[name], self._reader.decoders[name]
+        numbers = self._in_order(name, content, given)
+        if numbers is not None:
+            spans = self._spans[name]
+            decoder = self._reader.decoders[name]
             ends = given[[numbers.argmin(), numbers.argmax()]]
             if all(decoder[spans.data[spans.starts[row] : spans.stops[row]]] is not INVALID for row in ends):
                 return rows
@@ -149,25 +192,31 @@ class Columns:
             return None
         return payload.table(8).view(">i8")[:, 0].astype(np.int64) >> (64 - 8 * sizes)
 
-    def _valid_shapes(self, rows: Numbers, is_valid: Callable[[bytes | None], bool]) -> Numbers:
+    def _valid_forms(self, rows: Numbers, is_valid: Callable[[bytes | None], bool]) -> Numbers:
+        """The model judges one record of each form, and that verdict stands for the others."""
         choices = [
             content.choice
             for name, content in self._contents.items()
             if content.choice is not None and name in self._reader.reader_fields
         ]
-        codes, count, known = np.zeros(len(self.walked), np.int64), 1, self._reader.valid_shapes
+        codes = np.zeros(len(self.walked), np.int64)
+        possible = 1
         for choice in choices:
-            if (most := int(choice.max(initial=0))) > choice.min(initial=most):
-                codes, count = codes * (most + 1) + choice, count * (most + 1)
-        if count > _MAX_SHAPES:
+            most = int(choice.max(initial=0))
+            if most > choice.min(initial=most):
+                codes = codes * (most + 1) + choice
+                possible *= most + 1
+        if possible > _MAX_FORMS:
             return rows[:0]
         codes = codes[rows]
-        _, firsts = np.unique(codes.astype(np.uint16) if count < 1 << 16 else codes, return_index=True)
+        # numpy sorts 16-bit numbers several times faster.
+        _, firsts = np.unique(codes.astype(np.uint16) if possible < 1 << 16 else codes, return_index=True)
+        known = self._reader.valid_forms
         refused = []
         for first in firsts.tolist():
-            shape = tuple(int(choice[rows[first]]) for choice in choices)
-            if shape not in known and is_valid(self._records[rows[first]]) and len(known) < _MAX_VALUES:
-                known.add(shape)
-            if shape not in known:
+            form = tuple(int(choice[rows[first]]) for choice in choices)
+            if form not in known and is_valid(self._records[rows[first]]) and len(known) < _MAX_VALUES:
+                known.add(form)
+            if form not in known:
                 refused.append(codes[first])
         return rows[~np.isin(codes, refused)] if refused else rows

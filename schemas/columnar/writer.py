@@ -1,6 +1,6 @@
 """Writes many records whose first fields differ and whose last fields are shared."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import partial
 from operator import add, getitem
 from typing import Any, NamedTuple
@@ -26,16 +26,27 @@ class ByteColumn(NamedTuple):
         width = int(sizes.max(initial=1))
         return ByteColumn(np.array(values, f"S{width}").view(np.uint8).reshape(-1, width), sizes)
 
+    @staticmethod
+    def of_texts(texts: NDArray[np.bytes_]) -> "ByteColumn":
+        return ByteColumn(texts.view(np.uint8).reshape(len(texts), texts.itemsize), np.strings.str_len(texts))
+
+    @staticmethod
+    def only_where(flags: NDArray[np.bool_], text: bytes) -> "ByteColumn":
+        """The text where a flag is set, and nothing elsewhere."""
+        return ByteColumn.of([b"", text]).take(flags.astype(np.int64))
+
     def take(self, rows: Numbers) -> "ByteColumn":
         return ByteColumn(self.table.take(rows, axis=0), self.sizes.take(rows))
 
     def last(self, count: int) -> "ByteColumn":
-        """None may be shorter."""
+        """The last bytes of each row. None may be shorter."""
         return _shifted(self.table, self.sizes - count, np.full_like(self.sizes, count))
 
 
 class ColumnWriter:
-    """The **head** is every field up to the last that is `varying`. The rest is the **tail**, which callers keep.
+    """Encodes records of one schema as a head and a tail.
+
+    The **head** is every field up to the last that is `varying`. The rest is the **tail**, which callers keep.
 
     A column is an array of numbers or flags; of whole units for a decimal; or, for a string, the `ByteColumn`s that
     make it up. Any other value is the same in each record. A field that is not given takes the schema's default.
@@ -50,23 +61,54 @@ class ColumnWriter:
         }
         self.tail_schema = record_of(fields[size:])
         self.tail_fields = [field["name"] for field in fields[size:]]
+        self._tail_types = [field["type"] for field in fields[size:]]
         self._tail_defaults = [field.get("default") for field in fields[size:]]
         self._tail_encoded = [self._encoded[name] for name in self.tail_fields]
 
     def tail(self, values: Mapping[str, Any]) -> bytes:
-        """Most values recur from tail to tail, so fastavro's encoding of each is kept."""
-        return b"".join(map(getitem, self._tail_encoded, map(values.get, self.tail_fields, self._tail_defaults)))
+        """Encodes the shared fields."""
+        return b"".join(self._tail_parts(values))
+
+    def tail_with_gaps(self, values: Mapping[str, Any], decimals: Sequence[str]) -> bytes:
+        """The same as a `%` format that takes the `decimal_bytes` of these fields, which are in the schema's order."""
+        assert list(decimals) == [name for name in self.tail_fields if name in decimals]
+        parts = []
+        for name, kind, encoded in zip(self.tail_fields, self._tail_types, self._tail_parts(values), strict=True):
+            if name not in decimals:
+                parts.append(encoded.replace(b"%", b"%%"))
+            elif isinstance(kind, list):
+                parts.append(encoded[:1] + b"%b")  # The union's branch stays.
+            else:
+                parts.append(b"%b")
+        return b"".join(parts)
+
+    def _tail_parts(self, values: Mapping[str, Any]) -> Iterator[bytes]:
+        """Most values recur from tail to tail, so fastavro's encoding of each is kept. The loops run in C."""
+        in_order = map(values.get, self.tail_fields, self._tail_defaults)
+        return map(getitem, self._tail_encoded, in_order)
 
     def records(self, header: bytes, columns: Mapping[str, Any], tails: list[bytes]) -> list[bytes]:
-        parts, constant = list[ByteColumn](), header
+        """Encodes the heads, and puts each before its tail."""
+        parts: list[ByteColumn] = []
+        constant = header
         for field in self._head:
             column = columns.get(field["name"], field.get("default"))
-            if isinstance(column, np.ndarray | tuple):
-                parts += [ByteColumn.of([constant])] * bool(constant) + _encoded(field["type"], column)
-                constant = b""
-            else:
+            if not isinstance(column, np.ndarray | tuple):
                 constant += self._encoded[field["name"]][column]
-        return _joined(parts + [ByteColumn.of([constant])] * bool(constant), tails)
+                continue
+            if constant:
+                parts.append(ByteColumn.of([constant]))
+                constant = b""
+            parts += _encoded(field["type"], column)
+        if constant:
+            parts.append(ByteColumn.of([constant]))
+        return _joined(parts, tails)
+
+
+def decimal_bytes(units: int) -> bytes:
+    """One decimal as fastavro writes it: its length, which is zigzag-coded, and then its two's complement."""
+    size = units.bit_length() // 8 + 1
+    return (2 * size).to_bytes() + units.to_bytes(size, signed=True)
 
 
 def _encoded(schema: Schema, column: Any) -> list[ByteColumn]:
@@ -83,7 +125,7 @@ def _encoded(schema: Schema, column: Any) -> list[ByteColumn]:
 
 
 def _longs(numbers: Any) -> ByteColumn:
-    """For numbers of less than 63 bits."""
+    """Avro's variable-length zigzag coding, for numbers of less than 63 bits."""
     numbers = numbers.astype(np.int64, copy=False)
     rest = (numbers << 1) ^ (numbers >> 63)
     table = np.empty((len(rest), (int(rest.max(initial=1)).bit_length() + 6) // 7 or 1), np.uint8)
@@ -99,7 +141,8 @@ def _longs(numbers: Any) -> ByteColumn:
 def digits(numbers: Numbers) -> ByteColumn:
     """Numbers from zero up, as text."""
     width = len(str(numbers.max(initial=0)))
-    table, sizes = np.empty((len(numbers), width), np.uint8), np.ones(len(numbers), np.int64)
+    table = np.empty((len(numbers), width), np.uint8)
+    sizes = np.ones(len(numbers), np.int64)
     for column in table.T[::-1]:
         higher = numbers // 10
         column[:] = numbers - 10 * higher + ord("0")
@@ -112,7 +155,8 @@ def _twos_complement(numbers: NDArray[Any]) -> ByteColumn:
     """Numbers beyond 63 bits come as an array of Python integers."""
     magnitudes = abs(numbers)
     width = int(magnitudes.max(initial=0)).bit_length() // 8 + 1
-    table, sizes = np.empty((len(numbers), width), np.uint8), np.ones(len(numbers), np.int64)
+    table = np.empty((len(numbers), width), np.uint8)
+    sizes = np.ones(len(numbers), np.int64)
     for place, column in enumerate(table.T[::-1]):
         column[:] = (numbers >> 8 * place) & 0xFF
         if place:
@@ -121,16 +165,17 @@ def _twos_complement(numbers: NDArray[Any]) -> ByteColumn:
 
 
 def _shifted(table: NDArray[np.uint8], starts: Numbers, sizes: Numbers) -> ByteColumn:
-    """For bytes that stand further right in their rows."""
+    """Moves to the left bytes that start further right in their rows."""
     count, width = table.shape
     starts = np.arange(count) * width + starts
     return ByteColumn(Spans(table.tobytes() + bytes(width), starts, starts).table(int(sizes.max(initial=1))), sizes)
 
 
 def _joined(parts: Sequence[ByteColumn], tails: list[bytes]) -> list[bytes]:
-    """A part is written whole, and the next one overwrites its excess."""
+    """Puts the parts of each record end to end. A part is written whole, and the next overwrites its excess."""
     room = sum(part.table.shape[1] for part in parts)
-    buffer, starts = bytearray(room * (len(tails) + 1)), np.arange(len(tails)) * room
+    buffer = bytearray(room * (len(tails) + 1))
+    starts = np.arange(len(tails)) * room
     at = starts
     for table, sizes in parts:
         windows(buffer, table.shape[1])[at] = table.view(f"V{table.shape[1]}")[:, 0]

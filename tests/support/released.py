@@ -1,4 +1,4 @@
-"""Release 1.0.0 itself, from the project's history."""
+"""The earlier releases themselves, from the project's history."""
 
 import subprocess
 import tarfile
@@ -6,13 +6,14 @@ from io import BytesIO
 
 from tests.support.java import ROOT
 
-COMMIT = "4a1bc28"
+COMMITS = {"1.0.0": "4a1bc28", "1.1.0": "4e84774"}
 
 
-def unpacked(folder):
+def unpacked(folder, release="1.0.0"):
     """The PYTHONPATH under which `exdate` is that release; None if this copy has no history."""
     packages = ["cli", "consumers", "engine", "files", "notices", "producers", "schemas"]
-    done = subprocess.run(["git", "archive", "--prefix", "exdate/", COMMIT, *packages], cwd=ROOT, capture_output=True)
+    command = ["git", "archive", "--prefix", "exdate/", COMMITS[release], *packages]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True)
     if done.returncode:
         return None
     with tarfile.open(fileobj=BytesIO(done.stdout)) as archive:

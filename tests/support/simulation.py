@@ -42,7 +42,7 @@ class Simulation:
             self.sent += [] if aborted else inputs
             for topic, pairs in records_of(inputs).items():
                 self.log.send(topic, pairs, aborted=aborted)
-            for _ in range(random.choice([0, 0, 2, 6, 25])):
+            for _ in range(random.choice([0, 0, 2, 6, 25, 60])):
                 self._advance(random.choice(list(self._seats)))
             if self._overview and random.random() < 0.2:
                 self._approve(0.5)

@@ -1,11 +1,13 @@
 import ast
 import decimal
+import sys
 from decimal import Decimal
 from fractions import Fraction
 
 from hypothesis import given
 from hypothesis import strategies as st
 
+from exdate.schemas.deliverable import Deliverable
 from tests.support import build
 from tests.support.java import ROOT
 
@@ -61,12 +63,21 @@ def test_short_pays_what_long_receives(situation):
     ]
 
 
+def forget_everything():
+    """A warm cache would answer without doing any arithmetic."""
+    for module in [each for name, each in sys.modules.items() if name.startswith(("exdate.engine", "exdate.schemas"))]:
+        for value in (*vars(module).values(), Deliverable.parse):
+            if getattr(value, "cache_parameters", dict)().get("maxsize"):
+                value.cache_clear()
+
+
 @given(situations(), st.integers(1, 5), st.sampled_from([decimal.ROUND_FLOOR, decimal.ROUND_UP]))
 def test_results_do_not_depend_on_the_ambient_decimal_context(situation, precision, rounding):
     _, held, prices = situation
     fields = {"venue": held.venue, "effective_date": "2026-06-10"}
     usual = build.adjusted(build.event(build.dividend("1.23456"), **fields), held, prices)
 
+    forget_everything()
     with decimal.localcontext(prec=precision, rounding=rounding, traps=[decimal.Inexact, decimal.Rounded]):
         again = build.adjusted(build.event(build.dividend("1.23456"), **fields), build.position(**dict(held)), prices)
     assert repr(again) == repr(usual)

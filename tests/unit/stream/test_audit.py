@@ -11,12 +11,12 @@ from exdate.consumers.audit.run import audit
 from exdate.consumers.audit.sample import Sample
 from exdate.consumers.service.watchlist import Watchlist
 from exdate.engine import ExdateError
+from exdate.producers import template_shapes
 from exdate.producers.rows import SharedTerms
 from exdate.producers.template_cache import TemplateCache
 from exdate.schemas.columnar import writer
 from exdate.schemas.columnar.dictionary import Dictionary
 from exdate.schemas.columnar.reader import Columns
-from exdate.schemas.position import Series
 from exdate.schemas.topics import MODELS, Partition
 from tests.support import build
 from tests.support.streams import WIRE, MemoryService
@@ -138,24 +138,25 @@ def passing_over_a_product(monkeypatch):
 
 
 def confusing_two_series_in_the_readers_cache(monkeypatch):
-    real, (one, other) = Dictionary._codes_of, ((strike * 10**10).to_bytes(5) for strike in (31, 32))
+    real, (one, other) = Dictionary._words_of, ((strike * 10**10).to_bytes(5) for strike in (31, 32))
 
-    def codes_of(self, keys, *rest):
-        return real(self, [key.replace(other, one) for key in keys], *rest)
+    def words_of(self, spans, sizes):
+        return real(self, [each._replace(data=each.data.replace(other, one)) for each in spans], sizes)
 
-    monkeypatch.setattr(Dictionary, "_codes_of", codes_of)
+    monkeypatch.setattr(Dictionary, "_words_of", words_of)
 
 
 def confusing_two_series_in_the_template_cache(monkeypatch):
     real = TemplateCache._templates
 
     def templates(self, terms):
-        is_confused = terms.model().strike == 32
-        return real(
-            self, SharedTerms(Series, tuple(build.position(strike=31).terms().values())) if is_confused else terms
-        )
+        return real(self, SharedTerms(terms.shape, Decimal(31), terms.price) if terms.strike == 32 else terms)
 
     monkeypatch.setattr(TemplateCache, "_templates", templates)
+
+
+def misscaling_a_shape(monkeypatch):
+    monkeypatch.setattr(template_shapes, "to_units", lambda number: int(number * 10**10) + 10**9)
 
 
 def miswriting(monkeypatch):
@@ -170,6 +171,7 @@ def miswriting(monkeypatch):
         passing_over_a_product,
         confusing_two_series_in_the_readers_cache,
         confusing_two_series_in_the_template_cache,
+        misscaling_a_shape,
         miswriting,
     ],
 )

@@ -8,7 +8,6 @@ import pytest
 from exdate.consumers.audit.report import Scope
 from exdate.consumers.audit.run import audit
 from exdate.consumers.readers.export import export
-from exdate.consumers.service.selector import Selector
 from exdate.schemas.outputs import PaymentRecord
 from tests.support.simulation import Simulation
 from tests.support.streams import WIRE, expected_results, tables
@@ -22,10 +21,7 @@ def payments_of(simulation):
 
 
 @pytest.fixture(params=range(SEEDS), ids="seed-{}-".format)
-def seed(request, monkeypatch):
-    """Columns are slow for so few records, so most seeds take the general path. Other tests hold the two equal."""
-    if request.param % 5:
-        monkeypatch.setattr(Selector, "readers", lambda *_: ())
+def seed(request):
     return request.param
 
 

@@ -8,7 +8,7 @@ import pytest
 from exdate.consumers.log.history import History
 from exdate.consumers.readers.export import export
 from exdate.consumers.readers.status import Overview
-from exdate.consumers.service.book import DayBook
+from exdate.consumers.service.standing_rows import StandingRows
 from exdate.consumers.service.watchlist import Watchlist, Watchlists
 from exdate.producers.template_cache import TemplateCache
 from exdate.schemas.fields import from_units
@@ -122,14 +122,14 @@ def test_a_small_book_does_not_keep_its_days_other_products_in_memory(monkeypatc
         [{"underlying": build.OTHER_SHARE, "product": f"P{number}"} for number in range(100)],
     )
     gc.collect()
-    before = [each for each in gc.get_objects() if isinstance(each, Watchlist | DayBook)]
+    before = [each for each in gc.get_objects() if isinstance(each, Watchlist | StandingRows)]
 
     for week in range(20):
         day = build.CUM_DAY + timedelta(7 * week)
         announced = event(build.split(), event_id=f"E{week}", last_cum_date=day, effective_date=day + timedelta(1))
         service.work(announced, *(position(business_date=day, **listing) for listing in [{}, *others]))
 
-    alive = [each for each in gc.get_objects() if isinstance(each, Watchlist | DayBook) and each not in before]
+    alive = [each for each in gc.get_objects() if isinstance(each, Watchlist | StandingRows) and each not in before]
     assert sum(len(each.passed) for each in alive if isinstance(each, Watchlist)) <= 300
-    assert sum(isinstance(each, DayBook) for each in alive) <= 3
+    assert sum(isinstance(each, StandingRows) for each in alive) <= 3
     service.assert_right()

@@ -6,6 +6,7 @@ from exdate.consumers.readers.explain import explain
 from exdate.consumers.readers.preview import preview
 from exdate.consumers.readers.status import Overview
 from exdate.schemas.decisions import ApprovalRequired
+from exdate.schemas.event import EventKey
 from exdate.schemas.topics import Partition
 from tests.support.build import EX_DAY, close, event, position
 from tests.support.streams import WIRE, MemoryService
@@ -18,7 +19,7 @@ def said(service, *words):
 def previewed(service, venue, today=EX_DAY):
     overview = Overview(service.log, WIRE)
     overview.follow()
-    return preview(service.log, WIRE, overview, [(venue, "E1")], today)
+    return preview(service.log, WIRE, overview, [EventKey(venue, "E1")], today)
 
 
 def test_two_venues_events_with_one_id_are_told_apart():

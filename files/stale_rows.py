@@ -8,13 +8,13 @@ from typing import NamedTuple
 from ..engine import calendars
 from ..engine.near_misses import loosely
 from ..engine.outcome import finding_on
+from ..engine.results import Raised
 from ..engine.schedule import cum_dates, products_of
 from ..schemas.adjustment import Adjustment
 from ..schemas.deliverable import Deliverable
 from ..schemas.event import EventKey
 from ..schemas.fields import venue_of
 from ..schemas.position import Order
-from ..schemas.results import Raised
 from .book import Book, PartialSeries
 
 STALE_DAYS = 5

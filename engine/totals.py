@@ -1,0 +1,81 @@
+"""One event's totals while they are being added up. Files, the journal and every reader use these."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from decimal import Decimal
+
+from ..schemas.adjustment import Finding
+from ..schemas.event import EventKey
+from ..schemas.fields import from_units, plain, to_units
+from ..schemas.journal import Cash, EventTotals, OpenException
+
+MAX_MESSAGE = 400
+CHECKSUMS = 2**63
+"""A checksum wraps round at this, so that it fits a record."""
+
+
+@dataclass
+class Sums:
+    """The positions, orders, cash and exceptions of one event."""
+
+    positions: int = 0
+    cancelled_orders: int = 0
+    waiting_checksum: int = 0
+    received: Counter[str] = field(default_factory=Counter)
+    """What accounts receive, by currency, in units."""
+    paid: Counter[str] = field(default_factory=Counter)
+    exceptions: dict[str, OpenException] = field(default_factory=dict)
+    """By code."""
+
+    def add_cash(self, currency: str, units: int) -> None:
+        """Adds a payment, or a sum of payments that all go the same way."""
+        if units > 0:
+            self.received[currency] += units
+        else:
+            self.paid[currency] -= units
+
+    def flag(self, finding: Finding, count: int) -> None:
+        """Adds a hold or a warning on so many positions; on none if it is about the event as a whole."""
+        message = finding.message[:MAX_MESSAGE]
+        self._add_exception(
+            OpenException(severity=finding.severity, code=finding.code, count=count, checksum=0, message=message)
+        )
+
+    def add(self, totals: EventTotals) -> None:
+        """Adds the totals of another partition or day."""
+        self.positions += totals.positions
+        self.cancelled_orders += totals.cancelled_orders
+        self.waiting_checksum += totals.waiting_checksum
+        for cash in totals.cash:
+            self.received[cash.currency] += to_units(Decimal(cash.to_accounts))
+            self.paid[cash.currency] += to_units(Decimal(cash.from_accounts))
+        for exception in totals.exceptions:
+            self._add_exception(exception)
+
+    def cash(self) -> tuple[Cash, ...]:
+        return tuple(
+            Cash(
+                currency=currency,
+                to_accounts=plain(from_units(self.received[currency])),
+                from_accounts=plain(from_units(self.paid[currency])),
+            )
+            for currency in sorted(self.received + self.paid)
+        )
+
+    def totals(self, key: EventKey) -> EventTotals:
+        """The sums as the journal stores them."""
+        return EventTotals(
+            venue=key.venue,
+            event_id=key.event_id,
+            positions=self.positions,
+            cancelled_orders=self.cancelled_orders,
+            waiting_checksum=self.waiting_checksum % CHECKSUMS,
+            cash=self.cash(),
+            exceptions=tuple(self.exceptions[code] for code in sorted(self.exceptions)),
+        )
+
+    def _add_exception(self, new: OpenException) -> None:
+        old = self.exceptions.get(new.code)
+        if old:
+            new = old.model_copy(update={"count": old.count + new.count, "checksum": old.checksum + new.checksum})
+        self.exceptions[new.code] = new

@@ -1,0 +1,85 @@
+"""Against release 1.1.0 itself, on real Kafka."""
+
+import json
+from contextlib import closing
+from functools import partial
+from random import Random
+
+import pytest
+
+from exdate.producers.feed import position_records
+from tests.integration.conftest import go_without
+from tests.support import build, released
+from tests.support.deployment import Deployment
+from tests.support.large_book import LargeBook
+from tests.support.scenario import Scenario
+from tests.support.streams import WIRE
+
+pytestmark = pytest.mark.broker
+RESULTS = ("adjusted-positions", "payments", "order-cancellations", "exceptions")
+HEADER = (
+    "business_date,account,venue,product,kind,expiry,strike,lot_size,underlying,currency,long,short,settlement_price"
+)
+
+
+@pytest.fixture
+def old(broker, tmp_path):
+    path = released.unpacked(tmp_path, "1.1.0") or go_without("NO HISTORY: this test needs a full clone")
+    with closing(Deployment(broker.servers, tmp_path, create=False)) as kafka:
+        kafka.released = partial(kafka.exdate, PYTHONPATH=path)
+        kafka.released("topics", "create", "--partitions", 3)
+        yield kafka
+
+
+def snapshot(folder, **prices):
+    lines = [
+        f"2024-06-11,{account},XEUE,OPT,call,2027-12-17,30,100,{build.SHARE},EUR,10,0,{price}"
+        for account, price in prices.items()
+    ]
+    (folder / "house.csv").write_text("\n".join([HEADER, *lines]))
+    return "publish", "positions", folder / "house.csv", "--snapshot", "house"
+
+
+def events_by(exdate, code=0):
+    return {each["event_id"]: each for each in json.loads(exdate("status", "--json", code=code).stdout)["events"]}
+
+
+def test_the_same_inputs_give_the_same_bytes(old, kafka):
+    book = LargeBook(6000, 600, 2, shares=3)
+    steps = [each for step in Scenario(Random(4)).steps(90) for each in step]
+    for side, exdate in ((old, old.released), (kafka, kafka.exdate)):
+        side.feed.publish("positions", position_records(book.rows, WIRE))
+        side.send(*book.announcements(), *book.closes(), *book.orders(50), *steps[:60])
+        exdate("run", "--until-idle")
+        side.send(*book.closes("140", revision=1), *steps[60:])
+        exdate("run", "--until-idle")
+
+    for topic in (*RESULTS, "adjustments"):
+        assert sorted(kafka.raw(topic), key=repr) == sorted(old.raw(topic), key=repr) != [], topic
+
+
+def test_its_approvals_snapshots_and_acknowledgements_keep_their_force(old, tmp_path):
+    old.released("topics", "create", "--require-approval", "--by", "Ann")
+    old.released("expect-snapshots", "house", "--venue", "XEUE", "--from", "2024-01-01", "--by", "Ann")
+    old.send(build.event(), build.close()).released(*snapshot(tmp_path, A="2.5", B="2.5", HELD=""))
+    old.released("run", "--until-idle")
+    old.released("approve", "--event", "E1", "--digest", events_by(old.released, 1)["E1"]["digest"], "--by", "Bob")
+    old.released("run", "--until-idle")
+    old.released("acknowledge", "--event", "E1", "--by", "Bob", "--reason", "booked by hand")
+    old.released("run", "--until-idle")
+    assert events_by(old.released)["E1"]["state"] == "applied"
+    published = {topic: old.raw(topic) for topic in (*RESULTS, "adjustments")}
+
+    old.exdate("topics", "create")
+    event = events_by(old.work().exdate)["E1"]
+    assert (event["state"], event["positions"], len(event["acknowledged"])) == ("applied", 2, 1)
+    assert {topic: old.raw(topic) for topic in published} == published
+    old.exdate("audit")
+
+    old.exdate(*snapshot(tmp_path, A="2.5", HELD=""))
+    assert events_by(old.work().exdate)["E1"]["state"] == "applied"
+    event = events_by(old.work(build.close("40", revision=1)).exdate, 1)["E1"]
+    assert [str(each.amount) for each in old.records("payments") if each.account == "A"] == ["10.8"]
+    old.exdate("approve", "--event", "E1", "--digest", event["digest"], "--by", "Bob")
+    assert str(sum(each.amount for each in old.work().records("payments"))) == "-10.6"
+    old.exdate("audit")
