@@ -14,10 +14,11 @@ from .heading import Heading
 from .ordinary import check_none_goes_ex_together, goes_ex_together
 from .package import package_weight
 from .phrases import ISIN, TBA, Money, name_words, patterns
-from .shares import ShareRatio, counts_those_held, share_ratios
-from .text import Text
+from .shares import ShareRatio, come_on_top, share_ratios
+from .text import Span, Text
 
-_TITLES, _PER = patterns("titles"), patterns("per")
+_TITLES = patterns("titles")
+_PER = patterns("per")
 _AND_ALSO = r"\b(?:with|followed by|as well as|and|plus) an? (?:subsequent |simultaneous )?"
 _TERMS = {
     **dict.fromkeys(("split", "reverse_split"), "old new"),
@@ -27,35 +28,56 @@ _TERMS = {
     "spin_off": "isin new held",
     "takeover": "bidder_isin new held",
 }
-_ALSO = {
+_ADVICE = {
     "": f", one of {', '.join(_TERMS)}, cash_settlement or isin_change; or other, with ratio=…",
     "special_dividend": ", with action.ordinary_dividend=… if one goes ex that day",
     "takeover": "; if the contracts are closed for cash, action.type=cash_settlement",
 }
+_REACH_OF_A_COUNT = 120
+"""How many characters after a count of new shares can still describe those shares."""
 Action = dict[str, Any]
 
 
 def _is_in_a_broken_table(text: Text, at: int) -> bool:
-    """Below a table's headings, an ISIN that is in no whole row and has no label could be a product's."""
+    """Whether an ISIN may be a stray cell of the table of ISINs.
+
+    Below a table's headings, an ISIN that is in no whole row and has no label could be a product's.
+    """
     is_labelled = text.find(r"(?<!Product.)ISIN(?: code)?\W{1,3}$", (max(at - 24, 0), at))
     return bool(text.find(r"Product\W{0,3}ISIN", (0, at))) and not is_labelled
 
 
+def _other_isins(text: Text, heading: Heading) -> list[Span]:
+    """Where the prose has ISINs that nothing accounts for yet, other than the share's own."""
+    spans = []
+    for found in text.find_all(ISIN, heading.body):
+        if text.is_used(found.span()) or found[0] == heading.fields.get("isin"):
+            continue
+        if not _is_in_a_broken_table(text, found.start()):
+            spans.append(found.span())
+    return spans
+
+
 class ActionReader:
+    """Reads which corporate action a notice announces, and on what terms."""
+
     def __init__(self, text: Text, heading: Heading, given: Action) -> None:
         """`given` is what a person has set. It completes the prose, or stands for it where that cannot be read."""
-        self._text, self._heading, self._given = text, heading, given
-        self._spans, self._company = [heading.title, heading.body], heading.fields.get("company") or ""
-        unused = (found for found in text.find_all(ISIN, heading.body) if not text.is_used(found.span()))
-        others = (found for found in unused if found[0] != heading.fields.get("isin"))
-        self._isins_in_prose = [found.span() for found in others if not _is_in_a_broken_table(text, found.start())]
+        self._text = text
+        self._heading = heading
+        self._given = given
+        self._spans = [heading.title, heading.body]
+        self._company = heading.fields.get("company") or ""
+        self._isins_in_prose = _other_isins(text, heading)
         self.kinds: set[str] = set()
         self.readings: list[ShareRatio] = []
         self.needs_confirming = False
 
     def candidates(self, printed: Printed) -> list[Action]:
-        """One action, or several where the prose could be read in several ways."""
-        text, given, self._printed = self._text, self._given, printed
+        """Reads the action: one, or several where the prose could be read in several ways."""
+        text = self._text
+        given = self._given
+        self._printed = printed
         self.amounts = Amounts(text, self._spans)
         try:
             self.kinds = self._kinds()
@@ -70,23 +92,37 @@ class ActionReader:
                 raise
             self.amounts.give_back()
             read = [{"type": self._kind()}]
-        uses_shares = "new" in _TERMS.get(given.get("type", "split"), "") or given["type"] == "capital_return"
-        self.needs_confirming &= given.keys().isdisjoint({"old", "new", "held"}) and uses_shares
-        self.kinds |= {given["type"]} if "type" in given else set()
-        return [(each if each["type"] == given.get("type", each["type"]) else {}) | given for each in read]
+        given_kind = given.get("type", "split")
+        uses_shares = "new" in _TERMS.get(given_kind, "") or given_kind == "capital_return"
+        if not uses_shares or not given.keys().isdisjoint({"old", "new", "held"}):
+            self.needs_confirming = False
+        if "type" in given:
+            self.kinds.add(given["type"])
+        return [self._with_given(action) for action in read]
+
+    def _with_given(self, action: Action) -> Action:
+        """Lays a person's terms over those read, which count for nothing if the person has set another type."""
+        if "type" in self._given and self._given["type"] != action["type"]:
+            return dict(self._given)
+        return action | self._given
 
     def seen(self) -> Action:
-        """For a draft: what the prose has, though it makes no action."""
-        shares = {"shares": f"{self.readings[0].new} : {self.readings[0].old}"} if self.readings else {}
-        return shares | (self.amounts.seen() if hasattr(self, "amounts") else {})
+        """What the prose has of shares and amounts, for a draft to show when they make no action."""
+        seen: Action = {}
+        if self.readings:
+            seen["shares"] = f"{self.readings[0].new} : {self.readings[0].old}"
+        if hasattr(self, "amounts"):
+            seen |= self.amounts.seen()
+        return seen
 
     def answer(self) -> str:
+        """The `--set` options by which a person can give this action's terms."""
         kind = self._given.get("type") or self._kind()
         names = _TERMS.get(kind or "", "")
         if kind == "capital_return" and self.readings:
             names += " old new"
         words = [f"--set action.type={kind or 'TYPE'}", *(f"action.{name}=…" for name in names.split())]
-        return " ".join(words) + _ALSO.get(kind or "", "")
+        return " ".join(words) + _ADVICE.get(kind or "", "")
 
     def _kind(self) -> str | None:
         kinds = self.kinds - {"isin_change"} or self.kinds
@@ -102,7 +138,8 @@ class ActionReader:
         if kinds - {"reverse_split"} == {"capital_return"} and self.readings and self._pays_nothing():
             kinds = {"reverse_split"}
         if kinds == {"split"} and self._is_a_bonus_issue():
-            kinds, self.needs_confirming = {"bonus_issue"}, True
+            kinds = {"bonus_issue"}
+            self.needs_confirming = True
         self._check_no_other_action(kinds)
         if kinds in ({"capital_return", "reverse_split"}, {"special_dividend", "reverse_split"}):
             self.needs_confirming = False  # A consolidation can only remove shares.
@@ -113,7 +150,7 @@ class ActionReader:
             case "split" | "reverse_split" as kind:
                 return self._splits(kind)
             case "bonus_issue":
-                return [{"type": "bonus_issue", "new": r.new, "held": r.old} for r in self._own_shares()]
+                return [{"type": "bonus_issue", "new": ratio.new, "held": ratio.old} for ratio in self._own_shares()]
             case "rights_issue":
                 return [self._rights_issue(ratio) for ratio in self._own_shares()]
             case "spin_off":
@@ -129,17 +166,22 @@ class ActionReader:
 
     def other_share(self, field: str) -> str | None:
         """The second ISIN, from the heading or the prose. None if it is to be announced."""
-        text, span = self._text, self._heading.other_isin or next(iter(self._isins_in_prose), None)
+        text = self._text
+        span = self._heading.other_isin or next(iter(self._isins_in_prose), None)
         if span is None:
-            if field in self._text.draft.given:
-                return str(self._text.draft.given[field] or "") or None
-            text.refuse(f"it gives no ISIN for {field}", None, f"--set {field}=ISIN")
+            if field not in text.draft.given:
+                text.refuse(f"it gives no ISIN for {field}", None, f"--set {field}=ISIN")
+            given = text.draft.given[field]
+            return str(given) if given else None
         text.use(span, field)
         isin = text.words[slice(*span)]
         return None if re.match(TBA, isin, re.IGNORECASE) else isin
 
     def _kinds(self) -> set[str]:
-        text, title, kinds = self._text, self._heading.title, set()
+        """The kinds of action that the title names, or the prose if there is no title."""
+        text = self._text
+        title = self._heading.title
+        kinds = set()
         if title[0] == title[1]:
             return self._kinds_in_the_prose()
         for kind, pattern in _TITLES.items():
@@ -148,19 +190,25 @@ class ActionReader:
                     text.use(found.span(), "action.type" if kind != "nothing" else None)
                     kinds.add(kind)
         partner = text.find(r"(?:(?<=merger)|(?<=spin-off)|(?<=takeover)) (?:with|of|by) .*", title)
-        text.use(partner.span() if partner else (0, 0))
+        if partner:
+            text.use(partner.span())
         unknown = [word for word in text.find_all(r"\b(?!for\b)[^\W\d]{3,}", title) if not text.is_used(word.span())]
         if unknown or not kinds - {"nothing"}:
             text.refuse("this kind of corporate action cannot be read from a notice", title)
         return kinds - {"nothing"}
 
     def _kinds_in_the_prose(self) -> set[str]:
-        """With no title, the first sentence that names an action must name them all."""
-        text, actions = self._text, {kind: each for kind, each in _TITLES.items() if kind != "nothing"}
+        """The kinds of action that the prose names.
+
+        With no title, the first sentence that names an action must name them all.
+        """
+        text = self._text
+        actions = {kind: each for kind, each in _TITLES.items() if kind != "nothing"}
         first = text.find("|".join(rf"\b(?:{each})\b" for each in actions.values()), self._heading.body)
         if first is None:
             text.refuse("it names no kind of corporate action that can be read from a notice")
-        kinds, taken = set(), set[int]()
+        kinds = set()
+        taken = set[int]()
         for kind, pattern in actions.items():
             for found in text.find_all(rf"\b(?:{pattern})\b", text.sentence_at(first)):
                 if taken.isdisjoint(range(*found.span())):
@@ -170,20 +218,25 @@ class ActionReader:
         return kinds
 
     def _is_a_bonus_issue(self) -> bool:
-        """Eurex can call one a split. Its shares then come on top of those held, which the R-factor must confirm."""
-        words = self._text.words
+        """Whether a "split" is really a bonus issue.
+
+        Eurex can call one a split. Its shares then come on top of those held, which the R-factor must confirm.
+        """
         if not self.readings or not self._text.find(_TITLES["bonus_issue"], self._heading.body):
             return False
-        return not counts_those_held(words[self.readings[0].new_end :][:120])
+        return not come_on_top(self._text.following(self.readings[0].new_end, _REACH_OF_A_COUNT))
 
     def _pays_nothing(self) -> bool:
-        """Eurex calls a plain consolidation a capital reduction."""
+        """Whether a "capital reduction" pays no cash. Eurex calls a plain consolidation a capital reduction."""
         text = self._text
         speaks_of_cash = text.find(r"\b(?:re)?pa(?:y|id)\w*|\bdistribut|\breturn\b", self._heading.body)
         return bool(text.find("reduction", self._heading.title)) and not speaks_of_cash
 
     def _check_no_other_action(self, kinds: set[str]) -> None:
-        """A second action whose terms are still to come has no figure that would give it away."""
+        """Refuses prose that adds an action to those in the title.
+
+        A second action whose terms are still to come has no figure that would give it away.
+        """
         for kind in _TITLES.keys() - kinds - {"isin_change", "takeover", "nothing"}:
             if found := self._text.find(rf"{_AND_ALSO}(?:{_TITLES[kind]})\b", self._heading.body):
                 self._text.refuse("it combines actions that one event cannot express", found)
@@ -191,16 +244,17 @@ class ActionReader:
     def _new_shares_name(self, ratio: ShareRatio) -> set[str]:
         name = r"(?-i:[A-Z])[^ ,]*(?: (?-i:\d*[A-Z])[^ ,]*){0,4}"
         pattern = rf"(?: new| free| bonus| ordinary)* (?:shares? (?:of|in) (?:its \w+ )?({name})|({name}) shares?\b)"
-        found = re.match(pattern, self._text.words[ratio.new_end :][:120], re.IGNORECASE)
+        found = re.match(pattern, self._text.following(ratio.new_end, _REACH_OF_A_COUNT), re.IGNORECASE)
         return name_words(found[1] or found[2]) if found else set()
 
     def _names_the_company(self, ratio: ShareRatio) -> bool:
         return bool(self._company) and self._new_shares_name(ratio) == name_words(self._company)
 
     def _own_shares(self) -> list[ShareRatio]:
-        """For an issue, whose formula holds only if the new shares are like the old."""
+        """The ratios of an issue. Refuses another company's shares, as the formula needs new ones like the old."""
         ratio = self._ratios()[0]
-        name, company = self._new_shares_name(ratio), name_words(self._company)
+        name = self._new_shares_name(ratio)
+        company = name_words(self._company)
         rest = self._text.words[ratio.span[1] : self._text.sentence_at(ratio.span)[1]]
         if name and not name & (company | name_words(rest)):
             self._text.refuse("an event cannot express an issue of another company's shares", ratio.span)
@@ -213,7 +267,10 @@ class ActionReader:
         return self.readings
 
     def _splits(self, kind: str) -> list[Action]:
-        fitting = [ratio for ratio in self._ratios() if ratio.value != 1 and (ratio.value > 1) == (kind == "split")]
+        if kind == "split":
+            fitting = [ratio for ratio in self._ratios() if ratio.value > 1]
+        else:
+            fitting = [ratio for ratio in self._ratios() if ratio.value < 1]
         if not fitting:
             cause = f"the ratio's direction is ambiguous: read as new for old, it is no {kind.replace('_', ' ')}"
             self._text.refuse(cause, self.readings[0].span)
@@ -223,16 +280,18 @@ class ActionReader:
         price = self.amounts.need("subscription", "action.subscription_price", "subscription price")
         missed = self.amounts.take("disadvantage", "action.dividend_disadvantage")
         terms = {"new": ratio.new, "held": ratio.old, "subscription_price": price.amount, "currency": price.currency}
-        return {"type": "rights_issue", **terms, "dividend_disadvantage": missed and self._in(missed, price.currency)}
+        disadvantage = self._in(missed, price.currency) if missed else None
+        return {"type": "rights_issue", **terms, "dividend_disadvantage": disadvantage}
 
     def _special_dividend(self) -> Action:
         special = self.amounts.need("special", "action.amount", "special dividend")
         ordinary = self.amounts.take("ordinary", "action.ordinary_dividend")
         total = self.amounts.take("total", "action, checked against")
-        if total and self._in(total, special.currency) != special.amount + (
-            self._in(ordinary, special.currency) if ordinary else 0
-        ):
-            self._text.refuse("the total disagrees with the dividends that make it up", total.span)
+        if total:
+            stated_total = self._in(total, special.currency)
+            ordinary_amount = self._in(ordinary, special.currency) if ordinary else 0
+            if stated_total != special.amount + ordinary_amount:
+                self._text.refuse("the total disagrees with the dividends that make it up", total.span)
         day = self._heading.fields.get("effective_date")
         if "ordinary_dividend" in self._given:
             ordinary = None
@@ -242,11 +301,11 @@ class ActionReader:
             ordinary = None
             del self._text.evidence["action.ordinary_dividend"]
         action = {"type": "special_dividend", "amount": special.amount, "currency": special.currency}
-        return action | {"ordinary_dividend": ordinary and self._in(ordinary, special.currency)}
+        return action | {"ordinary_dividend": self._in(ordinary, special.currency) if ordinary else None}
 
     def _capital_return(self, consolidation: Action | None) -> list[Action]:
-        role = "special" if "special_dividend" in self.kinds else "capital"
-        role = next((each for each in (role, "capital", "special") if self.amounts.words_after(each)), "cash")
+        roles = ("special", "capital") if "special_dividend" in self.kinds else ("capital", "special")
+        role = next((each for each in roles if self.amounts.words_after(each)), "cash")
         cash = self.amounts.need(role, "action.amount", "amount per share")
         action = {"type": "capital_return", "amount": cash.amount, "currency": cash.currency}
         if consolidation is None:
@@ -256,20 +315,25 @@ class ActionReader:
         return [consolidation | action | {"per": per} for per in said or _PER]
 
     def _takeover(self, ratio: ShareRatio) -> Action:
-        text, cash = self._text, self.amounts.take("cash", "action.cash")
+        text = self._text
+        cash = self.amounts.take("cash", "action.cash")
         start = ratio.span[0]
-        is_given = text.find(r"\b(?:exchange|swap|tender)s? $", (max(start - 12, 0), start))
+        is_handed_in = text.find(r"\b(?:exchange|swap|tender)s? $", (max(start - 12, 0), start))
         is_marked_new = text.words.startswith(" new ", ratio.new_end) and text.find(r"\b(?:each|every)\b", ratio.span)
-        if (self._names_the_company(ratio) and not is_marked_new) or (
-            is_given and not text.find(r"\b(?:each|every|per)\b", ratio.span)
-        ):
+        starts_with_own_shares = self._names_the_company(ratio) and not is_marked_new
+        starts_with_those_handed_in = is_handed_in and not text.find(r"\b(?:each|every|per)\b", ratio.span)
+        if starts_with_own_shares or starts_with_those_handed_in:
             text.refuse("the ratio's direction is ambiguous: either company's shares could come first", ratio.span)
         if cash and text.find(r"\b(?:or|alternative(?:ly)?|instead)\b", text.sentence_at(cash.span)):
             text.refuse("it has a term that an event cannot express: a choice of cash or shares", cash.span)
         action = {"type": "takeover", "bidder_isin": self.other_share("action.bidder_isin"), "new": ratio.new}
         if cash and ratio.old != 1:
             self._text.refuse("it is ambiguous whether the cash is per share or per lot of shares", cash.span)
-        return action | {"held": ratio.old, "cash": cash and cash.amount, "currency": cash and cash.currency}
+        return action | {
+            "held": ratio.old,
+            "cash": cash.amount if cash else None,
+            "currency": cash.currency if cash else None,
+        }
 
     def _spin_offs(self) -> list[Action]:
         text = self._text
@@ -280,7 +344,11 @@ class ActionReader:
             if self._heading.is_web_page and not self._printed.ratios:
                 text.refuse("it does not say by which method", None, f"{self.answer()} action.method=package, or ratio")
             value = self.amounts.take("value", "action.value")
-            action |= {"method": "ratio", "value": value and value.amount, "currency": value and value.currency}
+            action |= {
+                "method": "ratio",
+                "value": value.amount if value else None,
+                "currency": value.currency if value else None,
+            }
             return [action | {"new": ratio.new, "held": ratio.old} for ratio in self._ratios()]
         if self._package is None:
             text.refuse("it names the package method and gives no package")
@@ -293,9 +361,11 @@ class ActionReader:
         if self.readings:
             text.refuse(f"the prose and the package's weight of {weight} disagree", self.readings[0].span)
         text.use(span, "action, ratio of shares")
-        return [action | dict(zip(("new", "held"), weight.as_integer_ratio(), strict=True))]
+        new, held = weight.as_integer_ratio()
+        return [action | {"new": new, "held": held}]
 
     def _in(self, money: Money, currency: str) -> Decimal:
+        """The amount in another currency at a fixed rate, as from pence to pounds."""
         rate = fixed_rate(money.currency, currency)
         if rate is None:
             self._text.refuse("an event cannot express amounts in two currencies", money.span)

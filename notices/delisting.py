@@ -15,7 +15,9 @@ _SOME_STAY = r"\b(?:re-?designat|adjust|remain|continu|stay|while\b|whereas|but\
 
 
 def delisted_products(text: Text, heading: Heading) -> list[str]:
-    products, delisted = heading.fields["products"], set[str]()
+    """The codes of the products that the notice delists, whatever their open interest."""
+    products = heading.fields["products"]
+    delisted = set[str]()
     for found in text.find_all(r"\bde-?list(?:ed|ing|s)?\b", heading.body):
         sentence = text.sentence_at(found)
         # What depends on the open interest is decided by its own topic.
@@ -32,9 +34,12 @@ def delisted_products(text: Text, heading: Heading) -> list[str]:
 
 
 def _is_about_the_share(text: Text, heading: Heading, found: Match) -> bool:
-    start, end = sentence = text.sentence_at(found)
-    codes = (code for code in text.find_all(CODE, sentence) if text.unnamed[code.start()] != "_")
-    if text.find(rf"\bcontracts?\b|{_KIND_WORDS}", sentence) or any(c[0] in heading.fields["products"] for c in codes):
+    sentence = text.sentence_at(found)
+    start, end = sentence
+    if text.find(rf"\bcontracts?\b|{_KIND_WORDS}", sentence):
+        return False
+    codes = [code[0] for code in text.find_all(CODE, sentence) if text.unnamed[code.start()] != "_"]
+    if any(code in heading.fields["products"] for code in codes):
         return False
     is_the_share = "_" in text.unnamed[start:end] or text.find(r"\b(?:shares?|company)\b", sentence)
     goes_on_trading = text.find(r"take-?over|merger|offer", heading.title) or text.find(" from ", (found.end(), end))
@@ -47,7 +52,10 @@ def _codes(text: Text, products: dict[str, str], found: Match, sentence: Span) -
     if text.find(r"\b(?:not|maturit\w+|series|expir\w+|shares? (?:will|shall))\b", (sentence[0], found.end())):
         text.refuse("an event can delist only whole products", sentence)
     codes = {code[0] for code in text.find_all(CODE, sentence)} & products.keys()
-    named = list(text.find_all(_KIND_WORDS, sentence)) or list(text.find_all(_KIND_WORDS, (0, sentence[0])))[-1:]
+    named = list(text.find_all(_KIND_WORDS, sentence))
+    if not named:
+        # The sentence speaks of the kind of contract that was last named before it.
+        named = list(text.find_all(_KIND_WORDS, (0, sentence[0])))[-1:]
     if not codes:
         kinds = {word.lastgroup for word in named}
         codes = {code for code, kind in products.items() if kind in kinds}

@@ -18,7 +18,10 @@ _NOT_A_MARKET = rf"{DATE}|(?:the |its )?(?:last|day|business|trading|relevant|re
 
 
 def read_extras(text: Text, heading: Heading) -> None:
-    draft, body, fields = text.draft, heading.body, dict[str, Any]()
+    """Adds the price's market, package name, index, conditions, fee waiver and delistings to the draft."""
+    draft = text.draft
+    body = heading.body
+    fields: dict[str, Any] = {}
     with draft.asking("--set price_market=MIC", "price_market"):
         fields["price_market"] = _price_market(text, heading)
     if name := text.find(r"referred to (?:by \w+ )?as (?:the )?[\"“']?(.{1,100}? package)", body):
@@ -36,7 +39,10 @@ def read_extras(text: Text, heading: Heading) -> None:
 
 
 def _price_market(text: Text, heading: Heading) -> str | None:
-    """The first official close that the notice speaks of is the company's own."""
+    """The market whose close is the cum price, if the notice names one.
+
+    The first official close that the notice speaks of is the company's own.
+    """
     for price in text.find_all(r"closing (?:auction )?price|official close\b", heading.body):
         rest = price.end(), min(price.end() + 150, text.sentence_at(price)[1])
         for found in text.find_all(rf"(?:\b(?:on|at|in) (?!{_NOT_A_MARKET})(?:the )?|\()(?=(.{{2,45}}))", rest):
@@ -57,8 +63,11 @@ def _conditions(text: Text, heading: Heading) -> str | None:
     for found in text.find_all(_CONDITION, heading.body):
         start, end = text.sentence_at(found)
         start = max(start, heading.body[0]) if found[0].startswith("only") else found.start()
-        if text.words[found.end() :][:1] == ":" and (stop := text.find(r"\.(?: |$)", (end, heading.body[1]))):
-            end = stop.end()
+        if text.following(found.end(), 1) == ":":
+            # A list of conditions follows, and runs to the next full stop.
+            stop = text.find(r"\.(?: |$)", (end, heading.body[1]))
+            if stop:
+                end = stop.end()
         words = re.sub(r" ?\bAdjustments?: $", "", text.words[start:end]).strip()
         conditions.append(words[0].upper() + words[1:])
         text.use(found.span(), "conditions")

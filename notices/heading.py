@@ -11,7 +11,8 @@ from .phrases import CODE, DATE, ISIN, NOTICE_NUMBER, TBA, date_in
 from .products import eurex_products, euronext_products
 from .text import Match, Span, Text
 
-ASK_DATE, ASK_ISIN = "--set effective_date=YYYY-MM-DD", "--set isin=ISIN"
+ASK_DATE = "--set effective_date=YYYY-MM-DD"
+ASK_ISIN = "--set isin=ISIN"
 ASK_PRODUCTS = "--set products=CODE:option,CODE:future,CODE:dividend_future"
 _EURONEXT_MARKETS = {"amsterdam": "XEUE", "paris": "XMON", "brussels": "XBRD"}
 _EURONEXT_LABELS = (
@@ -27,6 +28,8 @@ _ISIN_COLUMNS = ("underlying_old", "underlying_new", "product_old", "product_new
 
 @dataclass
 class Heading:
+    """What a notice's heading gives, and where its title and its prose stand."""
+
     fields: dict[str, Any]
     """The event's fields so far."""
     title: Span
@@ -46,7 +49,7 @@ class Heading:
 
 
 def layout_of(text: Text) -> Callable[[Text], Heading] | None:
-    """None if the text has neither exchange's heading."""
+    """The function that reads this text's heading, Eurex's or Euronext's. None if it has neither."""
     has_labels = text.find(r"Effective Date ?:|\bCompany\b.{0,150}\bISIN\b")
     if has_labels and re.search(r"corporate actions? information", text.with_furniture[:600], re.IGNORECASE):
         return _eurex
@@ -55,13 +58,15 @@ def layout_of(text: Text) -> Callable[[Text], Heading] | None:
 
 
 def _dates(text: Text, fields: dict[str, Any]) -> date | None:
+    """Puts the effective date in `fields`, and returns the issue date."""
     labels = list(text.find_all(r"Issue Date ?:"))
     if len(labels) > 1 and len({text.words[label.end() : label.end() + 60] for label in labels}) > 1:
         text.refuse("the file holds more than one notice", labels[1], "give each notice a file of its own")
     with text.draft.asking(ASK_DATE, "effective_date"):
         issued, effective = _date_values(text, bool(labels))
         text.use(effective.span(1) if effective[1] else effective.span(), "effective_date")
-        day, issue_day = date_in(text, effective) if effective[1] else None, issued and date_in(text, issued)
+        day = date_in(text, effective) if effective[1] else None
+        issue_day = date_in(text, issued) if issued else None
         if day and issue_day and day < issue_day:
             text.doubt(f"this effective date is before the issue date, {issue_day}", effective.span(1))
         fields["effective_date"] = day
@@ -70,16 +75,25 @@ def _dates(text: Text, fields: dict[str, Any]) -> date | None:
 
 
 def _date_values(text: Text, has_issue_date: bool) -> tuple[Match | None, Match]:
-    """A PDF can give a column of labels before its values, or after them. So each label must have a value."""
+    """Finds the issue date and the effective date.
+
+    A PDF can give a column of labels before its values, or after them. So each label must have a value.
+    """
     value = rf" ?(?:\w+day,? )?(?:({DATE})|{TBA})"
     if stacked := text.find(r"(Issue|Effective) Date ?: ?(?!\1)(?:Issue|Effective) Date ?:"):
         pattern = re.compile(value, re.IGNORECASE)
         first = pattern.match(text.words, stacked.end())
         second = first and pattern.match(text.words, first.end())
         if first and second:
-            issued, effective = (first, second) if stacked[1].lower() == "issue" else (second, first)
-            return issued if issued[1] else None, effective
-    own_issued, own_effective = text.find(rf"Issue Date ?: ?({DATE})"), text.find(f"Effective Date ?:{value}")
+            if stacked[1].lower() == "issue":
+                issued = first
+                effective = second
+            else:
+                issued = second
+                effective = first
+            return (issued if issued[1] else None), effective
+    own_issued = text.find(rf"Issue Date ?: ?({DATE})")
+    own_effective = text.find(f"Effective Date ?:{value}")
     if own_effective is None:
         text.refuse("it gives no readable Effective Date")
     if stacked or (has_issue_date and not own_issued):
@@ -87,14 +101,23 @@ def _date_values(text: Text, has_issue_date: bool) -> tuple[Match | None, Match]
     return own_issued, own_effective
 
 
-def _euronext(text: Text) -> Heading:
+def _euronext_sections(text: Text) -> dict[str, Span]:
+    """What follows each label, by the label's first word in the singular: "contract", "corporate" and so on."""
     labels = list(text.find_all(_EURONEXT_LABELS))
+    ends = [*(label.start() for label in labels[1:]), len(text.words)]
     sections: dict[str, Span] = {}
-    for label, end in zip(labels, [*(label.start() for label in labels[1:]), len(text.words)], strict=True):
-        sections.setdefault(label[1].lower().split()[0].removesuffix("s"), (label.end(), end))
+    for label, end in zip(labels, ends, strict=True):
+        name = label[1].lower().split()[0].removesuffix("s")
+        sections.setdefault(name, (label.end(), end))
     for name in ("contract", "company", "isin", "corporate", "adjustment"):
         if name not in sections:
-            text.refuse(f'it has no "{name.replace("corporate", "corporate action").capitalize()}" section')
+            title = "Corporate action" if name == "corporate" else name.capitalize()
+            text.refuse(f'it has no "{title}" section')
+    return sections
+
+
+def _euronext(text: Text) -> Heading:
+    sections = _euronext_sections(text)
     top = 0, sections["contract"][0]
     number = text.need(rf"\bNo\.? ?:? ?({NOTICE_NUMBER})", "notice number", top)
     venue = None
@@ -103,12 +126,12 @@ def _euronext(text: Text) -> Heading:
     company = text.words[slice(*sections["company"])].strip()
     fields = text.draft.fields
     fields |= {"event_id": number[1], "venue": venue, "company": company}
-    for name, span in (("event_id", number.span()), ("company", sections["company"])):
-        text.use(span, name)
-    body = min(sections["adjustment"][0], sections.get("detail", sections["adjustment"])[0]), len(text.words)
-    heading = Heading(
-        fields, sections["corporate"], body, _dates(text, fields), names=[company], closing=_EURONEXT_CLOSING
-    )
+    text.use(number.span(), "event_id")
+    text.use(sections["company"], "company")
+    body_start = min(sections[name][0] for name in ("adjustment", "detail") if name in sections)
+    body = body_start, len(text.words)
+    issued = _dates(text, fields)
+    heading = Heading(fields, sections["corporate"], body, issued, names=[company], closing=_EURONEXT_CLOSING)
     with text.draft.asking(ASK_PRODUCTS, "products"):
         fields["products"] = euronext_products(text, sections["contract"])
     with text.draft.asking(ASK_ISIN, "isin"):
@@ -129,7 +152,10 @@ def _euronext_market(text: Text, top: Span) -> str:
 
 
 def _earlier_notices(text: Text, span: Span) -> list[str]:
-    """Superseding a notice on another event would take that event back, so a number must stand with no comment."""
+    """The numbers of the notices that this one supersedes.
+
+    Superseding a notice on another event would take that event back, so a number must stand with no comment.
+    """
     numbers = list(text.find_all(NOTICE_NUMBER, span))
     for number in numbers:
         start, end = text.sentence_at(number)
@@ -141,12 +167,14 @@ def _earlier_notices(text: Text, span: Span) -> list[str]:
 
 
 def _euronext_shares(text: Text, span: Span, heading: Heading) -> None:
-    ours, *others = shares = listed_shares(text, span, heading.fields["company"])
+    shares = listed_shares(text, span, heading.fields["company"])
+    ours, *others = shares
     heading.names += [share.name for share in shares if share.name]
     heading.fields["isin"] = text.words[slice(*ours.isin)]
     text.use(ours.isin, "isin")
     for other in others:
-        heading.other_isin, heading.replaces_isin = other.isin, ours.is_old or other.is_new
+        heading.other_isin = other.isin
+        heading.replaces_isin = ours.is_old or other.is_new
 
 
 def _eurex(text: Text) -> Heading:
@@ -161,9 +189,13 @@ def _eurex(text: Text) -> Heading:
     fields["isin"] = top[3]
     text.use(top.span(3), "isin")
     named = top[2].strip(" :")
-    company = None if named else text.need(r"The company (.{1,100}?),? (?:has|have|will|announced)\b", "company name")
-    fields["company"] = company[1] if company else named
-    text.use(company.span(1) if company else top.span(2), "company")
+    if named:
+        fields["company"] = named
+        text.use(top.span(2), "company")
+    else:
+        in_prose = text.need(r"The company (.{1,100}?),? (?:has|have|will|announced)\b", "company name")
+        fields["company"] = in_prose[1]
+        text.use(in_prose.span(1), "company")
     table_end = top.end()
     with text.draft.asking(ASK_PRODUCTS, "products"):
         fields["products"], table_end = eurex_products(text, top.end(), fields["company"])
@@ -173,42 +205,59 @@ def _eurex(text: Text) -> Heading:
 
 
 def isin_rows(text: Text, span: Span) -> list[Match]:
-    """A product's code, perhaps its new code, and four ISINs in the order of the table's headings."""
-    of, age = r"(?P<of>underlying|product)(?:\W{0,3}ISIN| instrument)?", r"(?P<age>old|new)"
-    orders = (
-        tuple(dict.fromkeys(f"{found['of']}_{found['age']}".lower() for found in text.find_all(heading, span)))
-        for heading in (rf"\b{of}\W{{1,3}}{age}\b", rf"(?<![\w/]){age} {of}")
-    )
-    order = next((each for each in orders if len(each) == len(_ISIN_COLUMNS)), _ISIN_COLUMNS)
-    isins = " ".join(f"(?P<{name}>{ISIN})" for name in order)
+    """The rows of Eurex's table of ISINs.
+
+    A product's code, perhaps its new code, and four ISINs in the order of the table's headings.
+    """
+    isins = " ".join(f"(?P<{name}>{ISIN})" for name in _isin_columns(text, span))
     return list(text.find_all(rf"({CODE})(?: ?/ ?({CODE}))? {isins}", span))
 
 
+def _isin_columns(text: Text, span: Span) -> tuple[str, ...]:
+    """The four columns in the order of their headings, which read "Product ISIN old" or "Old product ISIN"."""
+    of = r"(?P<of>underlying|product)(?:\W{0,3}ISIN| instrument)?"
+    age = r"(?P<age>old|new)"
+    for pattern in (rf"\b{of}\W{{1,3}}{age}\b", rf"(?<![\w/]){age} {of}"):
+        names = [f"{found['of']}_{found['age']}".lower() for found in text.find_all(pattern, span)]
+        order = tuple(dict.fromkeys(names))
+        if len(order) == len(_ISIN_COLUMNS):
+            return order
+    return _ISIN_COLUMNS
+
+
 def is_on_dividends(row: Match) -> bool:
-    """A dividend future's underlying is an index of the share's dividends, with an ISIN of its own."""
+    """Whether the row is a dividend future's.
+
+    A dividend future's underlying is an index of the share's dividends, with an ISIN of its own.
+    """
     return row["underlying_old"].startswith("XC")
 
 
 def read_isin_table(text: Text, heading: Heading) -> None:
-    fields, known = heading.fields, text.draft.given | heading.fields
+    """Takes each product's ISINs and new code, and the share's new ISIN, from Eurex's table."""
+    fields = heading.fields
+    known = text.draft.given | heading.fields
     for row in isin_rows(text, heading.body):
-        is_left_out = any(warning.startswith(f"{row[1]} ") for warning in text.draft.warnings)
-        is_on_another = row["underlying_old"] != known.get("isin", row["underlying_old"])
+        code = row[1]
+        new_code = row[2]
+        is_left_out = any(warning.startswith(f"{code} ") for warning in text.draft.warnings)
+        is_on_another = "isin" in known and row["underlying_old"] != known["isin"]
         is_on_an_index = is_on_another and is_on_dividends(row)
-        if (is_on_another and not is_on_an_index) or not (is_left_out or row[1] in known.get("products", [row[1]])):
+        is_unlisted = not is_left_out and "products" in known and code not in known["products"]
+        if (is_on_another and not is_on_an_index) or is_unlisted:
             text.doubt("the table of ISINs disagrees with the share or the products", row)
             if not (is_on_another or is_left_out):
-                text.draft.warnings.append(f"{row[1]} is in the table and not among the products; adjust it by hand")
+                text.draft.warnings.append(f"{code} is in the table and not among the products; adjust it by hand")
             is_left_out = True
         if is_left_out:
             text.use(row.span())
             continue
         if not is_on_an_index:
             _read_the_shares_new_isin(text, heading, row)
-        if row[2] and row[2] != row[1]:
-            fields.setdefault("rename", {})[row[1]] = row[2]
+        if new_code and new_code != code:
+            fields.setdefault("rename", {})[code] = new_code
             text.use(row.span(), "rename")
-        fields.setdefault("product_isins", {})[row[1]] = {"old": row["product_old"], "new": row["product_new"]}
+        fields.setdefault("product_isins", {})[code] = {"old": row["product_old"], "new": row["product_new"]}
         text.use(row.span(), "product_isins")
 
 
@@ -216,4 +265,5 @@ def _read_the_shares_new_isin(text: Text, heading: Heading, row: Match) -> None:
     if heading.other_isin and text.words[slice(*heading.other_isin)] != row["underlying_new"]:
         text.refuse("the table gives the share two different new ISINs", row)
     if row["underlying_new"] != row["underlying_old"]:
-        heading.other_isin, heading.replaces_isin = heading.other_isin or row.span("underlying_new"), True
+        heading.other_isin = heading.other_isin or row.span("underlying_new")
+        heading.replaces_isin = True

@@ -10,10 +10,22 @@ _MARKS = {"old", "new", "current", "isin", "code"}
 
 
 class Share(NamedTuple):
+    """A listed share: where its ISIN stands, its name, and whether it is marked as old or new."""
+
     isin: Span
     name: str
     is_old: bool
     is_new: bool
+
+
+class _Claim(NamedTuple):
+    """The signs that a share is the company's own, strongest first. Of two claims, the higher wins."""
+
+    age: int
+    """1 if it is marked as the old one, and -1 if as the new one."""
+    has_its_name: bool
+    has_part_of_its_name: bool
+    has_no_name: bool
 
 
 def listed_shares(text: Text, span: Span, company: str) -> list[Share]:
@@ -23,14 +35,16 @@ def listed_shares(text: Text, span: Span, company: str) -> list[Share]:
         text.refuse("it gives no ISIN", span)
     if len(found) > 2:
         text.refuse("it names more than two shares, which an event cannot express", found[2])
-    edges = [span[0], *(edge for each in found for edge in each.span()), span[1]]
-    between = [text.words[start:end].strip(" ,;:(/)-") for start, end in zip(edges[::2], edges[1::2], strict=True)]
+    starts = [span[0], *(each.end() for each in found)]
+    ends = [*(each.start() for each in found), span[1]]
+    between = [text.words[start:end].strip(" ,;:(/)-") for start, end in zip(starts, ends, strict=True)]
     # Names stand either before their ISINs or after them.
     labels = between[1:] if between[-1] and not between[0] else between[:-1]
     shares = [_share(each.span(1), label, each[2] or "") for each, label in zip(found, labels, strict=True)]
     if len(shares) == 1:
         return shares
-    first, second = (_claim(share, company) for share in shares)
+    first = _claim(shares[0], company)
+    second = _claim(shares[1], company)
     if first == second and any(share.name for share in shares) and not any(first):
         text.refuse("it is unclear which of the two ISINs is the company's share", span)
     return shares if first >= second else shares[::-1]
@@ -43,7 +57,12 @@ def _share(isin: Span, label: str, mark: str) -> Share:
     return Share(isin, label[-100:] if is_name else "", bool(marks & {"old", "current"}), "new" in marks)
 
 
-def _claim(share: Share, company: str) -> tuple[int, bool, bool, bool]:
-    """The higher of two is the company's own."""
-    words, ours = name_words(share.name), name_words(company)
-    return share.is_old - share.is_new, words == ours, bool(words) and words <= ours, not words
+def _claim(share: Share, company: str) -> _Claim:
+    words = name_words(share.name)
+    ours = name_words(company)
+    return _Claim(
+        age=share.is_old - share.is_new,
+        has_its_name=words == ours,
+        has_part_of_its_name=bool(words) and words <= ours,
+        has_no_name=not words,
+    )

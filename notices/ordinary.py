@@ -19,7 +19,7 @@ _ALONG_WITH = r"\b(?:in addition|additionally|also|together|along|total|at the s
 
 
 def check_none_goes_ex_together(text: Text, body: Span, printed: Printed) -> None:
-    """For a notice that gives no ordinary dividend's amount."""
+    """Refuses a notice that hints at an ordinary dividend on the same day, and gives no amount for it."""
     has_formula = any(formula.constant is None for formula in printed.ratios)
     for found in text.find_all(r"\bthe (?:ordinary|regular) (?:cash )?dividend\b", body):
         sentence = text.sentence_at(found)
@@ -29,13 +29,18 @@ def check_none_goes_ex_together(text: Text, body: Span, printed: Printed) -> Non
 
 
 def goes_ex_together(text: Text, ordinary: Money, special: Money, day: date | None, printed: Printed) -> bool:
-    """If the prose says yes and the printed formula no, that is for the check of the formula to refuse."""
-    sentence, is_deducted = text.sentence_at(ordinary.span), printed.mentions("ordinary", ordinary.amount)
+    """Whether the ordinary dividend goes ex on the special dividend's day.
+
+    If the prose says yes and the printed formula no, that is for the check of the formula to refuse.
+    """
+    sentence = text.sentence_at(ordinary.span)
+    is_deducted = printed.mentions("ordinary", ordinary.amount)
     rest = ordinary.span[1], sentence[1]
     dated = text.find(rf"\b(?:ex\b|detached).{{0,30}}?({DATE})", rest)
     # A dividend is paid after it goes ex, so only an early payment says anything of that day.
     paid = text.find(rf"\b(?:paid|payable).{{0,30}}?({DATE})", rest)
-    dated = dated or (paid if paid and day and date_in(text, paid) < day else None)
+    if not dated and paid and day and date_in(text, paid) < day:
+        dated = paid
     if (dated and date_in(text, dated) == day) or text.find(_SAME_DAY, sentence):
         return True
     if dated or text.find(_ANOTHER_DAY, sentence):

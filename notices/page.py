@@ -13,6 +13,8 @@ _TITLE = r"(?:XEUR ?: ?)?(?:Adjustment Results? ?: ?)?[^:]{2,100}:.{3,150}"
 
 
 class Page(NamedTuple):
+    """A web page in its parts."""
+
     dated: Line | None
     """When the page was posted, which may or may not be the effective date."""
     title: Line | None
@@ -27,11 +29,21 @@ def _is(pattern: str, line: Line) -> bool:
 
 
 def parted(lines: list[Line]) -> Page:
-    body = [line for line in takewhile(lambda line: not _is(_PAGE["footer"], line), lines) if line.text.strip()]
+    """Splits a page's lines into its date, title, prose and result."""
+    above_the_footer = takewhile(lambda line: not _is(_PAGE["footer"], line), lines)
+    body = [line for line in above_the_footer if line.text.strip()]
     top = list(takewhile(lambda line: _is(f"{_PAGE['menu']}|{DATE}|{TBA}", line), body))
-    body, title = body[len(top) :], None
-    is_sentence = body and re.search(r"\b(?:has|have|will|is|are)\b", body[0].text)
-    if body and not is_sentence and not _is(_STARTS_A_RESULT, body[0]) and (top or _is(_TITLE, body[0])):
-        title, *body = body
+    dated = next((line for line in top if _is(DATE, line)), None)
+    body = body[len(top) :]
+    title = None
+    if body and _is_a_title(body[0], is_below_a_menu=bool(top)):
+        title = body.pop(0)
     prose = list(takewhile(lambda line: not _is(_STARTS_A_RESULT, line), body))
-    return Page(next((line for line in top if _is(DATE, line)), None), title, prose, body[len(prose) :], lines)
+    return Page(dated, title, prose, result=body[len(prose) :], lines=lines)
+
+
+def _is_a_title(line: Line, is_below_a_menu: bool) -> bool:
+    is_sentence = re.search(r"\b(?:has|have|will|is|are)\b", line.text)
+    if is_sentence or _is(_STARTS_A_RESULT, line):
+        return False
+    return is_below_a_menu or _is(_TITLE, line)

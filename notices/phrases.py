@@ -25,8 +25,8 @@ NOTICE_NUMBER = r"(?-i:\bCA[0-9][A-Z0-9/]{4,18}\b)"
 _UNITS = ["one", "two", "three", "four", "five", "six", "seven", "eight", "nine"]
 _TEENS = ["ten", "eleven", "twelve", "thirteen", "fourteen", "fifteen", "sixteen", "seventeen", "eighteen", "nineteen"]
 _TENS = ["twenty", "thirty", "forty", "fifty", "sixty", "seventy", "eighty", "ninety"]
-_WORDS = dict(zip([*_UNITS, *_TEENS, *_TENS], [*range(1, 20), *range(20, 100, 10)], strict=True))
-_WORD = "(?:" + "|".join([*_WORDS, "hundred", "thousand"]) + r")\b"
+_VALUE_OF_WORD = dict(zip([*_UNITS, *_TEENS, *_TENS], [*range(1, 20), *range(20, 100, 10)], strict=True))
+_WORD = "(?:" + "|".join([*_VALUE_OF_WORD, "hundred", "thousand"]) + r")\b"
 DIGITS = r"\d{1,12}(?:[.,']\d{1,10}){0,4}"
 COUNT = rf"(?<![\w.,])(?:{DIGITS}|{_WORD}(?:(?:[ -]|(?<=hundred) and ){_WORD}){{0,4}}(?: \(\d+\))?)"
 
@@ -50,6 +50,7 @@ MONEY = (
 
 
 def expanded(wording: str) -> str:
+    """Replaces a wording's placeholders, such as `<DATE>`, by their patterns."""
     known = {"DATE": DATE, "MONTH": MONTH, "DIGITS": DIGITS, "COUNT": COUNT, "MONEY": MONEY}
     return re.sub("<([A-Z]+)>", lambda found: known[found[1]], wording)
 
@@ -63,6 +64,8 @@ _NO_PART_OF_A_NAME = {"ag", "se", "sa", "nv", "bv", "plc", "ltd", "inc", "spa", 
 
 
 class Money(NamedTuple):
+    """An amount with its currency, and where the notice states it."""
+
     amount: Decimal
     currency: str
     span: Span
@@ -73,29 +76,42 @@ def name_words(name: str) -> set[str]:
     return set(re.findall(r"\w+", name.lower().replace(".", ""))) - _NO_PART_OF_A_NAME
 
 
+def is_british(isin: str) -> bool:
+    """Whether a share is from the United Kingdom or Jersey, whose strikes are written in pence."""
+    return isin.startswith(("GB", "JE"))
+
+
 def month_number(name: str) -> int:
+    """The number of a month, from its English name or the first three letters of that."""
     return [month[:3] for month in _MONTHS].index(name[:3].lower()) + 1
 
 
 def date_in(text: Text, found: Match, group: int | str = 1) -> date:
+    """Reads the date that `DATE` has matched, and refuses one that is ambiguous."""
     numbers = [int(number) for number in re.findall(r"\d+", found[group])]
     if name := re.search(MONTH, found[group], re.IGNORECASE):
         numbers.insert(1, month_number(name[0]))
-    if "/" in found[group] and numbers[0] <= 12 and numbers[0] != numbers[1]:
+    if "/" in found[group] and numbers[0] <= len(_MONTHS) and numbers[0] != numbers[1]:
         text.refuse("the date is ambiguous: its day or its month could come first", found.span(group))
+    starts_with_the_year = numbers[0] > 999
     try:
-        return date(*(numbers if numbers[0] > 999 else reversed(numbers)))
+        return date(*(numbers if starts_with_the_year else reversed(numbers)))
     except ValueError:
         text.refuse("this is not a day in the calendar", found.span(group))
 
 
 def number_in(text: Text, found: Match, group: int | str = 0, *, is_amount: bool = False) -> Decimal:
-    """Notices are in English, so a lone point is a decimal point. A lone comma before three digits could be either,
-    except in whole thousands of shares."""
-    words, span = found[group].lower(), found.span(group)
+    """Reads a number in digits or in words, and refuses one that is ambiguous.
+
+    Notices are in English, so a lone point is a decimal point. A lone comma before three digits could be either, except
+    in whole thousands of shares.
+    """
+    words = found[group].lower()
+    span = found.span(group)
     if not words[0].isdigit():
         total = _spelled_out(words)
-        if (digits := re.search(r"\d+", words)) and int(digits[0]) != total:
+        digits = re.search(r"\d+", words)
+        if digits and int(digits[0]) != total:
             text.refuse("the number in words and in digits disagree", span)
         return Decimal(total)
     either_way = re.fullmatch(r"[1-9]\d{0,2}([.,])\d{3}", words)
@@ -109,20 +125,27 @@ def number_in(text: Text, found: Match, group: int | str = 0, *, is_amount: bool
 
 
 def _spelled_out(words: str) -> int:
-    total = part = 0
+    thousands = 0
+    rest = 0
     for word in re.findall("[a-z]+", words):
         if word == "thousand":
-            total, part = total + (part or 1) * 1000, 0
+            thousands += max(rest, 1) * 1000
+            rest = 0
+        elif word == "hundred":
+            rest = max(rest, 1) * 100
         else:
-            part = (part or 1) * 100 if word == "hundred" else part + _WORDS.get(word, 0)
-    return total + part
+            rest += _VALUE_OF_WORD.get(word, 0)
+    return thousands + rest
 
 
 def money_in(text: Text, found: Match) -> Money:
+    """Reads the amount that `MONEY` has matched, and refuses one that is ambiguous."""
     unit = found["before"] or found["after"]
     amount = number_in(text, found, "first" if found["first"] else "second", is_amount=True)
     singular = unit.lower().removesuffix("s")
-    currency = "GBX" if unit == "GBp" else _SIGNS.get(singular) or _NAMES.get(singular) or unit
-    if re.match(r" (?:cents?|pence|\d{3}[.,]\d)", text.words[found.end() : found.end() + 7]):
+    currency = _SIGNS.get(singular) or _NAMES.get(singular) or unit
+    if unit == "GBp":
+        currency = "GBX"
+    if re.match(r" (?:cents?|pence|\d{3}[.,]\d)", text.following(found.end(), 7)):
         text.refuse("the amount is ambiguous", (found.start(), found.end() + 6))
     return Money(amount.scaleb(-2) if "cent" in singular else amount, currency, found.span())

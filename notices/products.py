@@ -2,18 +2,27 @@
 
 import re
 from collections.abc import Mapping
+from typing import NamedTuple
 
 from .phrases import CODE, TBA, patterns
 from .text import Match, Span, Text
 
-_EURONEXT, _EUREX = patterns("euronext_products"), patterns("eurex_products")
+_EURONEXT = patterns("euronext_products")
+_EUREX = patterns("eurex_products")
 _REMARK = r" \((?:(?:cash|physical\w*|settle\w+|deliver\w+|american|european|style|weekly|daily)[ -]?)+\)"
 _NONE = r"[ :]*(?:n/a|none|not applicable)\b"
 _UNKNOWN_KIND = "it lists a kind of contract that an event cannot express"
 _EUREX_TABLE_SIZE = 1200
 
 
+class _Row(NamedTuple):
+    found: Match
+    """The row's label, and then its codes as group 1."""
+    kind: str
+
+
 def euronext_products(text: Text, span: Span) -> dict[str, str]:
+    """Each product's kind by its code, from a Euronext notice's "Contracts" section."""
     products = _products(text, _rows(text, span, _EURONEXT, ""))
     for word in text.find_all(r"\w+", span):
         if not text.is_used(word.span()):
@@ -22,17 +31,21 @@ def euronext_products(text: Text, span: Span) -> dict[str, str]:
 
 
 def eurex_products(text: Text, start: int, company: str) -> tuple[dict[str, str], int]:
-    """Also gives the table's end. Nothing marks it, and the prose may begin with capitals that look like codes."""
+    """Each product's kind by its code, from a Eurex notice's table.
+
+    Also gives the table's end. Nothing marks it, and the prose may begin with capitals that look like codes.
+    """
     span = start, start + _EUREX_TABLE_SIZE
     rows = _rows(text, span, _EUREX, company)
     if rows:
         last, kind = rows[-1]
-        rows[-1] = last.re.match(text.words, last.start(), _before_the_prose(text, last, company)) or last, kind
+        shortened = last.re.match(text.words, last.start(), _before_the_prose(text, last, company))
+        rows[-1] = _Row(shortened or last, kind)
     products = _products(text, rows)
     if not products:
         text.refuse("it lists no options or futures")
-    end = rows[-1][0].end()
-    for code in text.find_all(CODE, (rows[0][0].start(), end + 200)):
+    end = rows[-1].found.end()
+    for code in text.find_all(CODE, (rows[0].found.start(), end + 200)):
         line = text.line_at(code.start())
         is_a_row = text.find(r"\b(?:options?|futures?)\b", (line[0], code.start())) and not _is_prose(text, line)
         if not text.is_used(code.span()) and (is_a_row or code.end() <= end):
@@ -40,7 +53,7 @@ def eurex_products(text: Text, start: int, company: str) -> tuple[dict[str, str]
     return products, end
 
 
-def _rows(text: Text, span: Span, kinds: Mapping[str, str], company: str) -> list[tuple[Match, str]]:
+def _rows(text: Text, span: Span, kinds: Mapping[str, str], company: str) -> list[_Row]:
     no_name = f"(?!{re.escape(company)})" if " " in company else ""
     codes = rf"(?:{_REMARK})?(?:{_NONE})?((?:[ ,;:/&]*(?:and )?{no_name}{CODE}(?:{_REMARK})?)*)"
     rows = []
@@ -48,12 +61,15 @@ def _rows(text: Text, span: Span, kinds: Mapping[str, str], company: str) -> lis
         for row in text.find_all(rf"\b(?:{label}){codes}", span):
             if not text.is_used((row.start(), row.start(1))):
                 text.use((row.start(), row.start(1)))
-                rows.append((row, kind))
-    return sorted(rows, key=lambda pair: pair[0].start())
+                rows.append(_Row(row, kind))
+    return sorted(rows, key=lambda row: row.found.start())
 
 
 def _before_the_prose(text: Text, row: Match, company: str) -> int:
-    """Capitals that start a line and run on into other words, as in "RWE AG has", are no codes."""
+    """Where the table's last row ends.
+
+    Capitals that start a line and run on into other words, as in "RWE AG has", are no codes.
+    """
     line = text.line_at(row.end() - 1)
     goes_on = text.words[row.end() : line[1]].strip()
     is_a_name = goes_on and not goes_on.startswith(("The ", "A ", "An ", company))
@@ -64,10 +80,20 @@ def _is_prose(text: Text, line: Span) -> bool:
     return bool(text.find(r"\b(?:will|shall|has|have|is|are)\b|\.", line))
 
 
-def _products(text: Text, rows: list[tuple[Match, str]]) -> dict[str, str]:
-    filled = [row for row, _ in rows if row[1]]
-    if len(rows) > 1 and filled == [last := rows[-1][0]] and text.line_at(last.start(1) - 1)[1] < last.end():
-        text.refuse("the table of contracts seems to have been copied column by column", last)
+def _check_copied_by_row(text: Text, rows: list[_Row]) -> None:
+    """Refuses a table copied by column, in which all the labels come first and the codes stand below the last."""
+    if len(rows) < 2:
+        return
+    last = rows[-1].found
+    with_codes = [row.found for row in rows if row.found[1]]
+    if with_codes == [last]:
+        _, end_of_label_line = text.line_at(last.start(1) - 1)
+        if end_of_label_line < last.end():
+            text.refuse("the table of contracts seems to have been copied column by column", last)
+
+
+def _products(text: Text, rows: list[_Row]) -> dict[str, str]:
+    _check_copied_by_row(text, rows)
     products: dict[str, str] = {}
     for row, kind in rows:
         for code in text.find_all(CODE, row.span(1)):

@@ -22,22 +22,32 @@ from .result_post import ResultPost
 from .source import Line
 
 _MATCHED_ON = tuple(name for name in PublishedRow.model_fields if name not in FIGURES)
+_LOT_TOLERANCE = Fraction(2, 10_000)
+_ROUNDING_TOLERANCE = Fraction(51, 100)
+"""In units of a figure's last digit: just over a half."""
+_RATIO_PLACES = 8
+_STRIKE_PLACES = 10
+_PRICE_PLACES = 3
 
 
 def ratio_from_terms(event: Event, post: ResultPost) -> Decimal | None:
+    """Our own ratio, from the event's terms and the post's close. None if they give none."""
     rules = Rulebook.standard().rules(event.venue, event.effective_date or date.max)
     close = Price(Fraction(post.close), post.currency) if post.close and post.currency else None
+    if rules is None:
+        return None
     with suppress(Implausible, MissingClose, MissingTerms):
-        exact = rules and computed_ratio(event, close, rules).value
-        return rounded(exact, rules.ratio_decimals) if rules and exact else None
+        exact = computed_ratio(event, close, rules).value
+        return rounded(exact, rules.ratio_decimals) if exact else None
     return None
 
 
 def with_figures(event: Event, post: ResultPost, draft: Draft) -> dict[str, Any]:
     """The event's `ratio` and `published` from now on. A result can come in parts, so earlier rows stay."""
     ours = ratio_from_terms(event, post)
-    ratio, line = post.ratio or event.ratio, post.lines.get("ratio")
-    if line and ours and post.ratio and abs(ours - post.ratio) > _unit(post.ratio, 8):
+    ratio = post.ratio or event.ratio
+    line = post.lines.get("ratio")
+    if line and ours and post.ratio and abs(ours - post.ratio) > _unit(post.ratio, _RATIO_PLACES):
         cause = f"the R-factor disagrees with the event's terms, which give {plain(ours)}; is this its result?"
         draft.doubt(cause, line)
     earlier = event.published
@@ -45,21 +55,21 @@ def with_figures(event: Event, post: ResultPost, draft: Draft) -> dict[str, Any]
         draft.warnings.append("the ratio has changed, so the figures published before are dropped")
         earlier = ()
     stated = list(for_products(post, event.products, draft))
-    checker, rows = (
-        _Checker(ratio or ours, post, draft, [*(dict(row) for row in earlier), *(s.values for s in stated)]),
-        {},
-    )
-    for row in earlier:
-        rows[_identity(row)] = row
-    fresh: dict[object, PublishedRow] = {}
+    all_values = [dict(row) for row in earlier] + [row.values for row in stated]
+    checker = _Checker(ratio or ours, post, draft, all_values)
+    rows = {_identity(row): row for row in earlier}
+    fresh: dict[tuple[object, ...], PublishedRow] = {}
     for each in stated:
         try:
-            new = (values := checker.checked(each)) and PublishedRow(**values)
+            values = checker.checked(each)
+            if not values:
+                continue
+            new = PublishedRow(**values)
         except ValidationError as error:
-            draft.ask(describe(error), "correct the line", [Line(each.place, each.text)])
+            draft.ask(describe(error), "correct the line", [_line_of(each)])
             continue
-        if new and fresh.setdefault(_identity(new), new) != new:
-            draft.ask("it gives one series two different figures", "correct one of them", [Line(each.place, each.text)])
+        if fresh.setdefault(_identity(new), new) != new:
+            draft.ask("it gives one series two different figures", "correct one of them", [_line_of(each)])
     if checker.left_out:
         places = ", ".join(dict.fromkeys(checker.left_out))
         draft.warnings.append(
@@ -69,43 +79,74 @@ def with_figures(event: Event, post: ResultPost, draft: Draft) -> dict[str, Any]
 
 
 def for_products(post: ResultPost, products: Mapping[str, str], draft: Draft | None = None) -> Iterator[StatedFigures]:
-    """A row that names no product is for all of its kind. A row that names another product is doubted."""
+    """The post's rows for these products.
+
+    A row that names no product is for all of its kind. A row that names another product is doubted.
+    """
     for row in post.rows:
-        values = row.values
-        is_of_options = any(values.get(name) for name in ("strike", "lepo")) or values.get("version") is not None
-        is_of_futures = "new_settlement_price" in values and not values.get("strike")
-        if (code := values.get("product", "")) in products:
-            if not (is_of_options and products[code] != "option" and (values.get("strike") or values.get("lepo"))):
-                yield row
-            elif draft:
-                draft.doubt(f"{code} is no option, so these figures of an option are left out", Line(*row[:2]))
-        elif code and draft:
-            draft.doubt(f"{code} is not among the event's products, so its figures are left out", Line(*row[:2]))
-        elif not code:
-            fitting = [
-                each for each, kind in products.items() if not (is_of_futures if kind == "option" else is_of_options)
-            ]
-            fitting = [each for each in fitting if each not in post.not_adjusted]
-            if draft and is_of_futures and len(fitting) > 1:
-                draft.warnings.append(f"{row.place} does not say which future it is for, so our own figure stands")
-            elif draft and not fitting:
-                draft.warnings.append(f"{row.place} is for none of the event's products, so it is left out")
-            else:
-                yield from (row._replace(values=values | {"product": each, "is_for_any": True}) for each in fitting)
+        code = row.values.get("product")
+        if not code:
+            yield from _for_each_of_its_kind(row, post, products, draft)
+        elif code not in products:
+            if draft:
+                draft.doubt(f"{code} is not among the event's products, so its figures are left out", _line_of(row))
+        elif products[code] != "option" and _has_a_strike(row):
+            if draft:
+                draft.doubt(f"{code} is no option, so these figures of an option are left out", _line_of(row))
+        else:
+            yield row
+
+
+def _for_each_of_its_kind(
+    row: StatedFigures, post: ResultPost, products: Mapping[str, str], draft: Draft | None
+) -> Iterator[StatedFigures]:
+    """Repeats a row that names no product for each adjusted product that its figures could be for."""
+    is_of_options = _has_a_strike(row) or row.values.get("version") is not None
+    is_of_futures = "new_settlement_price" in row.values and not row.values.get("strike")
+    fitting = []
+    for code, kind in products.items():
+        is_of_another_kind = is_of_futures if kind == "option" else is_of_options
+        if not is_of_another_kind and code not in post.not_adjusted:
+            fitting.append(code)
+    if draft and is_of_futures and len(fitting) > 1:
+        draft.warnings.append(f"{row.place} does not say which future it is for, so our own figure stands")
+    elif draft and not fitting:
+        draft.warnings.append(f"{row.place} is for none of the event's products, so it is left out")
+    else:
+        for code in fitting:
+            yield row._replace(values=row.values | {"product": code, "is_for_any": True})
+
+
+def _has_a_strike(row: StatedFigures) -> bool:
+    return bool(row.values.get("strike") or row.values.get("lepo"))
+
+
+def _line_of(row: StatedFigures) -> Line:
+    return Line(row.place, row.text)
 
 
 def _identity(row: PublishedRow) -> tuple[object, ...]:
-    return *(getattr(row, name) for name in _MATCHED_ON), *(getattr(row, name) is None for name in FIGURES)
+    """The series that a row matches, and which figures it gives. A later row with the same identity replaces it."""
+    series = [getattr(row, name) for name in _MATCHED_ON]
+    missing_figures = [getattr(row, name) is None for name in FIGURES]
+    return *series, *missing_figures
 
 
 def _unit(number: Decimal, most_places: int) -> Decimal:
-    """Of its last printed digit."""
+    """One unit of the number's last printed digit, counting at most so many decimals."""
     return Decimal(1).scaleb(max(int(number.as_tuple().exponent), -most_places))
 
 
 class _Checker:
+    """Checks the exchange's figures against the ratio.
+
+    Each check returns the fault that it finds, "" if the figure is right, or None if it cannot be checked.
+    """
+
     def __init__(self, ratio: Decimal | None, post: ResultPost, draft: Draft, rows: list[dict[str, Any]]) -> None:
-        self._ratio, self._post, self._draft = Fraction(ratio) if ratio else None, post, draft
+        self._ratio = Fraction(ratio) if ratio else None
+        self._post = post
+        self._draft = draft
         self.left_out: list[str] = []
         self._versions: dict[tuple[str, object], set[int | None]] = defaultdict(set)
         self._sizes: dict[tuple[object, ...], set[tuple[Decimal | None, Decimal]]] = defaultdict(set)
@@ -118,27 +159,32 @@ class _Checker:
     def checked(self, stated: StatedFigures) -> dict[str, Any] | None:
         """The row to book, if there is one."""
         values = {name: value for name, value in stated.values.items() if value is not None}
-        is_for_any, old_price = values.pop("is_for_any", False), values.pop("settlement_price", None)
+        is_for_any = values.pop("is_for_any", False)
+        old_price = values.pop("settlement_price", None)
+        lepo = values.get("lepo")
+        new_price = values.get("new_settlement_price")
         faults = [
-            self._scaled("strike", values.get("strike"), values.get("new_strike"), 10, values.get("lepo")),
-            self._scaled("settlement price", old_price, values.get("new_settlement_price"), 3, values.get("lepo")),
+            self._scaled("strike", values.get("strike"), values.get("new_strike"), _STRIKE_PLACES, lepo),
+            self._scaled("settlement price", old_price, new_price, _PRICE_PLACES, lepo),
             self._lot(values) if "new_lot_size" in values else "",
-            self._payment(values) if "per_contract" in values else "",
         ]
         if self._post.is_a_table and not self._post.ratio:
-            faults[:3] = []  # It has no ratio of its own. Where ours differ, that is warned of as they are booked.
-        elif not self._post.is_a_table and "new_settlement_price" in values and not (old_price and "expiry" in values):
-            faults.append(None)
-        if None in faults:
+            faults = []  # It has no ratio of its own. Where ours differ, that is warned of as they are booked.
+        if "per_contract" in values:
+            faults.append(self._payment(values))
+        is_a_loose_price = new_price is not None and not (old_price and "expiry" in values)
+        if None in faults or (is_a_loose_price and not self._post.is_a_table):
             self.left_out.append(stated.place)
             return None
         if fault := next(filter(None, faults), None):
-            cause, line = f"{fault}; if the line is accepted, our own figure stands", Line(stated.place, stated.text)
-            self._draft.doubt(cause, line, "--set payment_sign=reversed" * ("sign" in fault))
+            otherwise = "--set payment_sign=reversed" if "sign" in fault else ""
+            self._draft.doubt(f"{fault}; if the line is accepted, our own figure stands", _line_of(stated), otherwise)
             return None
         # By its version alone, a position with another lot than the exchange's is warned of, and not passed over.
         is_one_class = "version" in values and not is_for_any and len(self._sizes[self._class_of(values)]) == 1
-        return {name: value for name, value in values.items() if name != "lot_size" or not is_one_class}
+        if is_one_class:
+            values.pop("lot_size", None)
+        return values
 
     @staticmethod
     def _class_of(row: Mapping[str, Any]) -> tuple[object, ...]:
@@ -148,36 +194,48 @@ class _Checker:
         if old is None or new is None or self._ratio is None or lepo:
             return ""
         exact = Fraction(old) * self._ratio
-        if abs(exact - Fraction(new)) <= Fraction(_unit(new, places)) * Fraction(51, 100):
+        if abs(exact - Fraction(new)) <= Fraction(_unit(new, places)) * _ROUNDING_TOLERANCE:
             return ""
         return f"the {name} {plain(old)} times the ratio is {plain(rounded(exact, 4))}, and not {plain(new)}"
 
     def _lot(self, values: dict[str, Any]) -> str | None:
-        factor, new = self._factor(values), Fraction(values["new_lot_size"])
+        """Checks a new lot size, and fills in the old one where the new one implies it."""
+        factor = self._factor(values)
+        new = Fraction(values["new_lot_size"])
         if factor is None:
             return "" if "lot_size" in values or "version" in values or self._ratio is None else None
         if "lot_size" not in values:
             # It gives only the new size, so the old one must come out as a standard, whole lot.
             standard = round(new * factor)
-            if standard and abs(standard / factor - new) <= (Fraction(1, 2) if new.denominator == 1 else _CLOSE):
-                is_plain = new.denominator > 1 or "strike" in values
-                values.update({"lot_size": Decimal(standard)} if is_plain and "strike" not in values else {})
+            is_whole = new.denominator == 1
+            tolerance = Fraction(1, 2) if is_whole else _LOT_TOLERANCE
+            if standard and abs(standard / factor - new) <= tolerance:
+                if not is_whole and "strike" not in values:
+                    values["lot_size"] = Decimal(standard)
                 return ""
             return "" if "strike" in values else None
         exact = Fraction(values["lot_size"]) / factor
         is_kept = values["lot_size"] == values["new_lot_size"] and not self._post.lines
-        if is_kept or abs(exact - new) <= _CLOSE or new == rounded(exact, 0):
+        if is_kept or abs(exact - new) <= _LOT_TOLERANCE or new == rounded(exact, 0):
             return ""
-        figures = values["lot_size"], rounded(exact, 4), values["new_lot_size"]
-        return "the lot {} over the ratio is {}, and not {}".format(*map(plain, figures))
+        return (
+            f"the lot {plain(values['lot_size'])} over the ratio is {plain(rounded(exact, 4))}, "
+            f"and not {plain(values['new_lot_size'])}"
+        )
 
     def _factor(self, values: Mapping[str, Any]) -> Fraction | None:
+        """What the lot is divided by: the ratio, or for a LEPO the change in its intrinsic value."""
         if not values.get("lepo") or self._ratio is None:
             return self._ratio
-        strike, close = Fraction(1, 1 if self._post.currency == "GBX" else 100), Fraction(self._post.close or 0)
-        return (close * self._ratio - strike) / (close - strike) if min(close, close * self._ratio) > strike else None
+        strike = Fraction(self._post.lepo_strike)
+        close = Fraction(self._post.close or 0)
+        adjusted_close = close * self._ratio
+        if min(close, adjusted_close) <= strike:
+            return None
+        return (adjusted_close - strike) / (close - strike)
 
     def _payment(self, values: dict[str, Any]) -> str | None:
+        """Checks a payment against the rounding of the lot. It also fills in the version and applies `payment_sign`."""
         if self._draft.given.get("payment_sign") == "reversed":
             values["per_contract"] = -values["per_contract"]
         versions = self._versions.get((values["product"], values.get("strike")), set())
@@ -192,13 +250,11 @@ class _Checker:
         lost = {Fraction(old) - Fraction(new) * factor for old, new in sizes if old and factor}
         if len(lost) != 1 or not values["per_contract"]:
             return ""
-        shares, paid = lost.pop(), Fraction(values["per_contract"])
+        shares = lost.pop()
+        paid = Fraction(values["per_contract"])
         if shares * paid <= 0:
             return "this payment's sign does not fit the rounding of the lot"
-        most = 2 * Fraction(max(self._post.close or 0, values.get("strike", 0)))
-        return (
-            "this payment is too large for the rounding of the lot" if self._post.close and paid / shares > most else ""
-        )
-
-
-_CLOSE = Fraction(2, 10_000)
+        most_per_share = 2 * Fraction(max(self._post.close or 0, values.get("strike", 0)))
+        if self._post.close and paid / shares > most_per_share:
+            return "this payment is too large for the rounding of the lot"
+        return ""

@@ -1,6 +1,7 @@
 """Ratios of shares in prose: so many new ones for so many old."""
 
 import re
+from collections.abc import Iterator
 from decimal import Decimal
 from fractions import Fraction
 from typing import NamedTuple
@@ -33,6 +34,7 @@ _ON_TOP = (
 )
 _NOMINAL_VALUE = r"(?:nominal|par) value of \S+(?: \S+)? per share\b"
 _A_RIGHT_FOR_EACH_SHARE = rf"\b(?:one|a) (?:subscription )?right (?:for|per) {_EACH}{_OLD_SHARES}share\b"
+_BARE_RATIO = rf"(?<![\w.:])(?P<new>{DIGITS})(?: ?: ?|[ -]to[ -])(?P<old>{DIGITS})(?![\w:]| CES?T)"
 _BY_RIGHTS = (
     rf"(?P<old>{COUNT}) (?:subscription )?rights? (?:entitles?|allows?|gives?|buys?){_GAP}(?: for)? "
     rf"(?P<new>{COUNT}) new\b"
@@ -40,6 +42,8 @@ _BY_RIGHTS = (
 
 
 class ShareRatio(NamedTuple):
+    """So many new shares for so many old, and where the notice says so."""
+
     new: Decimal
     old: Decimal
     span: Span
@@ -48,45 +52,70 @@ class ShareRatio(NamedTuple):
 
     @property
     def value(self) -> Fraction:
+        """New shares for one old share."""
         return Fraction(self.new) / Fraction(self.old)
 
 
 def _count(text: Text, found: Match, group: str) -> Decimal:
     number = Decimal(1) if found[group] in (None, "a", "an") else number_in(text, found, group)
-    return number or text.refuse("a ratio cannot have a zero in it", found)
+    if not number:
+        text.refuse("a ratio cannot have a zero in it", found)
+    return number
 
 
-def counts_those_held(words_after_the_count: str) -> bool:
+def come_on_top(words_after_the_count: str) -> bool:
+    """Whether the words say that the new shares come on top of those held."""
     return bool(re.match(_ON_TOP, words_after_the_count))
 
 
 def share_ratios(text: Text, spans: list[Span], *, is_split: bool) -> list[ShareRatio]:
     """The readings that the prose allows: one if it is in words, and both directions of a bare "1:10"."""
-    worded: list[ShareRatio] = []
-    # The digits of an amount, a date or an ISIN are no count of shares.
+    masked = _with_only_counts(text)
+    readings = _worded_ratios(text, masked, spans, is_split)[:1]
+    for found in _matches(re.compile(_BARE_RATIO), masked, spans):
+        if text.is_used(found.span()):
+            continue
+        bare = ShareRatio(_count(text, found, "new"), _count(text, found, "old"), found.span(), found.end())
+        if not readings:
+            readings = [bare, bare._replace(new=bare.old, old=bare.new)]
+        elif readings[0].value not in (bare.value, 1 / bare.value):
+            text.refuse(f"this disagrees with {readings[0].new} for {readings[0].old} elsewhere in the notice", found)
+        text.use(found.span())
+    return readings
+
+
+def _with_only_counts(text: Text) -> str:
+    """The words with names, amounts, dates and ISINs blanked out, as their digits are no count of shares."""
     others = text.find_all(rf"{MONEY}(?: per new share\b)?|{DATE}|(?:ISIN(?: code)? ?:? ?)?{ISIN}|{_NOMINAL_VALUE}")
     taken = {at for other in others for at in range(*other.span())}
-    masked = "".join("_" if at in taken else char for at, char in enumerate(text.unnamed))
-    for phrase in (*_PHRASES, _BY_RIGHTS) if text.find(_A_RIGHT_FOR_EACH_SHARE) else _PHRASES:
-        for found in (found for span in spans for found in re.compile(phrase, re.IGNORECASE).finditer(masked, *span)):
-            if not text.is_used(found.span("new")):
-                new, old = _count(text, found, "new"), _count(text, found, "old")
-                # A split counts all the shares afterwards, and additional ones come on top of those held.
-                on_top = is_split and counts_those_held(masked[found.end("new") :])
-                worded.append(ShareRatio(new + old if on_top else new, old, found.span(), found.end("new")))
-                for group in ("new", "old"):
-                    text.use(found.span(group) if found[group] else (0, 0))
+    return "".join("_" if at in taken else char for at, char in enumerate(text.unnamed))
+
+
+def _matches(pattern: re.Pattern[str], words: str, spans: list[Span]) -> Iterator[Match]:
+    for span in spans:
+        yield from pattern.finditer(words, *span)
+
+
+def _worded_ratios(text: Text, masked: str, spans: list[Span], is_split: bool) -> list[ShareRatio]:
+    """Every ratio that is stated in words. They must all agree."""
+    phrases = list(_PHRASES)
+    if text.find(_A_RIGHT_FOR_EACH_SHARE):
+        phrases.append(_BY_RIGHTS)
+    worded: list[ShareRatio] = []
+    for phrase in phrases:
+        for found in _matches(re.compile(phrase, re.IGNORECASE), masked, spans):
+            if text.is_used(found.span("new")):
+                continue
+            new = _count(text, found, "new")
+            old = _count(text, found, "old")
+            # A split counts all the shares afterwards, and additional ones come on top of those held.
+            if is_split and come_on_top(masked[found.end("new") :]):
+                new += old
+            worded.append(ShareRatio(new, old, found.span(), found.end("new")))
+            for group in ("new", "old"):
+                if found[group]:
+                    text.use(found.span(group))
     for ratio in worded:
         if ratio.value != worded[0].value:
             text.refuse(f"this disagrees with {worded[0].new} for {worded[0].old} elsewhere in the notice", ratio.span)
-    readings = worded[:1]
-    pattern = rf"(?<![\w.:])(?P<new>{DIGITS})(?: ?: ?|[ -]to[ -])(?P<old>{DIGITS})(?![\w:]| CES?T)"
-    for found in (found for span in spans for found in re.compile(pattern).finditer(masked, *span)):
-        if text.is_used(found.span()):
-            continue
-        one = ShareRatio(_count(text, found, "new"), _count(text, found, "old"), found.span(), found.end())
-        if readings and readings[0].value not in (one.value, 1 / one.value):
-            text.refuse(f"this disagrees with {readings[0].new} for {readings[0].old} elsewhere in the notice", found)
-        readings = readings or [one, one._replace(new=one.old, old=one.new)]
-        text.use(found.span())
-    return readings
+    return worded

@@ -7,22 +7,23 @@ from typing import NamedTuple
 from ..schemas.errors import ExdateError, quoted
 from ..schemas.text import decoded
 
-MAX_PAGES, MAX_CHARACTERS = 30, 100_000
+MAX_PAGES = 30
+MAX_CHARACTERS = 100_000
+_PDF_MARK_WITHIN_BYTES = 1024
+_FEWEST_CHARACTERS_ON_A_PAGE = 20
 
 
 class Line(NamedTuple):
+    """One line of a file, with its place as a message names it, such as "page 2 line 14"."""
+
     place: str
     text: str
 
 
 def lines_of(data: bytes, source: str, encoding: str | None) -> list[Line]:
-    if b"%PDF-" in data[:1024]:
-        pages = enumerate(_pdf_pages(data, source), 1)
-        return [
-            Line(f"page {page} line {number}", line)
-            for page, text in pages
-            for number, line in enumerate(text.splitlines(), 1)
-        ]
+    """Splits a PDF or a text file into numbered lines."""
+    if b"%PDF-" in data[:_PDF_MARK_WITHIN_BYTES]:
+        return _pdf_lines(data, source)
     try:
         text = decoded(data, encoding)
     except UnicodeError:
@@ -32,6 +33,18 @@ def lines_of(data: bytes, source: str, encoding: str | None) -> list[Line]:
     _check_size(len(text), source)
     lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
     return [Line(f"line {number}", line) for number, line in enumerate(lines, 1)]
+
+
+def _pdf_lines(data: bytes, source: str) -> list[Line]:
+    lines = []
+    for page, text in enumerate(_pdf_pages(data, source), 1):
+        for number, line in enumerate(text.splitlines(), 1):
+            lines.append(Line(f"page {page} line {number}", line))
+    return lines
+
+
+def _lacks_text(page: str) -> bool:
+    return len(page.strip()) < _FEWEST_CHARACTERS_ON_A_PAGE
 
 
 def _check_size(characters: int, source: str) -> None:
@@ -53,7 +66,7 @@ def _pdf_pages(data: bytes, source: str) -> list[str]:
         for number, page in enumerate(reader.pages, 1):
             pages.append(page.extract_text())
             _check_size(sum(map(len, pages)), source)
-            if len(pages[-1].strip()) < 20 and number > 1 and page.images:
+            if _lacks_text(pages[-1]) and number > 1 and page.images:
                 raise ExdateError(
                     f"{source}: page {number} is a scanned picture with no text, so terms could be missed"
                 )
@@ -61,6 +74,6 @@ def _pdf_pages(data: bytes, source: str) -> list[str]:
         raise
     except Exception as error:  # A damaged PDF surfaces as almost any error.
         raise ExdateError(f"{source}: the PDF is damaged ({quoted(error)})") from None
-    if not pages or len(pages[0].strip()) < 20:
+    if not pages or _lacks_text(pages[0]):
         raise ExdateError(f"{source}: the PDF has no text, so it is probably scanned; get the exchange's own PDF")
     return pages

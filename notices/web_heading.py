@@ -22,20 +22,25 @@ _SAYS_THE_DAY = (
 
 
 def web_heading(text: Text, page: Page) -> Heading:
-    draft, whole = text.draft, (0, len(text.words))
-    fields, title = draft.fields, text.line_at(0) if page.title else (0, 0)
-    body = title[1], whole[1]
+    """Reads the company, venue, effective date, ISIN and products from a web page, or asks for them."""
+    draft = text.draft
+    fields = draft.fields
+    title = text.line_at(0) if page.title else (0, 0)
+    body = title[1], len(text.words)
     # In a takeover, the company that the prose opens with may be the bidder. The title's is always the share's.
-    in_title, in_prose = text.find(_TITLED, title), text.find(_COMPANY, body)
-    company = in_title or (None if text.find(_A_DEAL, body) else in_prose)
+    in_title = text.find(_TITLED, title)
+    in_prose = text.find(_COMPANY, body)
+    company = in_title
+    if not company and not text.find(_A_DEAL, body):
+        company = in_prose
     if company:
         fields["company"] = company[1].rstrip(" ,-")
         text.use(company.span(1), "company")
-    text.use(in_title.span() if in_title else (0, 0))
+    if in_title:
+        text.use(in_title.span())
+        title = in_title.end(), title[1]  # What follows the company's name is the action.
     names = [found[1] for found in (company, in_prose) if found]
-    heading = Heading(
-        fields, (in_title.end(), title[1]) if in_title else title, body, None, names=names, is_web_page=True
-    )
+    heading = Heading(fields, title, body, issued=None, names=names, is_web_page=True)
     if found := re.search(r"\b(?:Eurex|XEUR)\b", " ".join(line.text for line in page.lines)):
         fields["venue"] = "XEUR"
         draft.evidence["venue"] = [line for line in page.lines if found[0] in line.text][:1]
@@ -55,20 +60,25 @@ def web_heading(text: Text, page: Page) -> Heading:
 
 
 def _effective_date(text: Text, heading: Heading, page: Page) -> None:
-    """Much on a page can be "effective". Only the sentence that announces the action speaks for it."""
+    """Reads the effective date, or asks for it.
+
+    Much on a page can be "effective". Only the sentence that announces the action speaks for it.
+    """
     if "effective_date" in text.draft.given:
         return
     with text.draft.asking(f"{ASK_DATE}, or TBA"):
-        action, mentions = text.find(_ACTIONS, heading.body), patterns("days")["effective date"]
-        found = [
-            *text.find_all(_SAYS_THE_DAY, heading.body),
-            *(text.find_all(mentions, text.sentence_at(action)) if action else ()),
-        ]
-        days = {each[1] and date_in(text, each) for each in (*found, *text.find_all(mentions, heading.body))}
+        action = text.find(_ACTIONS, heading.body)
+        mentions = patterns("days")["effective date"]
+        found = list(text.find_all(_SAYS_THE_DAY, heading.body))
+        if action:
+            found += text.find_all(mentions, text.sentence_at(action))
+        every_mention = [*found, *text.find_all(mentions, heading.body)]
+        days = {date_in(text, each) if each[1] else None for each in every_mention}
         if not found or len(days) > 1 or (days == {None} and page.result):
             posted = page.dated and re.search(DATE, page.dated.text, re.IGNORECASE)
             hint = f"; the page is dated {posted[0]}, which need not be that day" if posted else ""
-            text.refuse(f"it {'is unclear about the' if days else 'gives no'} effective date{hint}")
+            cause = "it is unclear about the effective date" if days else "it gives no effective date"
+            text.refuse(cause + hint)
         heading.fields["effective_date"] = days.pop()
         text.use(found[0].span(), "effective_date")
 
@@ -76,26 +86,31 @@ def _effective_date(text: Text, heading: Heading, page: Page) -> None:
 def _kind_in(row: Match, in_the_result: str | None) -> str | None:
     if is_on_dividends(row):
         return "dividend_future"
-    return in_the_result or ("option" if row["product_old"] == row["underlying_old"] else None)
+    if in_the_result:
+        return in_the_result
+    return "option" if row["product_old"] == row["underlying_old"] else None
+
+
+def _codes_in_brackets(text: Text) -> list[str]:
+    codes = []
+    for found in text.find_all(rf"\(({CODE}(?:, {CODE})*)\)"):
+        codes += [code for code in found[1].split(", ") if not re.fullmatch(_NO_PRODUCT, code, re.IGNORECASE)]
+    return codes
 
 
 def _products(text: Text, page: Page) -> None:
-    """Only the table of ISINs lists them all. The result says of which kind they are."""
-    rows, kinds = isin_rows(text, (0, len(text.words))), kinds_named(page.result)
+    """Reads the products and their kinds, or asks for them.
+
+    Only the table of ISINs lists them all. The result says of which kind they are.
+    """
+    rows = isin_rows(text, (0, len(text.words)))
+    kinds = kinds_named(page.result)
     listed = {row[1]: _kind_in(row, kinds.get(row[1])) for row in rows}
     if listed and all(listed.values()) and listed.keys() >= kinds.keys():
         text.draft.fields["products"] = listed
         text.evidence["products"] = [line for row in rows for line in text.lines_at(row.span(1))]
         return
-    in_prose = dict.fromkeys(
-        code
-        for found in text.find_all(rf"\(({CODE}(?:, {CODE})*)\)")
-        for code in found[1].split(", ")
-        if not re.fullmatch(_NO_PRODUCT, code, re.IGNORECASE)
-    )
-    seen = (
-        ",".join(f"{code}:{kind or 'KIND'}" for code, kind in (in_prose | kinds | listed).items())
-        or "CODE:option,CODE:future"
-    )
+    known = dict.fromkeys(_codes_in_brackets(text)) | kinds | listed
+    seen = ",".join(f"{code}:{kind or 'KIND'}" for code, kind in known.items()) or "CODE:option,CODE:future"
     cause = "it does not say of which kind each product is" if listed else "it has no list of all the affected products"
     text.draft.ask(f"{cause} (option, future or dividend_future)", f"--set products={seen}")
