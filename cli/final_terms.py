@@ -12,27 +12,31 @@ from ..notices.page import parted
 from ..notices.result_post import ResultPost, read_result_post
 from ..notices.source import MAX_CHARACTERS, Line, lines_of
 from ..schemas.errors import ExdateError
+from ..schemas.results import StatedFigures
 
 _TABLES = (".csv", ".tsv", ".xlsx")
+_ZIP_MARK = b"PK"
+"""How a workbook starts, whatever its name."""
+_SIGNS_OF_A_POST = rb"%PDF-|(?im:^\W*R ?-? ?factor\W*\d)|\d *[-=]+> *\w|\d [CP] ?= ?-?\d"
 
 
 def is_a_post(path: Path) -> bool:
+    """Tells a result post from a table of final terms, by the file's name and its first bytes."""
     if path.is_dir() or path.suffix.lower() in _TABLES:
         return False
     with path.open("rb") as file:
         start = file.read(MAX_CHARACTERS).replace(b"\0", b"")
-    return (
-        bool(re.search(rb"%PDF-|(?im:^\W*R ?-? ?factor\W*\d)|\d *[-=]+> *\w|\d [CP] ?= ?-?\d", start))
-        and start[:2] != b"PK"
-    )
+    return not start.startswith(_ZIP_MARK) and bool(re.search(_SIGNS_OF_A_POST, start))
 
 
 def read_figures(
     paths: Sequence[Path], how: ReadOptions, draft: Draft, products: Collection[str], in_pence: bool = False
 ) -> ResultPost:
-    lines, rows = list[Line](), []
+    """Reads the files as the parts of one result, each a post or a table."""
+    lines: list[Line] = []
+    rows: list[StatedFigures] = []
     for number, path in enumerate(paths, 1):
-        part = f"part {number} " * (len(paths) > 1)
+        part = f"part {number} " if len(paths) > 1 else ""
         if is_a_post(path):
             found = [Line(part + place, text) for place, text in lines_of(read_document(path), str(path), how.encoding)]
             page = parted(found)
@@ -45,7 +49,8 @@ def read_figures(
     if len(ratios) > 1:
         raise ExdateError(f"{draft.source}: it gives several ratios; give one event's figures at a time")
     post.is_a_table = not lines
-    post.ratio, post.rows = next(iter(ratios), None), post.rows + rows
+    post.ratio = next(iter(ratios), None)
+    post.rows = post.rows + rows
     return post
 
 

@@ -1,4 +1,4 @@
-"""`exdate notice`."""
+"""`exdate notice`: prints the event that a notice announces, or the next revision that its result makes."""
 
 import json
 import sys
@@ -13,6 +13,7 @@ from ..files.reading.inputs import read_document
 from ..files.reading.options import ReadOptions
 from ..files.reading.table import refuse_bad_rows
 from ..notices.draft import Draft, given_fields
+from ..notices.phrases import is_british
 from ..notices.reader import Reading, finished, read_notice
 from ..notices.revision import with_figures
 from ..schemas.errors import ExdateError, describe
@@ -24,18 +25,27 @@ from .terminal import harmless, note
 
 _ALWAYS_SHOWN = ("event_id", "revision", "venue", "isin", "effective_date", "price_market", "products", "action")
 _WITH_A_RESULT = ("ratio", "strike_decimals", "payment_sign")
+_SHOWN_WITHOUT_CURRENCY = ("action.type", "action.isin", "action.bidder_isin")
 
 
 def notice(options: Namespace) -> None:
-    given, (path, *more) = given_fields(options.set), options.files
+    """Prints the event as JSON, and any warnings and evidence on standard error."""
+    given = given_fields(options.set)
+    path, *more = options.files
     if options.event:
         reading = _next_revision(options, given)
     elif more:
         raise ExdateError("several files are the parts of one result, which needs --event")
     else:
         revision = 1 if options.revision is None else options.revision
-        how = {"revision": revision, "encoding": options.encoding, "given": given, "accepted": options.accept}
-        reading = read_notice(read_document(path), str(path), **how)
+        reading = read_notice(
+            read_document(path),
+            str(path),
+            revision=revision,
+            encoding=options.encoding,
+            given=given,
+            accepted=options.accept,
+        )
     whole = reading.event.model_dump(mode="json")
     stated = reading.event.model_dump(mode="json", exclude_defaults=True)
     document = {name: whole[name] for name in _ALWAYS_SHOWN} | stated
@@ -60,7 +70,7 @@ def _next_revision(options: Namespace, given: dict[str, Any]) -> Reading:
         options.sheet,
         note=note,
     )
-    post = read_figures(options.files, how, draft, event.products, event.isin.startswith(("GB", "JE")))
+    post = read_figures(options.files, how, draft, event.products, is_british(event.isin))
     try:
         post.ratio = post.ratio or field_check(Event, "ratio")(given.get("ratio"))
     except ValidationError as error:
@@ -78,20 +88,23 @@ def _next_revision(options: Namespace, given: dict[str, Any]) -> Reading:
 def _event_so_far(path: Path, encoding: str | None) -> Event:
     read = read_events([path], encoding)
     refuse_bad_rows(read.bad_rows, "no revision was made")
-    standing = list(standing_texts(read.records).values())
-    if len(standing) != 1 or len(standing[0]) != 1:
-        raise ExdateError(f"{path}: --event takes a file with one event, in one text at its highest revision")
-    return standing[0][0]
+    texts_by_event = list(standing_texts(read.records).values())
+    match texts_by_event:
+        case [[event]]:
+            return event
+        case _:
+            raise ExdateError(f"{path}: --event takes a file with one event, in one text at its highest revision")
 
 
 def _explain(reading: Reading, document: dict[str, Any]) -> None:
+    """Prints each field with the lines that it came from, the action's last."""
     action = document["action"]
     values = document | {f"action.{name}": value for name, value in action.items()}
     values["action, ratio of shares"] = {name: action[name] for name in ("old", "new", "held") if name in action}
-    for field, lines in sorted(reading.evidence.items(), key=lambda item: item[0].startswith("action")):
+    for field in sorted(reading.evidence, key=lambda name: name.startswith("action")):
         value = f" = {json.dumps(values[field], ensure_ascii=False)}" if field in values else ""
-        if field.startswith("action.") and action.get("currency") and field not in ("action.type", "action.isin"):
-            value += f" {action['currency']}" * (field != "action.bidder_isin")
+        if field.startswith("action.") and action.get("currency") and field not in _SHOWN_WITHOUT_CURRENCY:
+            value += f" {action['currency']}"
         print(f"\n{harmless(field + value)}", file=sys.stderr)
-        for line in lines:
+        for line in reading.evidence[field]:
             print(f"    {line.place}: {harmless(' '.join(line.text.split()))}", file=sys.stderr)
