@@ -12,7 +12,7 @@ from ..notices.page import parted
 from ..notices.result_post import ResultPost, read_result_post
 from ..notices.source import MAX_CHARACTERS, Line, lines_of
 from ..schemas.errors import ExdateError
-from ..schemas.results import StatedFigures
+from ..schemas.stated_figures import StatedFigures
 
 _TABLES = (".csv", ".tsv", ".xlsx")
 _ZIP_MARK = b"PK"

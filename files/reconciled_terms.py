@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ..schemas.errors import ExdateError
 from ..schemas.fields import plain
-from ..schemas.results import StatedFigures
+from ..schemas.stated_figures import StatedFigures
 from .reading.columns import RECONCILED_WITH_ORIGIN
 from .reading.options import ReadOptions
 from .reading.table import Table, Values, refuse_bad_rows

@@ -14,7 +14,7 @@ from typing import Any
 from ..engine import calendars
 from ..engine.rulebook import Rulebook
 from ..schemas.errors import quoted
-from ..schemas.results import StatedFigures
+from ..schemas.stated_figures import StatedFigures
 from .draft import Draft
 from .phrases import CODE, MONTH, month_number, patterns
 from .source import Line

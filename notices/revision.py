@@ -16,7 +16,7 @@ from ..engine.rulebook import Rulebook
 from ..schemas.errors import describe
 from ..schemas.event import FIGURES, Event, PublishedRow
 from ..schemas.fields import plain
-from ..schemas.results import StatedFigures
+from ..schemas.stated_figures import StatedFigures
 from .draft import Draft
 from .result_post import ResultPost
 from .source import Line

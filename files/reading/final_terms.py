@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ...schemas.errors import ExdateError, Fault
 from ...schemas.event import FIGURES
-from ...schemas.results import StatedFigures
+from ...schemas.stated_figures import StatedFigures
 from .columns import FINAL_TERMS
 from .options import ReadOptions
 from .series import SeriesReader
