@@ -13,10 +13,16 @@ from ..schemas.position import SeriesKey
 from .contract import Rounding
 from .scaling import ShapeScalings
 
+_SEPARATOR = "\x1f"
+
 
 def digest(*parts: object) -> str:
     """A short id that depends only on what it names."""
-    return blake2b("\x1f".join(map(str, parts)).encode(), digest_size=12).hexdigest()
+    return _digest_of(_SEPARATOR.join(map(str, parts)))
+
+
+def _digest_of(text: str) -> str:
+    return blake2b(text.encode(), digest_size=12).hexdigest()
 
 
 def series_id(key: SeriesKey) -> str:
@@ -27,8 +33,8 @@ def series_id(key: SeriesKey) -> str:
 def series_ids_by_strike(key: SeriesKey) -> Callable[[Decimal], str]:
     """Gives `series_id` for the options that differ from this one in their strike alone, in a third of the time."""
     before, _, after = str(key).rpartition(f" {as_text(key.strike)} v")
-    day = as_text(key.business_date)
-    return lambda strike: digest(day, key.venue, f"{before} {as_text(strike)} v{after}")
+    start = _SEPARATOR.join((as_text(key.business_date), key.venue, before))
+    return lambda strike: _digest_of(f"{start} {as_text(strike)} v{after}")
 
 
 def leg_id(series: str, number: int) -> str:
@@ -38,7 +44,7 @@ def leg_id(series: str, number: int) -> str:
 
 def payment_id(series: str, event_id: str, product: str) -> str:
     """Names an old series' payment under one event. An O class from earlier that day is paid under its own code."""
-    return digest(series, event_id, product)
+    return _digest_of(_SEPARATOR.join((series, event_id, product)))
 
 
 def record_id(account: str, suffix: str) -> str:

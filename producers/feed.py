@@ -13,7 +13,6 @@ from ..schemas.errors import ExdateError, Unavailable
 from ..schemas.event import Event
 from ..schemas.manifest import Manifest
 from ..schemas.market import MarketData, MarketFact
-from ..schemas.memo import Memo
 from ..schemas.position import Order, PositionRow, Quantities, Series
 from ..schemas.topics import (
     DECISIONS,
@@ -27,7 +26,7 @@ from ..schemas.topics import (
     UNPARTITIONED,
 )
 from ..schemas.wire import Wire
-from .connection import Connection
+from .connection import PARTITIONERS, Connection
 from .publisher import Publisher
 from .templates import writer_of
 from .topics import partition_count
@@ -117,7 +116,7 @@ class Feed:
         count = 0
         if topic in UNPARTITIONED:
             partitions = 1
-        partition_of: Memo[bytes, int] = Memo(lambda key: self._connection.partition_of(key, partitions), 300_000)
+        partitioner = PARTITIONERS[self._connection.partitioner]
         records = iter(records)
         try:
             with self._publisher.transaction():
@@ -125,7 +124,7 @@ class Feed:
                     keys: list[list[bytes]] = [[] for _ in range(partitions)]
                     values: list[list[bytes]] = [[] for _ in range(partitions)]
                     for key, value in chunk:
-                        index = partition_of[key]
+                        index = partitioner(key, partitions)
                         keys[index].append(key)
                         values[index].append(value)
                     for index in range(partitions):

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields
 from decimal import Decimal
 from functools import cached_property
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -102,7 +103,7 @@ class Rows:
         return (self.take(slice(start, start + size)) for start in range(0, len(self), size))
 
     def identities(self) -> Iterator[bytes]:
-        return (terms.identity for terms in self.terms.tolist())
+        return map(attrgetter("identity"), self.terms.tolist())
 
     @staticmethod
     def of(rows: Sequence[tuple[Any, ...]]) -> "Rows":

@@ -5,17 +5,22 @@ it only multiplies those, the other series of the shape need a few integer opera
 """
 
 from decimal import Decimal
+from functools import lru_cache
+from typing import NamedTuple
 
 from ..engine.census import landings
 from ..engine.outcome import Outcome, leg_id, payment_id
+from ..engine.scaling import Scaling
 from ..schemas.columnar.writer import decimal_bytes
 from ..schemas.fields import NUMBER_DIGITS, SCALE, to_units
+from ..schemas.memo import Memo
 from ..schemas.position import SeriesKey
 from ..schemas.topics import ADJUSTED_POSITIONS, PAYMENTS
 from .rows import SharedTerms
 from .templates import Template, Templates, contribution_of, id_end, writer_of
 
 _TOO_LARGE = 10 ** (NUMBER_DIGITS + SCALE)
+_TO_NOTHING = Scaling(0, 1, 1)
 
 
 class ShapeTemplates:
@@ -25,14 +30,16 @@ class ShapeTemplates:
         """`outcome` is that of any series of the shape for which `can_stand_for_its_shape` holds."""
         assert outcome.scalings is not None
         self._outcome = outcome
-        self._scalings = outcome.scalings
+        self._strikes = _figures(outcome.scalings.strike)
+        self._prices = _figures(outcome.scalings.price)
+        self._payments = _figures(outcome.scalings.payment or _TO_NOTHING)
         self._has_price = outcome.legs[0].series.settlement_price is not None
         gaps = ("strike", "settlement_price", "old_strike") if self._has_price else ("strike", "old_strike")
         positions = writer_of(ADJUSTED_POSITIONS)
-        self._position_tails = [positions.tail_with_gaps(leg.series.__dict__, gaps) for leg in outcome.legs]
-        self._payment_tails = [
-            writer_of(PAYMENTS).tail_with_gaps(due.terms.__dict__, ("strike", "per_contract")) for due in outcome.dues
-        ]
+        self._legs = [(positions.tail_with_gaps(leg.series.__dict__, gaps), leg.multiple) for leg in outcome.legs]
+        self._payment_tail = b""
+        for due in outcome.dues:
+            self._payment_tail = writer_of(PAYMENTS).tail_with_gaps(due.terms.__dict__, ("strike", "per_contract"))
         self._paid = contribution_of(outcome)
         self._unpaid = contribution_of(outcome._replace(dues=()))
         self._landing_shapes = [landing_shape(*each.place) for each in landings(outcome)]
@@ -48,33 +55,48 @@ class ShapeTemplates:
         """One series' templates, and the `landing_hash` of each new series. None if the engine must be asked."""
         if (terms.price is not None) != self._has_price:
             return None
-        scalings = self._scalings
-        old_strike = to_units(terms.strike or Decimal(0))
-        old_price = to_units(terms.price or Decimal(0))
-        strike = scalings.strike.of_units(old_strike)
-        price = scalings.price.of_units(old_price)
-        payment = scalings.payment.of_units(old_price) if scalings.payment else 0
-        if strike == 0 or max(strike, price, abs(payment)) >= _TOO_LARGE:
+        strike = self._strikes[terms.strike]
+        price = self._prices[terms.price]
+        payment = self._payments[terms.price]
+        if strike.units == 0 or not (strike.fits and price.fits and payment.fits):
             return None
 
         series = terms.identity.decode()
-        old_strike_bytes = decimal_bytes(old_strike)
-        figures: tuple[bytes, ...] = (decimal_bytes(strike), old_strike_bytes)
-        if self._has_price:
-            figures = (figures[0], decimal_bytes(price), old_strike_bytes)
+        figures = (strike.new, price.new, strike.old) if self._has_price else (strike.new, strike.old)
         positions = []
-        for number, leg in enumerate(self._outcome.legs):
-            tail = self._position_tails[number] % figures
-            positions.append(Template(id_end(leg_id(series, number)), tail, leg.multiple))
-        landed = [hash((shape, strike)) for shape in self._landing_shapes]
-        if not payment:
+        for number, (tail, multiple) in enumerate(self._legs):
+            positions.append(Template(id_end(leg_id(series, number)), tail % figures, multiple))
+        landed = [hash((shape, strike.units)) for shape in self._landing_shapes]
+        if payment.units == 0:
             return Templates(tuple(positions), (), (), (), self._unpaid), landed
 
         (due,) = self._outcome.dues
-        tail = self._payment_tails[0] % (old_strike_bytes, decimal_bytes(payment))
         suffix = payment_id(series, due.terms.event_id, due.terms.product)
-        paid = Template(id_end(suffix), tail, due.multiple, payment)
+        paid = Template(id_end(suffix), self._payment_tail % (strike.old, payment.new), due.multiple, payment.units)
         return Templates(tuple(positions), (paid,), (), (), self._paid), landed
+
+
+class _Figure(NamedTuple):
+    """A strike or a price, and what a scaling makes of it."""
+
+    old: bytes
+    new: bytes
+    """Both as Avro has them."""
+    units: int
+    fits: bool
+    """False if the new one is too large for a record."""
+
+
+@lru_cache(maxsize=32)
+def _figures(scaling: Scaling) -> Memo[Decimal | None, _Figure]:
+    """Strikes and prices recur in a product's other expiries, which are other shapes with the same scalings."""
+
+    def scaled(figure: Decimal | None) -> _Figure:
+        old = to_units(figure or Decimal(0))
+        new = scaling.of_units(old)
+        return _Figure(decimal_bytes(old), decimal_bytes(new), new, abs(new) < _TOO_LARGE)
+
+    return Memo(scaled, 20_000)
 
 
 def landing_shape(event_id: str, new: SeriesKey) -> int:

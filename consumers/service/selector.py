@@ -88,7 +88,7 @@ class Selector:
         """Bounds the memory that other days take. The days in hand keep all theirs, as their rows do."""
         if self.watchlists.forget_all_but(days):
             self._forget_listings()
-        has_moved_on = bool(days) and days.isdisjoint(self._days_in_hand)
+        has_moved_on = bool(days and self._days_in_hand) and days.isdisjoint(self._days_in_hand)
         self._days_in_hand = days or self._days_in_hand
         remembered = len(self._shapes) + sum(len(known.terms) for known in self._known.values())
         if has_moved_on and remembered > SPARE_SERIES:

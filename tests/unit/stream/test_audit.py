@@ -156,7 +156,8 @@ def confusing_two_series_in_the_template_cache(monkeypatch):
 
 
 def misscaling_a_shape(monkeypatch):
-    monkeypatch.setattr(template_shapes, "to_units", lambda number: int(number * 10**10) + 10**9)
+    real = template_shapes._figures
+    monkeypatch.setattr(template_shapes, "_figures", lambda scaling: real(scaling._replace(step=10**10)))
 
 
 def miswriting(monkeypatch):
