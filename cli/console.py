@@ -16,7 +16,7 @@ from ..consumers.readers.status import Overview
 from ..producers.properties import resolved
 from ..schemas.errors import ExdateError
 from ..schemas.wire import Wire
-from .kafka import reading
+from .kafka import connection_flags, reading
 from .reading import read_rulebook
 from .run import log_as_json
 
@@ -39,7 +39,9 @@ def serve(options: Namespace, log: Log, wire: Wire) -> None:
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     overview = Overview(log, wire, options.due_after, read_rulebook(options.rulebook))
     with closing(LiveView(log, wire, overview)) as view:
-        app = application(view, options.topic_prefix, _password(), [options.host, *options.allow_host])
+        app = application(
+            view, options.topic_prefix, _password(), [options.host, *options.allow_host], connection_flags(options)
+        )
         try:
             server = create_server(app, host=options.host, port=options.port, max_request_body_size=1024)
         except (OSError, ValueError) as error:

@@ -4,33 +4,37 @@ from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from datetime import UTC, date, datetime, timedelta
+from time import monotonic, sleep
 
 from pydantic import ValidationError
 
 from ..consumers.log.interface import Log
-from ..consumers.log.progress import Progress
-from ..consumers.readers import closures
+from ..consumers.readers import advice, closures
 from ..consumers.readers import preview as previewing
+from ..consumers.readers.approving import approval_of
 from ..consumers.readers.published import TopicReader
 from ..consumers.readers.status import EventStatus, Overview
+from ..consumers.readers.waits import cash_in_words
 from ..files.reading import markets
 from ..files.summary import SeriesRow, grouped, series_rows
 from ..producers.connection import Connection
 from ..producers.feed import Feed, decision_record
-from ..schemas.decisions import Acknowledgement, Approval, Decided, ExpectedSources
-from ..schemas.errors import ExdateError, describe, quoted
+from ..schemas.decisions import Acknowledgement, Decided, ExpectedSources
+from ..schemas.errors import ExdateError, describe
 from ..schemas.fields import venue_of
-from ..schemas.topics import DECISIONS, EVENT_LOG, PRICE_LOG
+from ..schemas.topics import DECISIONS
 from ..schemas.wire import Wire
-from .kafka import connect, reading
+from .kafka import connect, connection_flags, reading
 from .terminal import harmless, note, print_table
 
+CATCH_UP_SECONDS = 30
 _MOST_ROWS = 40
-_RECENT = timedelta(days=5)
+_RECENT = timedelta(5)
 
 
 def record_decision(connection: Connection, decided: Decided, by: str) -> None:
     """Writes one decision to the decisions topic."""
+    advice.refuse_placeholder("--by", by)
     with closing(Feed(connection, "decide")) as feed:
         feed.publish(DECISIONS, [decision_record(decided, by, datetime.now(UTC))])
 
@@ -54,69 +58,82 @@ def _one_event(overview: Overview, options: Namespace) -> EventStatus:
 
 
 def preview(options: Namespace) -> None:
-    """Prints what an event's latest version would do, beside what stands."""
+    """Prints what an event's latest version does, and ends with what it waits for."""
+    now = datetime.now(UTC)
     with _overview(options) as (log, wire, overview):
-        event = _one_event(overview, options)
-        found = previewing.preview(log, wire, overview, overview.history.group(event.key), datetime.now(UTC).date())
-    limit = None if options.all else _MOST_ROWS
-    for adjustment in found.adjustments:
-        status = adjustment.status.replace("_", " ")
-        detail = adjustment.formula or adjustment.waits_for
-        print(harmless(f"{adjustment.event_id} revision {adjustment.revision}, {status}: {detail}"))
+        key = _one_event(overview, options).key
+        event = overview.status(now).event(key)
+        found = previewing.preview(log, wire, overview, overview.history.group(key), now.date())
+    _print_preview(found, None if options.all else _MOST_ROWS)
+    if event.is_behind:
+        print("Some of this event's input is unread, and is not in these figures. They cannot be approved until it is.")
+    for wait in event.waits:
+        print(harmless(f"Waits for {wait.text}: {wait.remedy(connection_flags(options))}"))
+
+
+def _print_preview(found: previewing.Preview, limit: int | None) -> None:
+    for each in found.adjustments:
+        status = each.status.replace("_", " ")
+        print(harmless(f"{each.event_id} revision {each.revision}, {status}: {each.formula or each.waits_for}"))
     for finding, positions in list(found.findings.items())[:limit]:
         count = f" ({positions:,})" if positions > 1 else ""
         print(harmless(f"{finding.severity}, {finding.code}: {finding.message}{count}"))
-    rows = (row for each in found.series[:limit] for row in series_rows(each.old, each.latest, each.positions))
-    print_table([name.replace("_", " ").capitalize() for name in SeriesRow._fields], rows)
-    largest = sorted(found.cash, key=lambda each: -abs(each.latest - each.in_force))[:limit]
-    cash_rows = []
-    for cash in sorted(largest):
-        difference = cash.latest - cash.in_force
-        cash_rows.append(
-            (cash.account, cash.currency, grouped(cash.in_force), grouped(cash.latest), grouped(difference))
-        )
-    print_table(("Account", "Currency", "Stands>", "After approval>", "Difference>"), cash_rows)
+    series = (row for each in found.series[:limit] for row in series_rows(each.old, each.latest, each.positions))
+    print_table([name.replace("_", " ").capitalize() for name in SeriesRow._fields], series)
+    largest = sorted(found.cash, key=lambda each: -abs(each.difference))[:limit]
+    print_table(
+        ("Account", "Currency", "Paid so far>", "After approval>", "Difference>"),
+        (
+            (each.account, each.currency, *map(grouped, (each.in_force, each.latest, each.difference)))
+            for each in sorted(largest)
+        ),
+    )
     if limit and max(len(found.series), len(found.cash), len(found.findings)) > limit:
         print(f"There are {len(found.series):,} series and {len(found.cash):,} accounts; --all shows everything")
-    for wait in event.waits:
-        print(harmless(f"Waits for {wait.text}: {wait.remedy}"))
 
 
 def approve(options: Namespace) -> None:
-    """Records the approval of an event, if it still has the digest that the approver saw."""
-    with _overview(options) as (log, _, overview):
-        if overview.decisions.required_after is None:
-            raise ExdateError("these topics need no approvals; `exdate topics create --require-approval` turns that on")
-        events = overview.named(options.event)
-        history = overview.history
-        event = next((each for each in events if each.digest == options.digest), None)
-        if event is None:
-            raise ExdateError(
-                f"{quoted(options.digest)} is not the digest of {options.event} as it stands now, so nothing was "
-                "approved; look at it again with `exdate preview`"
-            )
-        pending = [key.event_id for key in history.group(event.key) if history.versions[key][-1].awaits_approval]
-        if not pending:
+    """Records an approval, if the digest is that of the event and its positions as they stand."""
+    advice.refuse_placeholder("--by", options.by)
+    with _overview(options) as (log, wire, overview):
+        event = _caught_up(overview, options)
+        approval = approval_of(log, wire, overview, event, options.digest)
+        if approval is None:
             print(f"{options.event} is already in force with that digest.")
             return
-        approval = Approval(venue=event.key.venue, event_id=event.key.event_id, digest=event.digest)
         record_decision(connect(options), approval, options.by)
-        lag = Progress.read(log, log.last_committed).lag()
-    print(f"Approved: {', '.join(pending)}")
-    if lag[EVENT_LOG] or lag[PRICE_LOG]:
-        note("events or prices wait to be planned; if they change this event, it will need another approval")
+    print(harmless(f"Approved: {', '.join(each.event_id for each in approval.shown)}"))
+    for each in approval.shown:
+        if each.cash is None:
+            note(f"{each.event_id}: no position has come, so this covers its terms alone, whatever cash they give")
+        else:
+            note(f"{each.event_id}: {cash_in_words(each.cash)}")
+
+
+def _caught_up(overview: Overview, options: Namespace) -> EventStatus:
+    """The event that has the digest, once the group has handled its input, or has been waited for long enough."""
+    named = overview.named(options.event)
+    key = next((each for each in named if each.digest == options.digest), named[0]).key
+    deadline = monotonic() + CATCH_UP_SECONDS
+    while True:
+        event = overview.status(datetime.now(UTC)).event(key)
+        if not event.is_behind or event.digest != options.digest or monotonic() > deadline:
+            return event
+        sleep(0.5)
 
 
 def acknowledge(options: Namespace) -> None:
-    """Records that some open exceptions have been dealt with outside exdate."""
+    """Records that someone has dealt with what no input can clear."""
     if not (options.event or options.code or options.exception):
         raise ExdateError("say what to close, with --event, --code or --exception")
+    advice.refuse_placeholder("--reason", options.reason)
     with _overview(options) as (log, wire, overview):
         found: list[closures.Closing] = []
         for name in options.exception:
-            found.extend(closures.of_exception(overview, TopicReader(log, wire), name))
-        if options.event:
-            found += closures.of_event(_one_event(overview, options), options.code)
+            found += closures.of_exception(overview, TopicReader(log, wire), name)
+        event = _one_event(overview, options) if options.event else None
+        if event:
+            found += closures.of_event(event, options.code)
         elif options.code and not options.exception:
             found += closures.of_code(overview, options.code)
         if not found:
@@ -125,18 +142,20 @@ def acknowledge(options: Namespace) -> None:
         record_decision(connect(options), decided, options.by)
     for each in found:
         print(f"Closed: {harmless(each.text)}")
+    if event and event.totals.positions:
+        stands = f"{event.totals.positions:,} positions adjusted, and {cash_in_words(event.totals.cash)}"
+        print(harmless(f"What exdate has booked for {event.key.event_id} stands: {stands}."))
 
 
 def expect_snapshots(options: Namespace) -> None:
-    """Records the sources whose snapshots a venue's events must wait for."""
+    """Records the sources that a venue's events must wait for."""
     with _overview(options) as (_, _, overview):
         first_day = getattr(options, "from") or datetime.now(UTC).date()
-        decided = ExpectedSources(
-            venue=markets.venue(options.venue), from_date=first_day, sources=tuple(options.sources)
-        )
+        venue = markets.venue(options.venue)
+        decided = ExpectedSources(venue=venue, from_date=first_day, sources=tuple(options.sources))
         record_decision(connect(options), decided, options.by)
-    print(f"From {first_day}, events at {decided.venue} wait for: {', '.join(decided.sources) or 'any positions'}")
-    days = (each.outline.day for each in overview.events.values() if each.key.venue == venue_of(decided.venue))
+    print(f"From {first_day}, events at {venue} wait for: {', '.join(decided.sources) or 'any positions'}")
+    days = (each.latest.day for each in overview.events.values() if each.key.venue == venue_of(venue))
     latest = max((day for day in days if day and day < first_day), default=date.min)
     if latest + _RECENT > first_day:
         note(f"the events with the last cum day {latest} do not wait for them; if they should, add --from {latest}")

@@ -23,7 +23,8 @@ from ..schemas.fields import plain
 from ..schemas.topics import MODELS, Partition
 from ..schemas.wire import REGISTERED
 from .kafka import connect, registry_of, wire_of
-from .publish import load, send
+from .loading import load
+from .publish import send
 from .run import joined, log_as_json
 from .terminal import note, print_table
 

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 from fastavro import parse_schema
 
 from ..consumers.log.kafka_log import KafkaLog
+from ..consumers.readers import advice
 from ..producers.connection import Connection
 from ..producers.properties import read_properties, resolved
 from ..schemas.avro_schemas import Schema
@@ -31,6 +32,20 @@ def connection_of(options: Namespace) -> Connection:
     if password:
         secrets |= {password}
     return Connection(servers, options.topic_prefix, options.partitioner, properties, secrets)
+
+
+def connection_flags(options: Namespace) -> list[str]:
+    """The options that an advised command needs, to reach the same topics as this one."""
+    given = {
+        "--bootstrap-servers": options.bootstrap_servers,
+        "--topic-prefix": options.topic_prefix != "exdate." and options.topic_prefix,
+        "--kafka-config": options.kafka_config,
+        "--partitioner": options.partitioner != "murmur2" and options.partitioner,
+        "--schema-registry-url": options.schema_registry_url,
+        "--schema-registry-ca": options.schema_registry_ca,
+    }
+    flags = [word for flag, value in given.items() if value for word in advice.option(flag, str(value))]
+    return flags + [f"--writer-schemas={path}" for path in options.writer_schemas]
 
 
 def connect(options: Namespace) -> Connection:

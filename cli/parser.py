@@ -174,8 +174,16 @@ def _stream_commands(add: AddCommand) -> None:
     publish.parser.add_argument("what", choices=("events", "prices", "open-interest", "positions", "orders"))
     publish.parser.add_argument("files", nargs="+", type=Path, metavar="FILE")
     publish.option("--snapshot", "the file is all that this source holds, and replaces its last one", metavar="NAME")
-    publish.option("--date", "the business date of an empty snapshot", type=settings.day, metavar="DATE")
+    publish.option(
+        "--date",
+        "the day of an empty snapshot, or one that is meant to lose most of its positions",
+        type=settings.day,
+        metavar="DATE",
+    )
     publish.several("--venue", "the venues at which it is empty", metavar="VENUE")
+    publish.switch("--replace", "a repeated snapshot also undoes the corrections that have come since")
+    publish.switch("--dry-run", "say what the files would change, and publish nothing")
+    publish.switch("--confirm", "say what the files would change, and ask before publishing")
     _pass_over(publish)
     _rulebook(publish)
     _kafka(publish)
@@ -223,7 +231,9 @@ def _stream_commands(add: AddCommand) -> None:
     replay = add("replay", "replay:replay", "copy the inputs under a new prefix and rebuild the outputs there")
     replay.option("--to-prefix", "a prefix with no records yet", required=True, type=settings.kafka_name, metavar="P")
     replay.option("--partitions", "of the new topics (default: as now)", type=between(1, 1000), metavar="N")
-    replay.option("--out", "write what must be booked to differences.csv here", type=Path, metavar="DIR")
+    replay.option(
+        "--out", "write here the payments, positions and cancellations that readers lack", type=Path, metavar="DIR"
+    )
     _rulebook(replay)
     _kafka(replay)
 

@@ -47,7 +47,7 @@ def _shut_out_older_planners(connection: Connection, log: KafkaLog, step: int) -
     """Commits a note that release 1.0.0's planner refuses, since that release knows nothing of approval."""
     committed = log.committed([EVENT_LOG]).get(EVENT_LOG)
     planner_note = Note.of(EVENT_LOG, committed) if committed else None
-    if planner_note is not None and planner_note.format >= FORMAT:
+    if planner_note is not None and planner_note.has_journal:
         return
     partitions = log.partition_count(POSITIONS)
     if planner_note is None:

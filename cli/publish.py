@@ -1,134 +1,169 @@
-"""`exdate publish`: validates files and writes them to an input topic."""
+"""`exdate publish`: validates files, says what they change, and writes them to an input topic."""
 
+import sys
 from argparse import Namespace
-from collections.abc import Container, Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import closing
 from functools import partial
-from operator import attrgetter
-from pathlib import Path
-from typing import NamedTuple
 
 from pydantic import ValidationError
 
-from ..consumers.log.interface import Meter
+from ..consumers.log.interface import Log, Meter, await_stable
 from ..consumers.log.kafka_log import KafkaLog
+from ..consumers.readers import advice
+from ..consumers.readers.impact import Comparison, Impact
+from ..consumers.readers.snapshot_file import WholeSnapshot, replacing
 from ..consumers.readers.standing import StandingInput
-from ..files.book import Book
-from ..files.reading.inputs import read_closes, read_open_interest, read_orders
-from ..files.reading.options import ReadOptions
-from ..files.reading.positions import read_positions
-from ..files.reading.table import BadRow, refuse_bad_rows
+from ..consumers.readers.waits import cash_in_words
+from ..engine.planning import RuleSource
+from ..files.reading.table import refuse_bad_rows
 from ..producers import feed
 from ..producers.connection import Connection
-from ..schemas.errors import ExdateError, describe
+from ..producers.rows import rows_of_orders, rows_of_positions
+from ..schemas.errors import ExdateError, describe, listed
 from ..schemas.fields import venue_of
-from ..schemas.position import PositionRow, Quantities
-from ..schemas.topics import EVENTS, ORDERS, POSITIONS, PRICES
+from ..schemas.topics import ADJUSTMENT_LOG, EVENTS, JOURNAL, ORDERS, POSITIONS, PRICES, Partition
 from ..schemas.wire import Wire
-from .kafka import connect, wire_of
-from .reading import pass_over_partial, read_events, read_options, read_rulebook, unless_passed_over
-from .snapshot import replacing
-from .terminal import counted, note, progress
+from .kafka import connect, connection_flags, wire_of
+from .loading import Load, load
+from .reading import read_options, read_rulebook
+from .terminal import counted, harmless, note, progress
 
-
-class Load(NamedTuple):
-    """One file, read and ready to send."""
-
-    path: Path
-    topic: str
-    size: int
-    records: Iterable[feed.Keyed]
-    bad_rows: list[BadRow]
-    rows: Sequence[PositionRow] = ()
-    manifests: Sequence[feed.Keyed] = ()
+_PATIENCE_SECONDS = 10
+_MOST_NOTES = 20
 
 
 def publish(options: Namespace) -> None:
     """Reads every file, and sends them only if all are valid."""
     if options.snapshot and (options.what != "positions" or len(options.files) > 1):
         raise ExdateError("--snapshot takes one file of positions: all that the source holds")
+    if options.replace and not options.snapshot:
+        raise ExdateError("--replace goes with --snapshot")
     connection = connect(options)
     wire = wire_of(options, connection)
+    rulebook = read_rulebook(options.rulebook)
     with progress() as meter:
-        how = read_options(options, meter, read_rulebook(options.rulebook))
+        how = read_options(options, meter, rulebook)
         loads = [load(options.what, path, how, wire, options.pass_over) for path in options.files]
-        if options.snapshot and not loads[0].bad_rows:
-            loads = [_as_snapshot(loads[0], options, connection, wire)]
-        sent = send(connection, loads, meter)
-    for each in sent:
-        print(f"{each.path}: {counted(each.size, 'record')} to {connection.topic(each.topic)}")
-
-
-def _as_snapshot(file: Load, options: Namespace, connection: Connection, wire: Wire) -> Load:
-    if bool(options.date) != bool(options.venue) or not (file.rows or options.date):
-        raise ExdateError(f"{file.path}: a snapshot with no rows needs both --date and --venue")
-    try:
-        with closing(KafkaLog(connection)) as log:
-            standing = StandingInput(log, wire, connection.partitioner)
-            places = [(options.date, venue_of(venue)) for venue in options.venue]
-            rows, manifests, removed = replacing(standing, options.snapshot, list(file.rows), places)
-    except ValidationError as error:
-        raise ExdateError(f"the snapshot's {describe(error)}") from None
-    for each in manifests:
-        note(
-            f"snapshot {each.source} of {each.business_date} at {each.venue}: {counted(len(each.accounts), 'account')}"
-        )
-    if removed:
-        note(f"it removes {counted(removed, 'position')} that it no longer has")
-    records = [feed.manifest_record(each, wire) for each in manifests]
-    return Load(
-        file.path, POSITIONS, len(rows), feed.position_records(rows, wire), bad_rows=[], rows=rows, manifests=records
-    )
-
-
-def send(connection: Connection, loads: list[Load], meter: Meter) -> list[Load]:
-    """Sends each file in a transaction of its own, or none if any has a bad row."""
     refuse_bad_rows([bad for each in loads for bad in each.bad_rows], "nothing was published")
+    with closing(KafkaLog(connection)) as log:
+        log.partition_count(loads[0].topic)  # It says so if the topic is missing.
+        if options.snapshot:
+            loads = [_as_snapshot(loads[0], options, log, wire)]
+        _say_what_changes(loads, options, log, wire, rulebook)
+    if options.dry_run:
+        print("This was a dry run, so nothing was published.")
+        return
+    if options.confirm and not _is_confirmed():
+        raise ExdateError("that was not confirmed, so nothing was published")
+    with progress() as meter:
+        send(connection, loads, meter)
+    for each in loads:
+        print(f"{each.path}: {counted(len(each.items), 'record')} to {connection.topic(each.topic)}")
+
+
+def send(connection: Connection, loads: list[Load], meter: Meter) -> None:
+    """Sends each file in a transaction of its own."""
     with closing(feed.Feed(connection)) as topics:
         for number, each in enumerate(loads):
             try:
-                topics.publish(each.topic, each.records, partial(_show, meter, each), each.manifests)
+                manifests = [feed.manifest_record(manifest, each.wire) for manifest in each.manifests]
+                topics.publish(each.topic, each.records, partial(_show, meter, each), manifests)
             except ExdateError as error:
                 earlier = " The files before it were published." if number > 0 else ""
                 raise ExdateError(f"{each.path}: {error}{earlier}") from None
-    return loads
 
 
 def _show(meter: Meter, each: Load, done: int) -> None:
-    meter(f"sending {each.path.name}", done, each.size)
+    meter(f"sending {each.path.name}", done, len(each.items))
 
 
-def load(what: str, path: Path, how: ReadOptions, wire: Wire, pass_over: Container[str] = ()) -> Load:
-    """Reads one file of the kind `what`."""
-    if what == "events":
-        events = read_events([path], how.encoding, how.rulebook)
-        return Load(path, EVENTS, len(events.records), list(feed.event_records(events.records, wire)), events.bad_rows)
-    if what == "orders":
-        orders = read_orders(path, how)
-        return Load(path, ORDERS, len(orders.records), feed.order_records(orders.records, wire), orders.bad_rows)
-    if what == "positions":
-        book = read_positions(path, how, needs_terms=unless_passed_over(pass_over))
-        bad_rows = book.bad_rows + [BadRow(duplicate.message) for duplicate in book.duplicates]
-        if not bad_rows:
-            pass_over_partial(book, pass_over, "nothing was published")
-        rows = [*book.restated, *_lepo_twins(book)]
-        for by_account in book.rows.values():
-            rows += by_account.values()
-        rows.sort(key=attrgetter("line"))
-        return Load(path, POSITIONS, len(rows), feed.position_records(rows, wire), bad_rows, rows)
-    facts = read_closes(path, how) if what == "prices" else read_open_interest(path, how)
-    return Load(path, PRICES, len(facts.records), feed.price_records(facts.records, wire), facts.bad_rows)
+def _as_snapshot(file: Load, options: Namespace, log: Log, wire: Wire) -> Load:
+    if (options.venue and not options.date) or not (file.items or options.venue):
+        raise ExdateError(f"{file.path}: a snapshot with no rows needs both --date and --venue")
+    try:
+        whole = replacing(
+            StandingInput(log, wire, options.partitioner),
+            options.snapshot,
+            list(file.items),
+            [(options.date, venue_of(venue)) for venue in options.venue],
+            named_day=options.date,
+            undoes_corrections=options.replace,
+        )
+    except ValidationError as error:
+        raise ExdateError(f"the snapshot's {describe(error)}") from None
+    _describe_snapshot(whole, options)
+    return file._replace(items=whole.rows, manifests=whole.manifests)
 
 
-def _lepo_twins(book: Book) -> Iterator[PositionRow]:
-    """Rows that remove the plain call beside each LEPO, for a file with no LEPO column.
+def _describe_snapshot(whole: WholeSnapshot, options: Namespace) -> None:
+    for manifest in whole.manifests:
+        accounts = counted(len(manifest.accounts), "account")
+        note(f"snapshot {manifest.source} of {manifest.business_date} at {manifest.venue}: {accounts}")
+    if whole.removed:
+        note(f"it removes {counted(whole.removed, 'position')} that it no longer has")
+    for day, venue in whole.repeats:
+        note(f"snapshot {options.snapshot} of {day} at {venue} is a repeat, so only missing rows are sent")
+    if whole.left_standing:
+        corrections = counted(len(whole.left_standing), "later correction")
+        note(f"it leaves {corrections} standing, which --replace would undo: {listed(whole.left_standing, 20, '; ')}")
+    for (day, venue), positions, removal in whole.left_behind:
+        note(
+            f"{options.snapshot} still has {counted(positions, 'position')} of {day} at {venue}, and this file has "
+            f"none there. To remove them, publish an empty file: {advice.spelt(removal, connection_flags(options))}"
+        )
 
-    Release 1.0 published such a file's LEPOs as plain calls, which are other positions. Both must not stand.
-    """
-    if book.has_lepo_column:
+
+def _say_what_changes(loads: list[Load], options: Namespace, log: Log, wire: Wire, rulebook: RuleSource) -> None:
+    """A publisher who may not read the topics, or cannot just now, goes on without this."""
+    try:
+        journals = [Partition(JOURNAL, number) for number in range(log.partition_count(JOURNAL))]
+        await_stable(log, log.ends([ADJUSTMENT_LOG, *journals]), _PATIENCE_SECONDS)
+        standing = StandingInput(log, wire, options.partitioner, waits_for_writers=False)
+        comparison = Comparison(log, wire, standing, rulebook)
+        impact = _impact(comparison, loads)
+    except ExdateError as cause:
+        if options.dry_run:
+            raise
+        note(f"cannot say what this changes: {cause}")
         return
-    for key, rows in book.rows.items():
-        if key.lepo and key._replace(lepo=False) not in book.rows:
-            for row in rows.values():
-                twin = row.series.model_copy(update={"lepo": False})
-                yield row._replace(series=twin, quantities=Quantities(0, 0, row.quantities.revision))
+    counts = ", ".join(f"{count:,} {verdict}" for verdict, count in (+impact.records).items())
+    _tell(f"Against what stands: {counts or 'nothing to send'}", options)
+    for text in impact.notes[:_MOST_NOTES]:
+        _tell(text, options)
+    for manifest in (manifest for each in loads for manifest in each.manifests):
+        expected = comparison.decisions.expected_sources(manifest.venue, manifest.business_date)
+        if expected and manifest.source not in expected and manifest.accounts:
+            _tell(
+                f"Nobody expects {manifest.source} at {manifest.venue}, where the sources are {listed(expected)}",
+                options,
+            )
+    for event, cash in impact.moves().items():
+        _tell(f"{event.event_id} would move {cash_in_words(cash)}", options)
+    if not impact.moves():
+        _tell("No cash would move.", options)
+
+
+def _tell(text: str, options: Namespace) -> None:
+    """In a dry run this is the result. Otherwise scripts read standard output, which stays as it was."""
+    if options.dry_run:
+        print(harmless(text))
+    else:
+        note(text)
+
+
+def _impact(comparison: Comparison, loads: Sequence[Load]) -> Impact:
+    topic = loads[0].topic
+    items = [item for each in loads for item in each.items]
+    if topic == POSITIONS:
+        return comparison.of_rows(POSITIONS, rows_of_positions(items).by_day())
+    if topic == ORDERS:
+        return comparison.of_rows(ORDERS, rows_of_orders(items).by_day())
+    values = [value for each in loads for _, value in each.records]
+    assert topic in (EVENTS, PRICES)
+    return comparison.of_events(items, values) if topic == EVENTS else comparison.of_prices(items, values)
+
+
+def _is_confirmed() -> bool:
+    print("Publish it? [y/N] ", end="", file=sys.stderr, flush=True)
+    return sys.stdin.readline().strip().lower() in ("y", "yes")

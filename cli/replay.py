@@ -8,11 +8,12 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
+from typing import Any
 from uuid import uuid4
 
 from ..consumers.log.kafka_log import KafkaLog
 from ..consumers.log.partitioning import Partitioning
-from ..consumers.readers.differences import Unbooked, unbooked
+from ..consumers.readers.differences import Unbooked
 from ..consumers.readers.replay import Pairs, Replay
 from ..files.writing import money, table, write_files
 from ..producers.connection import Connection
@@ -20,12 +21,15 @@ from ..producers.publisher import Publisher
 from ..producers.topics import TopicSettings, create_topics, existing_topics
 from ..schemas.errors import ExdateError
 from ..schemas.fields import from_units
-from ..schemas.topics import MODELS, POSITIONS, Partition
+from ..schemas.topics import ADJUSTED_POSITIONS, CANCELLATIONS, MODELS, POSITIONS, Partition
 from ..schemas.wire import Wire
 from .kafka import connect, wire_of
 from .reading import read_rulebook
 from .run import joined, log_as_json
 from .terminal import counted, note, print_table, progress
+
+_RECORDS = {"position": ADJUSTED_POSITIONS, "cancellation": CANCELLATIONS}
+_MOST_SHOWN = 40
 
 
 def replay(options: Namespace) -> None:
@@ -44,11 +48,15 @@ def replay(options: Namespace) -> None:
             replaying.copy(partial(_write, publisher), partitioning, source.prefix, datetime.now(UTC))
         with joined(target, wire, rulebook) as member:
             member.run(until=member.group_is_idle)
-        differences = unbooked(old, new, wire, replaying.history, replaying.closed_days)
+        differences = replaying.differences(new)
+        payments = differences.payments()
+        records = {name: differences.records(topic) for name, topic in _RECORDS.items()}
     print(
         f"Rebuilt under {target.prefix!r}. Its payments so far repeat those under {source.prefix!r}; do not book them."
     )
-    _show(differences, options.out)
+    _show(payments, options.out)
+    for name, rows in records.items():
+        _show_records(name, rows, options.out)
 
 
 def _new_topics(
@@ -79,11 +87,27 @@ def _show(differences: list[Unbooked], folder: Path | None) -> None:
     if folder:
         write_files(folder, {"differences.csv": table(columns, rows)})
     if not rows:
-        print("The two sets agree, so there is nothing to book.")
+        print("The two sets of payments agree, so there is nothing to book.")
         return
-    advice = f"{counted(len(rows), 'payment')} differ. Book each of these amounts once"
+    advice = f"The two sets differ in {counted(len(rows), 'payment')}. Book each of these amounts once"
     if folder:
         print(f"{advice}: {folder / 'differences.csv'}")
     else:
         print(f"{advice}.")
         print_table(columns, ([*map(str, cells), f"{amount:f}"] for *cells, amount in rows))
+
+
+def _show_records(name: str, rows: list[dict[str, Any]], folder: Path | None) -> None:
+    file = f"{name}s.csv"
+    columns = list(rows[0]) if rows else ["retracted", "account", f"{name}_id"]
+    if folder:
+        write_files(folder, {file: table(columns, (row.values() for row in rows))})
+    if not rows:
+        return
+    advice = f"A reader that goes on from the end lacks {counted(len(rows), name)}, to be taken in or retracted"
+    if folder:
+        print(f"{advice}: {folder / file}")
+        return
+    print(f"{advice}. `exdate export` on the new topics has all that stand.")
+    shown = ("account", "event_id", "product", f"{name}_id", "retracted")
+    print_table(shown, ([str(row[column]) for column in shown] for row in rows[:_MOST_SHOWN]))

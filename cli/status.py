@@ -7,17 +7,19 @@ from datetime import UTC, datetime
 from decimal import Decimal
 from typing import Any
 
+from ..consumers.readers import advice
 from ..consumers.readers.status import EventStatus, Overview, Status
-from ..consumers.readers.waits import AWAITING_APPROVAL
+from ..consumers.readers.waits import AWAITING_APPROVAL, Wait
 from ..files.summary import cash_words
 from ..files.writing import money
 from ..schemas.fields import plain
-from .kafka import reading
+from .kafka import connection_flags, reading
 from .reading import read_rulebook
 from .results import effect
 from .terminal import harmless, print_table
 
 _LATEST_FINISHED = 20
+_MOST_SAID = 5
 
 
 def status(options: Namespace) -> bool:
@@ -28,11 +30,11 @@ def status(options: Namespace) -> bool:
     hidden = set() if options.all else set(finished[:-_LATEST_FINISHED])
     events = [event for event in found.events if event.key not in hidden]
     show = _print_json if options.json else _print_text
-    show(found, events, with_totals=not options.no_totals)
+    show(found, events, connection_flags(options), with_totals=not options.no_totals)
     return found.needs_attention
 
 
-def _described(event: EventStatus, with_totals: bool) -> dict[str, Any]:
+def _described(event: EventStatus, flags: list[str], with_totals: bool) -> dict[str, Any]:
     adjustment = event.adjustment()
     values = adjustment.model_dump(mode="json", include={"event_id", "revision", "venue", "isin", "status", "method"})
     values |= {
@@ -43,10 +45,12 @@ def _described(event: EventStatus, with_totals: bool) -> dict[str, Any]:
         "conditions": adjustment.event.conditions,
         "state": event.state,
         "waits_for": event.waits_for,
-        "remedies": [wait.remedy for wait in event.waits],
+        "remedies": [wait.remedy(flags) for wait in event.waits],
+        "waits": [_described_wait(wait, flags) for wait in event.waits],
+        "frozen": event.latest.version.is_frozen,
         "digest": event.digest,
         "awaits_approval": event.awaits_approval,
-        "acknowledged": [f"{wait.text}: {decision}" for wait, decision in event.closed],
+        "acknowledged": event.acknowledged,
     }
     if with_totals:
         totals = event.totals
@@ -59,11 +63,22 @@ def _described(event: EventStatus, with_totals: bool) -> dict[str, Any]:
     return values
 
 
+def _described_wait(wait: Wait, flags: list[str]) -> dict[str, Any]:
+    return {
+        "code": wait.code,
+        "text": wait.text,
+        "detail": wait.detail,
+        "accounts": wait.accounts,
+        "cure": advice.spelt(wait.cure, flags) if wait.cure else None,
+        "acknowledge": advice.spelt(wait.acknowledge, flags) if wait.acknowledge else None,
+    }
+
+
 def _as_money(amount: str) -> str:
     return f"{money(Decimal(amount)):f}"
 
 
-def _print_json(found: Status, events: list[EventStatus], with_totals: bool) -> None:
+def _print_json(found: Status, events: list[EventStatus], flags: list[str], with_totals: bool) -> None:
     document = {
         "due_and_not_applied": [event.key.event_id for event in found.events if event.is_overdue],
         "idle": found.progress.is_idle,
@@ -72,7 +87,7 @@ def _print_json(found: Status, events: list[EventStatus], with_totals: bool) -> 
             {"topic": partition.topic, "partition": partition.number, "offset": offset}
             for partition, offset in sorted(found.hanging.items())
         ],
-        "events": [_described(event, with_totals) for event in events],
+        "events": [_described(event, flags, with_totals) for event in events],
         "open_exceptions": [
             {"severity": severity, "code": code, "count": count}
             for (severity, code), count in sorted(found.open_exceptions.items())
@@ -103,7 +118,7 @@ def _row(event: EventStatus, with_totals: bool) -> list[str]:
     return cells
 
 
-def _print_text(found: Status, events: list[EventStatus], with_totals: bool) -> None:
+def _print_text(found: Status, events: list[EventStatus], flags: list[str], with_totals: bool) -> None:
     for problem in found.problems:
         print(f"PROBLEM: {harmless(problem)}")
     overdue = sum(event.is_overdue for event in found.events)
@@ -115,12 +130,29 @@ def _print_text(found: Status, events: list[EventStatus], with_totals: bool) -> 
     print_table(headings, (_row(event, with_totals) for event in events))
     if hidden := len(found.events) - len(events):
         print(f"… and {hidden:,} earlier; --all shows them")
-    remedies = [f"{each.key.event_id}: {wait.remedy}" for each in events if each.is_overdue for wait in each.waits]
-    if remedies:
-        print("", *map(harmless, dict.fromkeys(remedies)), sep="\n")
+    for event in events:
+        if event.is_overdue:
+            _print_advice(event, flags)
+    acknowledged = [f"{event.key.event_id}: {text}" for event in events for text in event.acknowledged[-_MOST_SAID:]]
+    if acknowledged:
+        print("", *map(harmless, acknowledged), sep="\n")
     lag: Counter[str] = Counter()
     for partition, offsets in found.progress.lag().items():
         lag[partition.topic] += offsets
     exceptions = [f"{count:,} {code} ({severity})" for (severity, code), count in sorted(found.open_exceptions.items())]
     print(f"\nOpen exceptions: {', '.join(exceptions) or 'none'}")
     print(f"Lag: {', '.join(f'{topic} {offsets:,}' for topic, offsets in sorted(lag.items()))}")
+
+
+def _print_advice(event: EventStatus, flags: list[str]) -> None:
+    for wait in event.waits:
+        lines = [f"{event.key.event_id} waits for {wait.text}."]
+        if wait.detail and wait.code != AWAITING_APPROVAL:
+            lines.append(f"  {wait.detail}")
+        if wait.cure:
+            lines.append(f"    {advice.spelt(wait.cure, flags)}")
+        if wait.cure and wait.acknowledge:
+            lines.append("  If no input can cure it, deal with it by hand, and then:")
+        if wait.acknowledge:
+            lines.append(f"    {advice.spelt(wait.acknowledge, flags)}")
+        print("", *map(harmless, lines), sep="\n")

@@ -163,8 +163,8 @@ class LiveView:
         days = self._overview.days
         wanted: dict[date, set[str]] = {}
         for event in status.events:
-            if event.outline.day and event.waits and event.outline.day <= today:
-                wanted.setdefault(event.outline.day, set()).add(event.key.venue)
+            if event.latest.day and event.waits and event.latest.day <= today:
+                wanted.setdefault(event.latest.day, set()).add(event.key.venue)
         days_with_input = [day for day, each in days.items() if each.venues and day <= today]
         if days_with_input:
             wanted.setdefault(max(days_with_input), set())

@@ -10,6 +10,7 @@ from urllib.parse import urlencode
 from flask import Flask, Response, abort, request
 from jinja2 import FileSystemLoader
 
+from ..consumers.readers import advice
 from ..consumers.readers.preview import Preview, SeriesChange
 from ..consumers.readers.status import EventStatus, Status
 from ..consumers.readers.waits import AWAITING_APPROVAL
@@ -62,12 +63,11 @@ def paged(rows: Sequence[T], name: str = "page") -> Paged[T]:
     return Paged(rows[(number - 1) * PAGE_SIZE : number * PAGE_SIZE], name, number, pages, len(rows))
 
 
-def add_pages(app: Flask, view: LiveView, prefix: str) -> None:
+def add_pages(app: Flask, view: LiveView, prefix: str, flags: Sequence[str]) -> None:
     """Adds every route and error page to the application."""
     templates = environment(FileSystemLoader(Path(__file__).with_name("templates")))
-    flag = "" if prefix == "exdate." else f" --topic-prefix {prefix}"
-    templates.filters.update(cash_words=cash_words, command=lambda text: text + flag)
-    templates.globals.update(link=_link, turned=_link_to_page, view=view, prefix=prefix)
+    templates.filters.update(cash_words=cash_words, command=lambda words: advice.spelt(words, flags))
+    templates.globals.update(link=_link, turned=_link_to_page, view=view, flags=flags, prefix=prefix)
 
     def page(name: str, **values: Any) -> str:
         return templates.get_template(f"{name}.html").render(**values)
@@ -130,7 +130,7 @@ def add_pages(app: Flask, view: LiveView, prefix: str) -> None:
     @app.get("/exceptions")
     def exceptions() -> str:
         status = view.tonight.status
-        causes = sorted(_causes(status), key=lambda cause: (cause.severity, cause.code))
+        causes = sorted(_causes(status, flags), key=lambda cause: (cause.severity, cause.code))
         return page("exceptions", counts=status.open_exceptions, causes=paged(causes))
 
     @app.get("/style.css")
@@ -181,25 +181,25 @@ def _cash_moved(preview: Preview) -> dict[str, CashMoved]:
 def _in_page_order(events: list[EventStatus]) -> list[EventStatus]:
     """The due events, then those to come, then the finished ones from the latest back. Ties go by company."""
     due = [each for each in events if each.state == "due"]
-    due.sort(key=lambda each: each.outline.company)
+    due.sort(key=lambda each: each.latest.company)
     upcoming = [each for each in events if each.state == "upcoming"]
-    upcoming.sort(key=lambda each: (_effective_day_number(each), each.outline.company))
+    upcoming.sort(key=lambda each: (_effective_day_number(each), each.latest.company))
     finished = [each for each in reversed(events) if not each.waits]
-    finished.sort(key=lambda each: (-_effective_day_number(each), each.outline.company))
+    finished.sort(key=lambda each: (-_effective_day_number(each), each.latest.company))
     return [*due, *upcoming, *finished]
 
 
 def _effective_day_number(event: EventStatus) -> int:
-    effective_date, _, _ = event.outline.order
+    effective_date, _, _ = event.latest.order
     return effective_date.toordinal()
 
 
-def _causes(status: Status) -> Iterator[Cause]:
+def _causes(status: Status, flags: Sequence[str]) -> Iterator[Cause]:
     for source, refused, number in status.refusals:
         message = f"{number:,} in {source}. An export lists each with its cause; mend it and send it again."
-        remedy = f"exdate acknowledge --code {refused.code} --by NAME --reason TEXT"
+        remedy = advice.spelt(advice.acknowledge(refused.code), flags)
         yield Cause("held", refused.code, event=None, number=number, message=message, remedy=remedy)
     for event in reversed(status.events):
-        remedies = {wait.code: wait.remedy for wait in event.waits}
+        remedies = {wait.code: wait.remedy(flags) for wait in event.waits}
         for (severity, code), (number, message) in event.open_exceptions().items():
             yield Cause(severity, code, event, number, message, remedies.get(code, ""))

@@ -1,6 +1,6 @@
 """Serves the pages: on loopback, or behind a password."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from hmac import compare_digest
 from ipaddress import ip_address
 from urllib.parse import urlsplit
@@ -33,7 +33,9 @@ def check_exposure(host: str, password: str) -> None:
         raise ExdateError(f"others can reach {host}, and the pages show accounts and cash; set {PASSWORD} first")
 
 
-def application(view: LiveView, prefix: str, password: str = "", host_names: Collection[str] = ()) -> Flask:
+def application(
+    view: LiveView, prefix: str, password: str = "", host_names: Collection[str] = (), flags: Sequence[str] = ()
+) -> Flask:
     """The web application: the pages, behind a check of the host name and of any password."""
     app = Flask(__name__, static_folder=None)
     names = {name.lower().strip("[]") for name in (*_LOOPBACK_NAMES, *host_names)}
@@ -54,7 +56,7 @@ def application(view: LiveView, prefix: str, password: str = "", host_names: Col
         response.headers.update(_HEADERS)
         return response
 
-    add_pages(app, view, prefix)
+    add_pages(app, view, prefix, flags)
     return app
 
 

@@ -3,11 +3,11 @@
 from collections.abc import Iterable
 
 from ..schemas.adjustment import Adjustment
+from ..schemas.event import FOR_PEOPLE
 from .outcome import digest
 
 _INPUTS = {"event", "rival_texts", "closes", "open_interest", "rules"}
 _EFFECT = {"status", "method", "ratio", "cum_price", "cum_currency", "package", "last_cum_date", "rules", "event"}
-_FOR_PEOPLE = {"revision", "company", "conditions", "package_name", "index_isin", "fee_waiver", "accepted_lines"}
 
 
 def version_digest(adjustment: Adjustment) -> str:
@@ -15,9 +15,17 @@ def version_digest(adjustment: Adjustment) -> str:
     return digest(adjustment.model_dump_json(include=_INPUTS | _EFFECT, exclude_defaults=True))
 
 
+def terms_digest(adjustment: Adjustment) -> str:
+    """The same as `version_digest`, but alike for two wordings of one revision."""
+    text = adjustment.model_dump_json(include=_INPUTS | _EFFECT, exclude={"event": FOR_PEOPLE}, exclude_defaults=True)
+    return digest(text)
+
+
 def effect_digest(adjustment: Adjustment) -> str:
     """A digest that is the same for two versions that do the same to every position."""
-    text = adjustment.model_dump_json(include=_EFFECT, exclude={"event": _FOR_PEOPLE}, exclude_defaults=True)
+    text = adjustment.model_dump_json(
+        include=_EFFECT, exclude={"event": {"revision", *FOR_PEOPLE}}, exclude_defaults=True
+    )
     return digest(text, *sorted(adjustment.idle_products))
 
 

@@ -17,12 +17,14 @@ from . import calendars
 from .exact import rounded
 from .instructions import instructions_for
 from .ratios import Implausible, MissingClose, MissingTerms, Price
-from .revisions import Facts, Texts, circular, restate, standing_texts, successors
+from .revisions import Facts, Link, Texts, circular, restate, standing_texts, successors
 from .rulebook import Rulebook
 from .terms import Effect, effect_of, method_of
+from .twins import TRADING_DAYS, are_twins, twin_links
 
 UNPLANNABLE = "unplannable"
 MAX_IN_SEQUENCE = 50
+_BOOKS_ONCE_SINCE = 3
 _CARRIED = ("event_id", "revision", "venue", "isin", "effective_date", "package_name", "index_isin", "fee_waiver")
 
 
@@ -45,8 +47,13 @@ def plan(
     return completed(drafts, facts)
 
 
-def drafted(standing: Mapping[EventKey, Texts], source: RuleSource) -> list[Adjustment]:
-    """Plans all that needs no market data: which events stand, their dates and their rules."""
+def drafted(
+    standing: Mapping[EventKey, Texts], source: RuleSource, arithmetic: int = CURRENT_ARITHMETIC
+) -> list[Adjustment]:
+    """Plans all that needs no market data: which events stand, their dates and their rules.
+
+    The audit gives the `arithmetic` of the release that planned an event, which may have had fewer checks.
+    """
     later = successors(standing)
     in_a_circle = circular(later)
     drafts = []
@@ -55,7 +62,38 @@ def drafted(standing: Mapping[EventKey, Texts], source: RuleSource) -> list[Adju
             drafts.append(_draft(texts, source, is_superseded=key in later, is_circular=key in in_a_circle))
         except Exception as error:  # Whatever goes wrong with one event must hold that event alone.
             drafts.append(unplannable(texts, error))
+    if arithmetic >= _BOOKS_ONCE_SINCE:
+        drafts = [_with_known_predecessors(draft, standing) for draft in _without_twins(drafts)]
     return sorted(drafts, key=in_order_of_effect)
+
+
+def _without_twins(drafts: list[Adjustment]) -> list[Adjustment]:
+    """Holds the events that seem to be one action under two ids."""
+    nearby: dict[Link, list[Adjustment]] = defaultdict(list)
+    for draft in drafts:
+        if draft.last_cum_date:
+            for link in twin_links([draft.event]):
+                nearby[link].append(draft)
+    checked = []
+    for draft in drafts:
+        candidates = (other for link in twin_links([draft.event]) for other in nearby.get(link, ()))
+        twins = sorted({other.event_id for other in candidates if draft.last_cum_date and are_twins(draft, other)})
+        if twins and draft.status != "held":
+            cause = (
+                f"it has the same action as {listed(twins)}, within {TRADING_DAYS} trading days; withdraw one, have "
+                "one supersede the other, or give each its own sequence if there really are two"
+            )
+            draft = _held(draft, "conflicting_events", cause)
+        checked.append(draft)
+    return checked
+
+
+def _with_known_predecessors(draft: Adjustment, standing: Mapping[EventKey, Texts]) -> Adjustment:
+    unknown = [name for name in draft.event.supersedes if EventKey(draft.key.venue, name) not in standing]
+    if not unknown or draft.status in ("withdrawn", "superseded"):
+        return draft
+    text = f"it supersedes {listed(unknown)}, which is no known event; if that id is mistyped, both notices apply"
+    return _noted(draft, "warning", "unknown_predecessor", text)
 
 
 def in_order_of_effect(adjustment: Adjustment) -> tuple[date, int, EventKey]:

@@ -6,6 +6,7 @@ from datetime import date
 from ..schemas.adjustment import Adjustment
 from ..schemas.fields import venue_of
 from ..schemas.rules import Rules
+from .doubts import unfrozen
 from .planning import UNPLANNABLE, completed, drafted
 from .revisions import held_facts
 from .rulebook import Rulebook
@@ -33,10 +34,10 @@ def fault_in(adjustment: Adjustment, related: Iterable[Adjustment]) -> str:
     if any(finding.code == UNPLANNABLE for finding in adjustment.findings):
         return ""  # It moves nothing, and a later release may well be able to plan it.
     group = [*(each for each in related if each.key != adjustment.key), adjustment]
-    drafts = drafted({each.key: each.texts for each in group}, _RecordedRules(group))
+    drafts = drafted({each.key: each.texts for each in group}, _RecordedRules(group), adjustment.arithmetic)
     replanned = next(each for each in completed(drafts, held_facts(group)) if each.key == adjustment.key)
     expected = _figures(replanned)
-    recorded = _figures(adjustment)
+    recorded = _figures(unfrozen(adjustment))
     for field in expected:
         if expected[field] != recorded[field]:
             return f"has {field} {str(recorded[field])[:80]}, but its inputs give {str(expected[field])[:80]}"

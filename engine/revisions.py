@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 
 from ..schemas.adjustment import Adjustment
-from ..schemas.event import Event, EventKey
+from ..schemas.event import FOR_PEOPLE, Event, EventKey
 from ..schemas.fields import venue_of
 from ..schemas.market import MarketFact, Subject
 
@@ -16,18 +16,30 @@ Facts = dict[Subject, dict[str, MarketFact]]
 """The standing facts on each subject, by market."""
 
 
-def with_text(texts: Texts, event: Event) -> Texts:
-    """An event's distinct texts at its highest revision, in an order that does not depend on arrival."""
+def with_text(texts: Texts, event: Event, *, wording_counts: bool = False) -> Texts:
+    """An event's distinct texts at its highest revision, in an order that does not depend on arrival.
+
+    Two that differ only in what is for people are one text, and the fuller stands. Before version 3 of the arithmetic
+    they were rivals, and the audit says so with `wording_counts`.
+    """
     if not texts or event.revision > texts[0].revision:
         return (event,)
     if event.revision < texts[0].revision:
         return texts
     distinct: dict[str, Event] = {}
-    for text in sorted((*texts, event), key=lambda text: text.venue):
-        # Two texts that differ only in how they write the venue are one text.
-        spelling = text.model_copy(update={"venue": venue_of(text.venue)}).model_dump_json()
-        distinct.setdefault(spelling, text)
-    return tuple(distinct[spelling] for spelling in sorted(distinct)[:MAX_TEXTS])
+    for text in sorted((*texts, event), key=_fullest_first):
+        distinct.setdefault(_spelling(text, set() if wording_counts else FOR_PEOPLE), text)
+    return tuple(sorted(distinct.values(), key=_spelling)[:MAX_TEXTS])
+
+
+def _spelling(text: Event, leaving_out: set[str] | None = None) -> str:
+    """The same for two texts that differ only in how they write the venue."""
+    return text.model_copy(update={"venue": venue_of(text.venue)}).model_dump_json(exclude=leaving_out)
+
+
+def _fullest_first(text: Event) -> tuple[int, str, str]:
+    wording = text.model_dump_json(include=FOR_PEOPLE, exclude_defaults=True)
+    return -len(wording), wording, text.venue
 
 
 def standing_texts(events: Iterable[Event]) -> dict[EventKey, Texts]:

@@ -1,17 +1,17 @@
 """One event's totals while they are being added up. Files, the journal and every reader use these."""
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from decimal import Decimal
 
 from ..schemas.adjustment import Finding
+from ..schemas.checksums import CHECKSUMS
 from ..schemas.event import EventKey
 from ..schemas.fields import from_units, plain, to_units
-from ..schemas.journal import Cash, EventTotals, OpenException
+from ..schemas.journal import MAX_NAMED_ACCOUNTS, Cash, EventTotals, Hold, OpenException, ProductChecksum
 
 MAX_MESSAGE = 400
-CHECKSUMS = 2**63
-"""A checksum wraps round at this, so that it fits a record."""
 
 
 @dataclass
@@ -26,6 +26,8 @@ class Sums:
     paid: Counter[str] = field(default_factory=Counter)
     exceptions: dict[str, OpenException] = field(default_factory=dict)
     """By code."""
+    holds: dict[tuple[str, str], Hold] = field(default_factory=dict)
+    """By code and by the event that causes them."""
 
     def add_cash(self, currency: str, units: int) -> None:
         """Adds a payment, or a sum of payments that all go the same way."""
@@ -51,6 +53,16 @@ class Sums:
             self.paid[cash.currency] += to_units(Decimal(cash.from_accounts))
         for exception in totals.exceptions:
             self._add_exception(exception)
+        for hold in totals.holds:
+            self.add_hold(hold)
+
+    def add_hold(self, new: Hold) -> None:
+        old = self.holds.get((new.code, new.caused_by))
+        if old:
+            accounts = tuple(sorted({*old.accounts, *new.accounts})[:MAX_NAMED_ACCOUNTS])
+            checksum = (old.checksum + new.checksum) % CHECKSUMS
+            new = old.model_copy(update={"count": old.count + new.count, "checksum": checksum, "accounts": accounts})
+        self.holds[new.code, new.caused_by] = new
 
     def cash(self) -> tuple[Cash, ...]:
         return tuple(
@@ -72,6 +84,7 @@ class Sums:
             waiting_checksum=self.waiting_checksum % CHECKSUMS,
             cash=self.cash(),
             exceptions=tuple(self.exceptions[code] for code in sorted(self.exceptions)),
+            holds=tuple(self.holds[cause] for cause in sorted(self.holds)),
         )
 
     def _add_exception(self, new: OpenException) -> None:
@@ -79,3 +92,16 @@ class Sums:
         if old:
             new = old.model_copy(update={"count": old.count + new.count, "checksum": old.checksum + new.checksum})
         self.exceptions[new.code] = new
+
+
+def summed_products(parts: Iterable[ProductChecksum]) -> tuple[ProductChecksum, ...]:
+    """Adds up the checksums of several partitions. A product with no position is left out."""
+    positions: Counter[tuple[str, str]] = Counter()
+    checksums: Counter[tuple[str, str]] = Counter()
+    for part in parts:
+        positions[part.venue, part.product] += part.positions
+        checksums[part.venue, part.product] += part.checksum
+    return tuple(
+        ProductChecksum(venue=venue, product=product, positions=count, checksum=checksums[venue, product] % CHECKSUMS)
+        for (venue, product), count in sorted((+positions).items())
+    )

@@ -85,6 +85,8 @@ class Book:
     """The accounts that have shares or cash on each day."""
     carried_events: dict[SeriesKey, set[str]] = field(default_factory=lambda: defaultdict(set))
     """The events that the file says have made each series."""
+    made_by: dict[int, tuple[Series, list[str]]] = field(default_factory=dict)
+    """The same row by row, under the `id` of the series that such rows share, which is kept so that it stays good."""
     has_lepo_column: bool = True
     sources: dict[str, str] = field(default_factory=dict)
     """Where the product, the underlying and the date were taken from."""

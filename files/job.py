@@ -4,11 +4,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from ..engine.census import shared_findings
-from ..engine.outcome import finding_on
+from ..engine.outcome import Outcome, finding_on
 from ..engine.results import Holdings, Raised, Results
 from ..engine.schedule import Schedule, doubt_about_orders, outcome_of
 from ..schemas.adjustment import Adjustment, Finding
-from ..schemas.position import Order
+from ..schemas.event import event_ids_in
+from ..schemas.position import Order, Series
 from .book import Book, PartialSeries
 from .reading.inputs import Read
 from .reading.table import BadRow
@@ -65,7 +66,7 @@ def _adjust_positions(job: Job, schedule: Schedule, book: Book) -> set[Finding]:
     open_rows = 0
     for holdings in book.by_series():
         open_rows += len(holdings.rows)
-        outcome = outcome_of(schedule, holdings.series)
+        outcome = _unless_adjusted_already(outcome_of(schedule, holdings.series), holdings.series, book)
         adjusted = 0
         if outcome:
             waits.update(outcome.waits)
@@ -80,6 +81,21 @@ def _adjust_positions(job: Job, schedule: Schedule, book: Book) -> set[Finding]:
     all_rows = sum(map(len, (*book.rows.values(), *book.collided)))
     job.positions.passed_over["rows with no contracts"] += all_rows - open_rows
     return waits
+
+
+def _unless_adjusted_already(outcome: Outcome | None, series: Series, book: Book) -> Outcome | None:
+    """Holds the rows whose `event_id` says that they are the results of an event that would now adjust them."""
+    if outcome is None or outcome.leaves_it_alone or id(series) not in book.made_by:
+        return outcome
+    _, made_by = book.made_by[id(series)]
+    for event_id in event_ids_in(outcome.event_id):
+        if event_id in made_by:
+            message = f"{outcome.key}: {event_id} has adjusted this row already; start from the book as it was before"
+            about = {"venue": outcome.key.venue, "event_id": event_id, "message": message}
+            return Outcome(
+                outcome.key, event_id, findings=(Finding(severity="held", code="already_adjusted", **about),)
+            )
+    return outcome
 
 
 def _cancel_orders(job: Job, schedule: Schedule, orders: Read[Order]) -> set[Finding]:

@@ -10,10 +10,9 @@ from confluent_kafka.schema_registry.error import SchemaRegistryError
 from fastavro import parse_schema
 
 from ..schemas import avro_schemas
-from ..schemas.avro_schemas import in_format_1
 from ..schemas.errors import ExdateError, Unavailable, UnknownSchema
 from ..schemas.memo import Memo
-from ..schemas.topics import GROWN
+from ..schemas.topics import schema_names
 from .connection import Connection
 
 _SCHEMA_NOT_FOUND = 40403
@@ -47,9 +46,8 @@ class SchemaRegistry:
         """Registers a topic's schema and returns its id. An older schema goes first, to keep the versions in order."""
         with self._explaining(f"register {self._subject(topic)}"):
             subject = self._subject(topic)
-            if topic in GROWN:
-                self._client.register_schema(subject, self._ours(in_format_1(topic)))
-            return int(self._client.register_schema(subject, self._ours(topic)))
+            ids = [int(self._client.register_schema(subject, self._ours(name))) for name in schema_names(topic)]
+        return ids[-1]
 
     def id_of(self, name: str) -> int | None:
         """The id under which one of our schemas is registered, if it is."""

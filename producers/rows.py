@@ -2,8 +2,10 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields
+from datetime import date
 from decimal import Decimal
 from functools import cached_property
+from itertools import chain
 from operator import attrgetter
 from typing import Any
 
@@ -12,10 +14,11 @@ from numpy.typing import NDArray
 
 from ..engine.outcome import series_id, series_ids_by_strike
 from ..engine.schedule import order_book_id
+from ..schemas.checksums import hash_of
 from ..schemas.columnar.reader import Texts
 from ..schemas.columnar.walker import Numbers, Objects
 from ..schemas.fields import trusted, venue_of
-from ..schemas.position import OrderBook, Series
+from ..schemas.position import Order, OrderBook, PositionRow, Series
 
 OWN_FIGURES = ("strike", "settlement_price")
 """The fields in which the series of one shape differ."""
@@ -29,6 +32,8 @@ class Shape:
         self._values = dict.fromkeys(model.model_fields) | values
         self.venue = venue_of(values["venue"])
         self.product: str = values["product"]
+        self.day: date = values["business_date"]
+        self.listing = self.venue, self.product
 
     def model(self, strike: Decimal | None, price: Decimal | None) -> Series | OrderBook:
         if self._model is OrderBook:
@@ -41,6 +46,12 @@ class Shape:
             return self._ids_by_strike(strike)
         model = self.model(None, None)
         return series_id(model.key) if isinstance(model, Series) else order_book_id(model)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """The terms that a series' identity leaves out, but for the price."""
+        names = ("underlying", "currency", "lot_size", "strike_decimals", "price_decimals")
+        return " ".join(str(self._values.get(name)) for name in names)
 
     @cached_property
     def _ids_by_strike(self) -> Callable[[Decimal], str]:
@@ -63,6 +74,10 @@ class SharedTerms:
 
     def model(self) -> Series | OrderBook:
         return self.shape.model(self.strike, self.price)
+
+    def checksum(self) -> int:
+        """A hash of all its terms."""
+        return hash_of(f"{self.identity!r} {self.shape.fingerprint} {self.price}")
 
     def series(self) -> Series:
         model = self.model()
@@ -102,6 +117,10 @@ class Rows:
     def pieces(self, size: int) -> Iterable["Rows"]:
         return (self.take(slice(start, start + size)) for start in range(0, len(self), size))
 
+    def by_day(self) -> dict[date, "Rows"]:
+        days = np.array([terms.shape.day.toordinal() for terms in self.terms.tolist()], np.int64)
+        return {date.fromordinal(day): self.take(days == day) for day in np.unique(days).tolist()}
+
     def identities(self) -> Iterator[bytes]:
         return map(attrgetter("identity"), self.terms.tolist())
 
@@ -126,3 +145,41 @@ class Rows:
 
 _COLUMNS = [field.name for field in fields(Rows)]
 NO_ROWS = Rows(*(np.zeros(0, kind) for kind in ("S1", "S1", object, np.int64, np.int64, np.int64, np.int64)))
+
+
+def rows_of_positions(positions: Sequence[PositionRow]) -> Rows:
+    """A file's positions in columns. Each row's offset is its place among them."""
+    if not positions:
+        return NO_ROWS
+    accounts, quantities, series, _ = zip(*positions, strict=True)
+    shapes: dict[tuple[Any, ...], Shape] = {}
+    terms: dict[int, SharedTerms] = {}
+    for each in {id(each): each for each in series}.values():  # Rows share their series.
+        values = {name: value for name, value in each.terms().items() if name not in OWN_FIGURES}
+        key = tuple(values.values())
+        if key not in shapes:
+            shapes[key] = Shape(Series, values)
+        terms[id(each)] = SharedTerms(shapes[key], each.strike, each.settlement_price)
+    long, short, revision = np.fromiter(chain.from_iterable(quantities), np.int64).reshape(-1, 3).T
+    return Rows(
+        account=np.array([account.encode() for account in accounts], np.bytes_),
+        order_id=np.zeros(len(positions), "S1"),
+        terms=np.fromiter((terms[id(each)] for each in series), object, len(positions)),
+        long=long,
+        short=short,
+        revision=revision,
+        offset=np.arange(len(positions)),
+    )
+
+
+def rows_of_orders(orders: Sequence[Order]) -> Rows:
+    """The same for orders."""
+    books: dict[tuple[Any, ...], SharedTerms] = {}
+    rows = []
+    for place, order in enumerate(orders):
+        values = {name: getattr(order, name) for name in OrderBook.model_fields}
+        key = tuple(values.values())
+        if key not in books:
+            books[key] = SharedTerms(Shape(OrderBook, values))
+        rows.append((order.account.encode(), order.order_id.encode(), books[key], 1, 0, 0, place))
+    return Rows.of(rows) if rows else NO_ROWS

@@ -44,7 +44,7 @@ class TemplateCache:
         largest = np.maximum(rows.long, rows.short)
         numbers[largest == 0] = _NOTHING
         too_large = self._too_large(rows, largest)
-        numbers[list(too_large)] = self._table.extend(list(too_large.values()))
+        numbers[list(too_large)] = self._add([rows.terms[row] for row in too_large], list(too_large.values()))
         return RowTemplates(self._table, numbers)
 
     def outcome(self, terms: SharedTerms) -> Outcome | None:
@@ -61,7 +61,11 @@ class TemplateCache:
         self._shapes: dict[Shape, ShapeTemplates] = {}
         self._untouched: set[Shape] = set()
         self._table = TemplateTable()
-        self._table.extend([NOTHING])
+        self._table.extend([NOTHING], [0], [None])
+
+    def _add(self, series: list[SharedTerms], templates: list[Templates]) -> range:
+        checksums = [terms.checksum() for terms in series]
+        return self._table.extend(templates, checksums, [terms.shape.listing for terms in series])
 
     def _numbers_of(self, rows: Rows) -> Numbers:
         known = self._numbers
@@ -72,7 +76,7 @@ class TemplateCache:
         distinct = list(dict.fromkeys(missed))
         for start in range(0, len(distinct), _SERIES_PER_PIECE):
             some = distinct[start : start + _SERIES_PER_PIECE]
-            added = self._table.extend([self._templates(terms) for terms in some])
+            added = self._add(some, [self._templates(terms) for terms in some])
             known.update(zip(some, added, strict=True))
         numbers[is_new] = [known[terms] for terms in missed]
         return numbers

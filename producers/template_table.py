@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..engine.outcome import owed
+from ..schemas.checksums import Hashes, row_hashes
 from ..schemas.columnar.growing import GrowingColumn
 from ..schemas.columnar.reader import objects
 from ..schemas.columnar.walker import Flags, Numbers
-from ..schemas.event import EventKey, event_ids_in
+from ..schemas.event import EventKey
 from .rows import Rows
 from .templates import Contribution, NamedFinding, PaymentKind, Template, Templates
 
@@ -95,12 +96,18 @@ class TemplateTable:
         self.contributions: dict[Contribution, int] = {}
         """The distinct ones, numbered in order."""
         self.contribution_of_series = GrowingColumn(np.int32)
+        self.checksum_of_series = GrowingColumn(np.int64)
+        self.products: dict[tuple[str, str] | None, int] = {}
+        """The distinct venues and product codes, numbered in order. Rows with no contracts have none."""
+        self.product_of_series = GrowingColumn(np.int32)
 
     def __len__(self) -> int:
         return len(self.has_findings)
 
-    def extend(self, new: list[Templates]) -> range:
-        """Adds series, and gives their numbers."""
+    def extend(
+        self, new: list[Templates], checksums: Sequence[int] = (), products: Sequence[tuple[str, str] | None] = ()
+    ) -> range:
+        """Adds series, and gives their numbers. Those whose rows are only to be written need no more than templates."""
         numbers = range(len(self), len(self) + len(new))
         if not new:
             return numbers
@@ -110,9 +117,15 @@ class TemplateTable:
         self.cancellations.extend(cancellations)
         self.has_findings.extend(np.fromiter(map(bool, findings), np.bool_))
         self.findings.update((number, some) for number, some in zip(numbers, findings, strict=True) if some)
-        known = self.contributions
-        self.contribution_of_series.extend(np.array([known.setdefault(each, len(known)) for each in contributions]))
+        self.contribution_of_series.extend(_numbered(contributions, self.contributions))
+        self.checksum_of_series.extend(np.array(checksums, np.int64))
+        self.product_of_series.extend(_numbered(products, self.products))
         return numbers
+
+
+def _numbered(values: Iterable[Any], numbers: dict[Any, int]) -> NDArray[np.int32]:
+    """Each value's number. A new value is given the next one."""
+    return np.array([numbers.setdefault(each, len(numbers)) for each in values], np.int32)
 
 
 class RowTemplates(NamedTuple):
@@ -136,6 +149,10 @@ class RowTemplates(NamedTuple):
         topics = (each.of_series(numbers) for each in (table.positions, table.payments, table.cancellations))
         findings = (table.findings.get(number, ()) for number in numbers.tolist())
         return list(map(Templates, *topics, findings))
+
+    def hashes(self, rows: Rows) -> Hashes:
+        """A hash of each row's account, contracts and terms."""
+        return row_hashes(rows.account, self.table.checksum_of_series.values[self.numbers], rows.long, rows.short)
 
     def rows_with_findings(self) -> list[int]:
         return list(np.flatnonzero(self.table.has_findings.values[self.numbers]).tolist())
@@ -170,10 +187,6 @@ class RowTemplates(NamedTuple):
 
     def touched_by(self, events: Collection[EventKey]) -> Flags:
         """Whether each row is adjusted, held or warned of by one of the events."""
-        table = self.table
-        is_theirs = np.array([any(event in events for event in each.events) for each in table.contributions])
-        by_series: Flags = is_theirs[table.contribution_of_series.values]
-        for number, findings in table.findings.items():  # A near miss names an event at another venue.
-            named = (EventKey(each.venue, name) for _, each in findings for name in event_ids_in(each.event_id))
-            by_series[number] = any(event in events for event in named)
-        return by_series[self.numbers]
+        is_theirs = np.array([any(event in events for event in each.events) for each in self.table.contributions])
+        touched: Flags = is_theirs[self.table.contribution_of_series.values[self.numbers]]
+        return touched

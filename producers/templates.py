@@ -49,6 +49,13 @@ class PaymentKind(NamedTuple):
     currency: str
 
 
+class HoldCause(NamedTuple):
+    """Why a position is neither adjusted nor left alone. Both fields are empty if a whole event is held."""
+
+    code: str = ""
+    event_id: str = ""
+
+
 @dataclass(frozen=True, eq=False)
 class Contribution:
     """What one row of a series adds to its events' totals, amounts aside.
@@ -62,6 +69,7 @@ class Contribution:
     payments: tuple[PaymentKind, ...] = ()
     waits: tuple[Finding, ...] = ()
     is_held_with_its_event: bool = False
+    hold: HoldCause | None = None
 
 
 _contribution = lru_cache(maxsize=100_000)(Contribution)
@@ -103,13 +111,18 @@ def templates_of(outcome: Outcome, identity: bytes) -> Templates:
 
 def contribution_of(outcome: Outcome) -> Contribution:
     """What each position with this outcome adds to the totals."""
-    venue = outcome.key.venue
+    holds = [each for each in (*outcome.findings, *outcome.waits) if each.severity == "held"]
+    hold = None
+    if not (outcome.legs or outcome.leaves_it_alone):
+        hold = HoldCause(holds[0].code, holds[0].event_id) if holds else HoldCause()
+    venue = outcome.findings[0].venue if outcome.findings else outcome.key.venue  # A near miss is at another.
     return _contribution(
         events=tuple(EventKey(venue, event_id) for event_id in event_ids_in(outcome.event_id)),
         positions=len(outcome.legs),
         payments=tuple(PaymentKind(EventKey(venue, due.terms.event_id), due.terms.currency) for due in outcome.dues),
         waits=outcome.waits,
-        is_held_with_its_event=not (outcome.legs or outcome.findings or outcome.leaves_it_alone),
+        is_held_with_its_event=hold is not None and not outcome.findings,
+        hold=hold,
     )
 
 
@@ -126,5 +139,4 @@ def templates_of_orders(schedule: Schedule, book: OrderBook, identity: bytes) ->
 
 def templates_if_too_large(outcome: Outcome, contracts: int, identity: bytes) -> Templates:
     """The hold on a position whose new counts would not fit in a record."""
-    held = templates_of(outcome.sized_for(contracts, 0), identity)
-    return held._replace(contribution=_contribution(waits=outcome.waits))
+    return templates_of(outcome.sized_for(contracts, 0)._replace(waits=outcome.waits), identity)

@@ -9,7 +9,7 @@ from .fields import Count, Currency, Day, EventId, Isin, Market, Model, Name, No
 from .market import Close, MarketFact, OpenInterest
 from .rules import Rules
 
-CURRENT_ARITHMETIC = 2
+CURRENT_ARITHMETIC = 3
 """The version that new adjustments are planned under."""
 AdjustmentStatus = Literal[
     "final", "no_adjustment", "awaiting_terms", "awaiting_price", "held", "withdrawn", "superseded"
@@ -105,3 +105,6 @@ class AdjustmentRecord(Model):
     last_in_step: bool = Field(description="A step counts only once its last record is read.")
     adjustment: Adjustment = Field(description="The event's new standing result.")
     awaits_approval: bool = Field(False, description="Only order cancellations follow from it, until it comes again.")
+    nothing_had_moved: bool = Field(
+        False, description="It calls off an approved version that had moved nothing, and so ends that one at once."
+    )

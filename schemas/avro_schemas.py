@@ -15,13 +15,8 @@ HEADER_SIZE = 10
 
 
 def schema_text(topic: str) -> str:
-    """The text of a topic's .avsc file. `topic` may be an `in_format_1` name."""
+    """The text of a topic's .avsc file. `topic` may be any of its `schema_names`."""
     return files(__package__).joinpath("avro", *f"{topic}.avsc".split("/")).read_text("utf-8")
-
-
-def in_format_1(topic: str) -> str:
-    """The name of a topic's older schema, which release 1.0.0 can read."""
-    return f"format-1/{topic}"
 
 
 @cache

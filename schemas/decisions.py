@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from .fields import Day, EventId, Market, Model, Name, Prose
+from .journal import Cash
 
 
 class Closure(Model):
@@ -15,6 +16,8 @@ class Closure(Model):
     state: str = Field("", description="For an event: the cause's state. It opens again if that changes.")
     offset: int = Field(-1, description="For refused records: the last one that is closed.")
     count: int = Field(0, description="How many had been refused up to there; 0 if only that one is closed.")
+    text: str = Field("", description="What was closed, for people.")
+    undoes: tuple[str, ...] = Field((), description="The states of earlier closures whose booking by hand is undone.")
 
 
 class Acknowledgement(Model):
@@ -34,13 +37,23 @@ class ExpectedSources(Model):
     sources: tuple[Name, ...] = Field(description="The sources' names.")
 
 
+class ApprovedCash(Model):
+    """The cash that an approver was shown for one event."""
+
+    event_id: EventId = Field(description="The event.")
+    effect: str = Field(description="A digest of what the version that was shown does.")
+    cash: tuple[Cash, ...] | None = Field(description="By currency; null if no position had come.")
+
+
 class Approval(Model):
     """Releases an event, and those that depend on it, if they still have this digest when the planner comes to it."""
 
     type: Literal["approval"] = Field("approval", description="Names the decision.")
     venue: Market = Field(description="The event's venue.")
     event_id: EventId = Field(description="The event.")
-    digest: Name = Field(description="The digest that the approver was shown.")
+    digest: Name = Field(description="The digest of the versions that the approver was shown.")
+    shown: tuple[ApprovedCash, ...] = Field((), description="For each event that is approved together.")
+    is_renewal: bool = Field(False, description="The versions were in force already, and only their cash is approved.")
 
 
 class ApprovalRequired(Model):

@@ -30,6 +30,9 @@ MAX_PRODUCTS = 200
 MAX_PUBLISHED = 10_000
 FIGURES = ("new_strike", "new_lot_size", "new_settlement_price", "per_contract")
 
+FOR_PEOPLE = {"company", "conditions", "package_name", "index_isin", "fee_waiver", "accepted_lines"}
+"""An event's fields that change no position, payment or order."""
+
 
 class EventKey(NamedTuple):
     """What identifies an event. Records store it as `venue:event id`."""

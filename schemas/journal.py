@@ -8,6 +8,8 @@ from .fields import Day, Model
 from .manifest import ProductTotals
 
 ANY_LISTING = "*"
+NO_SOURCE = ""
+MAX_NAMED_ACCOUNTS = 10
 
 
 class Cash(Model):
@@ -28,6 +30,26 @@ class OpenException(Model):
     message: str = Field(description="The cause and the remedy of one of them.")
 
 
+class Hold(Model):
+    """The positions that an event touches, and that are held for one cause."""
+
+    code: str = Field(description="The kind of cause; empty if a whole event is held.")
+    caused_by: str = Field(description="The event that holds them, which may be another on the same day.")
+    count: int = Field(description="The positions.")
+    checksum: int = Field(description="Changes with any of their terms.")
+    accounts: tuple[str, ...] = Field(description="The first few, where the cause lies in the positions themselves.")
+    message: str = Field(description="The cause and the remedy of one of them.")
+
+
+class ProductChecksum(Model):
+    """The open positions in a product that an event could touch."""
+
+    venue: str = Field(description="The derivatives market.")
+    product: str = Field(description="Product code.")
+    positions: int = Field(description="How many there are.")
+    checksum: int = Field(description="Changes with any of their terms. An approver signs for it.")
+
+
 class EventTotals(Model):
     """What one event has done to the day's records."""
 
@@ -38,15 +60,17 @@ class EventTotals(Model):
     waiting_checksum: int = Field(0, description="Changes with the positions that are held with the whole event.")
     cash: tuple[Cash, ...] = Field((), description="By currency.")
     exceptions: tuple[OpenException, ...] = Field((), description="By code.")
+    holds: tuple[Hold, ...] = Field((), description="Every position that it touches and has not adjusted, by cause.")
 
 
 class SnapshotTotals(Model):
     """One source's latest manifest beside what stands, for the products that an event could touch."""
 
-    source: str = Field(description="The source.")
+    source: str = Field(description="The source; empty for the accounts that are in no manifest.")
     venue: str = Field(description="The derivatives market.")
     stated: tuple[ProductTotals, ...] = Field((), description="By the manifest, for all partitions together.")
     standing: tuple[ProductTotals, ...] = Field((), description="In this partition, for the source's accounts.")
+    accounts: dict[str, tuple[str, ...]] = Field({}, description="With no source: the first few, by product.")
 
 
 class Uncorrected(Model):
@@ -79,6 +103,8 @@ class DayState(Model):
     events: tuple[EventTotals, ...] = Field((), description="Totals by event.")
     manifests: tuple[int, ...] = Field((), description="The offsets of its manifests in the snapshots topic.")
     snapshots: tuple[SnapshotTotals, ...] = Field((), description="Totals by source and venue.")
+    products: tuple[ProductChecksum, ...] = Field((), description="By venue and product.")
+    ever_adjusted: tuple[str, ...] = Field((), description="The events that have adjusted any, as venue:event id.")
 
 
 class Refused(Model):

@@ -26,3 +26,4 @@ class Manifest(Model):
     venue: Market = Field(description="The derivatives market.")
     accounts: tuple[Name, ...] = Field(description="Every account in the snapshot. An account belongs to one source.")
     products: tuple[ProductTotals, ...] = Field(description="Every product in it. Both lists are empty if it is.")
+    digest: str = Field("", description="Of all its rows, so that a repeat is known for one; empty if there is none.")

@@ -58,8 +58,8 @@ RESULTS_OF = {EVENTS: (ADJUSTMENTS,), POSITIONS: (ADJUSTED_POSITIONS, PAYMENTS),
 """The topics that the group shares out, and what each one's owner writes, besides exceptions and the journal."""
 WITHOUT_REGISTRY = (SNAPSHOTS, DECISIONS, JOURNAL)
 """exdate always writes these in single-object framing, so that no registry stands between it and its own state."""
-GROWN = (EVENTS, ADJUSTMENTS)
-"""These have a schema of format 1 beside today's. A record is written in the older one whenever that can carry it."""
+EARLIER_FORMATS = {EVENTS: (1, 2), ADJUSTMENTS: (1, 2), SNAPSHOTS: (2,), DECISIONS: (2,), JOURNAL: (2,)}
+"""The topics whose schemas have grown, with the formats that each had before today's."""
 EVENT_LOG = Partition(EVENTS, 0)
 PRICE_LOG = Partition(PRICES, 0)
 SNAPSHOT_LOG = Partition(SNAPSHOTS, 0)
@@ -72,3 +72,13 @@ MAX_MESSAGE_BYTES = 8 * 1024 * 1024
 MAX_RECORD_BYTES = MAX_MESSAGE_BYTES - 64 * 1024
 LARGE = (SNAPSHOTS, DECISIONS, ADJUSTMENTS, JOURNAL)
 """A record of these topics may have up to `MAX_RECORD_BYTES`."""
+
+
+def schema_names(topic: str) -> list[str]:
+    """The names of all the schemas that a topic has had, oldest first. Today's is the topic's own name."""
+    return [*(f"format-{number}/{topic}" for number in EARLIER_FORMATS.get(topic, ())), topic]
+
+
+def topic_of_schema(name: str) -> str:
+    """The topic that a schema is for."""
+    return name.rpartition("/")[2]

@@ -13,7 +13,6 @@ from .avro_schemas import (
     SINGLE_OBJECT,
     Schema,
     header_of,
-    in_format_1,
     logical_types,
     schema_of,
     single_object_header,
@@ -21,7 +20,17 @@ from .avro_schemas import (
 )
 from .errors import ExdateError, InvalidRecord, UnknownSchema, describe
 from .fields import M, Model
-from .topics import DECISIONS, GROWN, INPUTS, JOURNAL, LARGE, MAX_INPUT_BYTES, MODELS, WITHOUT_REGISTRY
+from .topics import (
+    DECISIONS,
+    INPUTS,
+    JOURNAL,
+    LARGE,
+    MAX_INPUT_BYTES,
+    MODELS,
+    WITHOUT_REGISTRY,
+    schema_names,
+    topic_of_schema,
+)
 
 CONFLUENT = b"\x00"
 CONFLUENT_HEADER_SIZE = 5
@@ -66,7 +75,7 @@ class Wire:
 
     def __init__(self, registry: Registry | None = None, writer_schemas: Iterable[Schema] = ()) -> None:
         self._registry = registry
-        self._writers = {header_of(name): schema_of(name) for name in (*MODELS, *map(in_format_1, GROWN))}
+        self._writers = {header_of(name): schema_of(name) for topic in MODELS for name in schema_names(topic)}
         self._native: dict[tuple[str, bytes], bool] = {}
         for schema in writer_schemas:
             twin = self._writers.setdefault(single_object_header(schema), schema)
@@ -78,23 +87,25 @@ class Wire:
 
     def header(self, name: str) -> bytes:
         """What goes before each record that we write under one of our schemas."""
-        if self._registry is None or name in WITHOUT_REGISTRY:
+        topic = topic_of_schema(name)
+        if self._registry is None or topic in WITHOUT_REGISTRY:
             return header_of(name)
-        if (schema_id := self._registry.id_of(name)) is not None:
+        schema_id = self._registry.id_of(name)
+        if schema_id is not None:
             return CONFLUENT + schema_id.to_bytes(4, "big")
-        if name in GROWN:
-            return header_of(name)  # One event that needs the newer schema must not stop the others.
-        raise ExdateError(f"our schema for {name.rpartition('/')[2]} is not registered; run `exdate schemas register`")
+        if name != schema_names(topic)[0]:
+            return header_of(name)  # One event that needs a newer schema must not stop the others.
+        raise ExdateError(f"our schema for {topic} is not registered; run `exdate schemas register`")
 
     def encode(self, topic: str, record: Model) -> bytes:
-        """A record with its header, in the older schema if that loses nothing."""
+        """A record with its header, in the oldest schema that loses nothing. Only exdate reads the journal."""
         values = record.model_dump()
-        if topic in GROWN:
+        earlier = [] if topic == JOURNAL else schema_names(topic)[:-1]
+        for name in earlier:
             with suppress(ValueError, TypeError, InvalidRecord):
-                old = in_format_1(topic)
-                body = write_avro(schema_of(old), values)
-                if read_avro(type(record), body, schema_of(old)) == record:
-                    return self.header(old) + body
+                body = write_avro(schema_of(name), values)
+                if read_avro(type(record), body, schema_of(name)) == record:
+                    return self.header(name) + body
         return self.header(topic) + write_avro(schema_of(topic), values)
 
     def decode(self, topic: str, model: type[M], value: bytes | None) -> M:
@@ -105,10 +116,9 @@ class Wire:
             raise InvalidRecord(f"the record has {len(value):,} bytes; the limit is {MAX_INPUT_BYTES:,}")
         header = header_in(value)
         body = value[len(header) :]
-        if topic in GROWN and self.is_native(in_format_1(topic), header):
-            return read_avro(model, body, schema_of(in_format_1(topic)))
-        if self.is_native(topic, header):
-            return read_avro(model, body, schema_of(topic))
+        for name in schema_names(topic):
+            if self.is_native(name, header):
+                return read_avro(model, body, schema_of(name))
         return read_avro(model, body, self.writer(header), schema_of(topic))
 
     def is_native(self, topic: str, header: bytes) -> bool:

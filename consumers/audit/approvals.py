@@ -2,10 +2,13 @@
 
 from collections import Counter
 
+from ...engine.digests import terms_digest
+from ...engine.doubts import is_off
 from ...schemas.decisions import Approval
+from ...schemas.event import EventKey
 from ...schemas.topics import ADJUSTMENTS, EVENT_LOG
 from ..log.decisions import Decisions
-from ..log.history import History
+from ..log.history import History, Version
 from ..log.progress import Progress
 from .report import AuditReport, Difference
 
@@ -25,13 +28,15 @@ def check_approvals(history: History, decisions: Decisions, progress: Progress, 
     unused = Counter(
         record.decision.digest
         for offset, record in decisions.approvals
-        if offset >= decisions.generation_offset and isinstance(record.decision, Approval)
+        if offset >= decisions.generation_offset
+        and isinstance(record.decision, Approval)
+        and not record.decision.is_renewal
     )
     # A digest comes round again if a change is undone, and each release needs an approval of its own.
     used: set[tuple[int, str]] = set()
     for key, versions in history.released.versions.items():
         for version in versions:
-            if not last_free_step < version.step <= progress.step:
+            if not last_free_step < version.step <= progress.step or _needs_none(history, key, version):
                 continue
             step_before = version.step - 1
             shown = history.version(key, step_before)
@@ -45,3 +50,12 @@ def check_approvals(history: History, decisions: Decisions, progress: Progress, 
                 detail = "the adjustment was released with no approval of that version"
                 difference = Difference("extra", ADJUSTMENTS, 0, version.offset, key.event_id, "", detail)
                 report.add(difference, history.adjustment(version).effective_date)
+
+
+def _needs_none(history: History, key: EventKey, version: Version) -> bool:
+    """True for an event that was called off before anything moved, and for a version that is the one in force."""
+    adjustment = history.adjustment(version)
+    if version.nothing_had_moved:
+        return is_off(adjustment)
+    in_force = history.released.at(key, version.step - 1)
+    return in_force is not None and terms_digest(in_force) == terms_digest(adjustment)

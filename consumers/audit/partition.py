@@ -1,18 +1,19 @@
 """Checks the results of one partition of positions or orders, a few accounts at a time."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import date
 from functools import cache, partial
 
 import numpy as np
 
+from ...engine.schedule import products_of
 from ...producers.exceptions import BEYOND_RETENTION, ExceptionWriter, Refusal
 from ...producers.outbox import Outbox
 from ...producers.rows import Rows
 from ...schemas.errors import InvalidRecord
 from ...schemas.event import EventKey
-from ...schemas.journal import DayState, EventTotals
+from ...schemas.journal import DayState, EventTotals, ProductChecksum
 from ...schemas.topics import EXCEPTIONS, JOURNAL, POSITIONS, RESULTS_OF, Partition
 from ..log.decoding import Decoder
 from ..log.entries import Entry, read_entries
@@ -273,12 +274,16 @@ class PartitionAudit:
         """The journal is read after the cut, so only a partition that has not moved since can be checked."""
         if self._evidence.later.committed().get(self._source) != (self._handled, self._note) or not self._note:
             return
-        if self._note.format < FORMAT or self._note.rescan:
+        if not self._note.has_journal or self._note.rescan:
             return
         for day, tally in self._tallies.items():
             state = self._journal.day(day) or DayState(business_date=day)
-            stated = {EventKey(each.venue, each.event_id): _figures(each) for each in state.events}
-            right = {EventKey(each.venue, each.event_id): _figures(each) for each in tally.totals()}
+            is_current = self._note.format == FORMAT
+            stated = _figures(state.events, with_holds=is_current)
+            right = _figures(tally.totals(), with_holds=is_current)
+            if is_current and self._listed(day, state.products) != self._listed(day, tally.products()):
+                detail = f"the checksums of {day} in {self._source} are not what its inputs give"
+                self._evidence.report.add(Difference("wrong", JOURNAL, self._source.number, None, "", "", detail))
             for key in sorted(stated.keys() | right.keys()):
                 if stated.get(key) != right.get(key):
                     detail = f"the totals of {day} in {self._source} are not what its inputs give"
@@ -286,15 +291,25 @@ class PartitionAudit:
                         Difference("wrong", JOURNAL, self._source.number, None, key.event_id, "", detail)
                     )
 
+    def _listed(self, day: date, checksums: Iterable[ProductChecksum]) -> list[ProductChecksum]:
+        """Those that an approver signs for. Which others are watched depends on what other partitions have held."""
+        if self._source.topic != POSITIONS:
+            return []
+        adjustments = self._evidence.history.on(day, self._step)
+        listed = {(each.key.venue, product) for each in adjustments for product in products_of(each)}
+        return [each for each in checksums if (each.venue, each.product) in listed]
 
-def _figures(totals: EventTotals) -> object:
-    return (
-        totals.positions,
-        totals.cancelled_orders,
-        totals.waiting_checksum,
-        totals.cash,
-        [(each.code, each.count) for each in totals.exceptions],
-    )
+
+def _figures(events: Iterable[EventTotals], *, with_holds: bool) -> dict[EventKey, object]:
+    """Each event's totals, less their wording. Release 1.1.0 did not count holds."""
+    found: dict[EventKey, object] = {}
+    for totals in events:
+        exceptions = [(each.code, each.count) for each in totals.exceptions]
+        holds = [(each.code, each.caused_by, each.count, each.checksum) for each in totals.holds if with_holds]
+        figures = totals.positions, totals.cancelled_orders, totals.waiting_checksum, totals.cash, exceptions, holds
+        if any(figures):
+            found[EventKey(totals.venue, totals.event_id)] = figures
+    return found
 
 
 def _of_accounts(batch: Batch, keys: set[bytes | None]) -> list[Record]:

@@ -58,11 +58,13 @@ class PlanAudit:
         complete = self._is_complete(EVENT_LOG)
         held = {key: history.adjustment(versions[-1]).texts for key, versions in self._versions.items()}
         latest: dict[EventKey, Texts] = {} if complete else dict(held)
+        as_worded = dict(latest)  # As earlier releases told texts apart.
         seen = set()
         for batch in scan_all(self._log, EVENT_LOG, self._progress.offsets[EVENT_LOG]):
             self._report.inputs_read += len(batch.values)
             for event in decoded(decoder, Event, batch, self._refusals[EVENT_LOG]):
                 latest[event.key] = with_text(latest.get(event.key, ()), event)
+                as_worded[event.key] = with_text(as_worded.get(event.key, ()), event, wording_counts=True)
                 seen.add(hash(event.model_dump_json()))
         for key, texts in latest.items():
             if key not in held:
@@ -70,7 +72,7 @@ class PlanAudit:
                     "missing", ADJUSTMENTS, 0, None, key.event_id, "", "the event has no adjustment"
                 )
                 self._report.add(difference, texts[0].effective_date)
-            elif held[key] != texts:
+            elif held[key] not in (texts, as_worded[key]):
                 self._note("wrong", key, self._versions[key][-1], f"does not hold revision {texts[0].revision} as sent")
         if not complete:
             return
@@ -106,7 +108,7 @@ class PlanAudit:
         history = self._history
 
         def links_ever(key: EventKey) -> frozenset[Link]:
-            return frozenset().union(*(version.links for version in self._versions.get(key, ())))
+            return frozenset().union(*(version.links | version.twin_links for version in self._versions.get(key, ())))
 
         for key, version in self._each_version():
             related = linked(links_ever(key), history.keys_by_link.__getitem__, links_ever)

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from datetime import date
 from typing import NamedTuple, assert_never
 
-from ...engine.outcome import digest
 from ...producers.exceptions import BEYOND_RETENTION, INVALID_RECORD
 from ...schemas.decisions import (
     Acknowledgement,
     Approval,
     ApprovalRequired,
+    ApprovedCash,
     CarriedAdjustment,
     Closure,
     Decision,
@@ -19,23 +19,15 @@ from ...schemas.decisions import (
     Loss,
 )
 from ...schemas.errors import InvalidRecord
+from ...schemas.event import EventKey
 from ...schemas.fields import venue_of
 from ...schemas.journal import Refused
 from ...schemas.topics import DECISION_LOG, DECISIONS, Partition
 from ...schemas.wire import Wire
+from .hold_state import AgedState, HoldState
 from .interface import Log, finish, scan
 
-BY_HAND = "by hand "
-"""Starts the state of a hold on a closed day."""
-_UNDER = " under "
-
-
-def hold_state(effect: str, *cause: object) -> str:
-    """The state by which a hold is acknowledged: a digest of its cause, then the event's effect.
-
-    It names the effect, since what is booked by hand goes by that.
-    """
-    return f"{digest(*cause)}{_UNDER}{effect}"
+CHANGED_SINCE = "changed_since_acknowledged"
 
 
 class LoggedDecision(NamedTuple):
@@ -45,7 +37,7 @@ class LoggedDecision(NamedTuple):
     record: Decision
 
 
-class _Acknowledged(NamedTuple):
+class Acknowledged(NamedTuple):
     """A closure, and the acknowledgement that holds it."""
 
     closure: Closure
@@ -61,9 +53,11 @@ class Decisions:
         self.offset = 0
         self._generation: Generation | None = None
         self._expected: dict[str, list[ExpectedSources]] = defaultdict(list)
-        self._closures: dict[tuple[str, str], list[_Acknowledged]] = defaultdict(list)
+        self._closures: dict[tuple[str, str], list[Acknowledged]] = defaultdict(list)
         """By subject and code, oldest first."""
-        self._effects: dict[str, str] = {}
+        self._by_subject: dict[str, list[Acknowledged]] = defaultdict(list)
+        self._by_hand: dict[str, list[Acknowledged]] = defaultdict(list)
+        self._approved_cash: dict[tuple[EventKey, str], tuple[ApprovedCash, Decision]] = {}
         self.required_after: int | None = None
         """The step that stood when approval was turned on, if it has been."""
         self.approvals: list[LoggedDecision] = []
@@ -102,16 +96,25 @@ class Decisions:
     def closing(self, subject: str, code: str, state: str = "") -> Decision | None:
         """The acknowledgement that closes this cause as it now stands."""
         found = self._closures.get((subject, code), [])
-        # Each booking by hand starts from the one before, so an earlier state does not stay closed.
-        if code == BEYOND_RETENTION or _UNDER in state:
-            found = found[-1:]
-        # A hold that was dealt with while its day was open stays so once the day has closed.
-        states = state, state.removeprefix(BY_HAND)
+        states = [state]
+        if HoldState.parse(state):
+            found = [each for each in self.booked_by_hand(subject) if each.closure.code == code]
+        elif code == BEYOND_RETENTION:
+            found = found[-1:]  # Each correction by hand starts from the one before.
+            states.append(AgedState.parse(state).cause)  # What was dealt with on an open day stays so once it closes.
         return next((record for closure, record in reversed(found) if closure.state in states), None)
 
-    def effect_when_acknowledged(self, subject: str) -> str | None:
-        """The digest of an event's effect when a hold on it was last acknowledged."""
-        return self._effects.get(subject)
+    def acknowledged(self, subject: str) -> list[Acknowledged]:
+        """All that has ever been acknowledged of an event, oldest first."""
+        return self._by_subject.get(subject, [])
+
+    def booked_by_hand(self, subject: str) -> list[Acknowledged]:
+        """The holds on an event that someone has dealt with outside exdate, and has not said to be undone."""
+        return self._by_hand.get(subject, [])
+
+    def approved_cash(self, event: EventKey, effect: str) -> tuple[ApprovedCash, Decision] | None:
+        """What the last person to approve a version with this effect was shown."""
+        return self._approved_cash.get((event, effect))
 
     def refused(self) -> list[Refused]:
         """The decisions that cannot be read."""
@@ -119,10 +122,10 @@ class Decisions:
             return []
         return [Refused(code=INVALID_RECORD, count=len(self._unreadable), last_offset=self._unreadable[-1])]
 
-    def was_booked_by_hand(self, subject: str) -> bool:
+    def was_corrected_by_hand(self, subject: str) -> bool:
         """Whether a hold on this event has ever been acknowledged for a closed day."""
         found = self._closures.get((subject, BEYOND_RETENTION), ())
-        return any(closure.state.startswith(BY_HAND) for closure, _ in found)
+        return any(AgedState.parse(closure.state).is_by_hand for closure, _ in found)
 
     def closing_record(self, partition: Partition, code: str, offset: int) -> Decision | None:
         """The first acknowledgement that closes the refused record at this offset."""
@@ -160,15 +163,14 @@ class Decisions:
         decided = record.decision
         match decided:
             case Acknowledgement():
-                for closure in decided.closures:
-                    self._closures[closure.subject, closure.code].append(_Acknowledged(closure, record))
-                    if _UNDER in closure.state:
-                        _, _, effect = closure.state.partition(_UNDER)
-                        self._effects[closure.subject] = effect
+                for closure in sorted(decided.closures, key=lambda closure: closure.code != CHANGED_SINCE):
+                    self._take_closure(Acknowledged(closure, record))
             case ExpectedSources():
                 self._expected[venue_of(decided.venue)].append(decided)
             case Approval():
                 self.approvals.append(LoggedDecision(offset, record))
+                for shown in decided.shown:
+                    self._approved_cash[EventKey(venue_of(decided.venue), shown.event_id), shown.effect] = shown, record
             case ApprovalRequired():
                 if self.required_after is None:
                     self.required_after = decided.step
@@ -179,3 +181,25 @@ class Decisions:
                 self.generation_offset = offset
             case _:
                 assert_never(decided)
+
+    def _take_closure(self, new: Acknowledged) -> None:
+        closure = new.closure
+        self._closures[closure.subject, closure.code].append(new)
+        self._by_subject[closure.subject].append(new)
+        if HoldState.parse(closure.state) is None:
+            return
+        standing = [each for each in self._by_hand[closure.subject] if not _ends(closure, each.closure)]
+        if closure.code != CHANGED_SINCE:
+            standing.append(new)
+        self._by_hand[closure.subject] = standing
+
+
+def _ends(new: Closure, earlier: Closure) -> bool:
+    """Whether a closure says that an earlier booking by hand no longer stands."""
+    if new.text:
+        return earlier.state in new.undoes
+    # Release 1.1.0 gave no text. It went by the last closure of each code, under the effect that it last saw.
+    new_state = HoldState.parse(new.state)
+    earlier_state = HoldState.parse(earlier.state)
+    assert new_state and earlier_state
+    return new.code == earlier.code or new_state.effect != earlier_state.effect

@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 from functools import partial
 from operator import attrgetter
@@ -12,9 +12,11 @@ from typing import NamedTuple
 from pydantic import ConfigDict
 
 from ...engine.digests import group_digest, version_digest
+from ...engine.doubts import is_doubt, is_frozen, meet
 from ...engine.planning import subjects_of, unplannable
 from ...engine.revisions import Link, linked, links_of
 from ...engine.schedule import cum_dates
+from ...engine.twins import twin_links
 from ...schemas.adjustment import Adjustment, AdjustmentRecord
 from ...schemas.errors import ExdateError, InvalidRecord, Unavailable
 from ...schemas.event import Event, EventKey
@@ -42,6 +44,11 @@ class Version(NamedTuple):
     subjects: frozenset[Subject]
     digest: str
     awaits_approval: bool
+    is_frozen: bool
+    is_doubt: bool
+    cancels_orders: bool
+    nothing_had_moved: bool
+    twin_links: frozenset[Link]
 
 
 class Timeline:
@@ -52,6 +59,8 @@ class Timeline:
         self._keys_by_day: dict[date, set[EventKey]] = defaultdict(set)
         self._steps_by_day: dict[date, list[int]] = defaultdict(list)
         self.versions: dict[EventKey, list[Version]] = {}
+        self._ended: dict[tuple[EventKey, int], int] = {}
+        """By event and step: the later step at which that version ended with no other in its place."""
 
     def add(self, key: EventKey, version: Version) -> None:
         """Adds an event's next version. It changes the days that it touches, and those that the last one did."""
@@ -62,6 +71,14 @@ class Timeline:
             self._steps_by_day[day].append(version.step)
         earlier.append(version)
 
+    def end(self, key: EventKey, step: int) -> None:
+        """Leaves an event with no version from this step on."""
+        last = self.version(key)
+        if last:
+            self._ended[key, last.step] = step
+            for day in last.days:
+                self._steps_by_day[day].append(step)
+
     def adjustment(self, version: Version) -> Adjustment:
         """Decodes a version."""
         return self._decoded[version.value].adjustment
@@ -70,7 +87,11 @@ class Timeline:
         """An event's version as it stood after a step."""
         versions = self.versions.get(key, [])
         count = bisect_right(versions, step, key=attrgetter("step"))
-        return versions[count - 1] if count else None
+        if count == 0:
+            return None
+        found = versions[count - 1]
+        has_ended = self._ended.get((key, found.step), step + 1) <= step
+        return None if has_ended else found
 
     def at(self, key: EventKey, step: int = LATEST) -> Adjustment | None:
         """An event's adjustment as it stood after a step."""
@@ -110,12 +131,14 @@ class Timeline:
 class History(Timeline):
     """Follows the adjustments topic, and so holds all that was planned.
 
-    Orders follow it; positions follow `released`, which lacks what awaits approval.
+    Positions follow `released`, which lacks what awaits approval or is frozen. Orders wait for no approval, and follow
+    a frozen version only if it keeps them cancelled.
     """
 
     def __init__(self, log: Log, wire: Wire) -> None:
         super().__init__(Memo(partial(_decoded, wire), _DECODED_KEPT))
         self.released = Timeline(self._decoded)
+        self._for_orders = Timeline(self._decoded)
         self._log = log
         self._offset = 0
         self._unfinished: list[tuple[EventKey, Version]] = []
@@ -132,7 +155,7 @@ class History(Timeline):
 
     def timeline_of(self, topic: str) -> Timeline:
         """The versions that are applied to an input topic."""
-        return self.released if topic == POSITIONS else self
+        return self.released if topic == POSITIONS else self._for_orders
 
     def group(self, key: EventKey, step: int = LATEST) -> list[EventKey]:
         """The events that are approved together with this one: by its latest text, or by the one that is in force."""
@@ -142,6 +165,18 @@ class History(Timeline):
             return frozenset().union(*(version.links for version in versions if version))
 
         return sorted(linked(links(key), self.keys_by_link.__getitem__, links))
+
+    def approvable(self, group: Sequence[EventKey]) -> list[EventKey]:
+        """Those of a group's events that an approval would release. One in doubt never is, nor one that it meets."""
+        latest = {key: self.versions[key][-1] for key in group}
+        in_doubt = [self.adjustment(each) for each in latest.values() if each.is_doubt or each.is_frozen]
+        found = []
+        for key, version in latest.items():
+            if not version.awaits_approval or version.is_doubt or version.is_frozen:
+                continue
+            if not any(meet(self.adjustment(version), doubt) for doubt in in_doubt):
+                found.append(key)
+        return found
 
     def digest(self, group: Iterable[EventKey], step: int = LATEST) -> str:
         """The digest that an approval of these events must name, as they stood after a step."""
@@ -195,6 +230,11 @@ class History(Timeline):
             subjects=frozenset(subjects_of(adjustment)),
             digest=version_digest(adjustment),
             awaits_approval=record.awaits_approval,
+            is_frozen=is_frozen(adjustment),
+            is_doubt=is_doubt(adjustment),
+            cancels_orders=adjustment.cancels_orders,
+            nothing_had_moved=record.nothing_had_moved,
+            twin_links=twin_links(adjustment.texts),
         )
         self._unfinished.append((adjustment.key, version))
         if record.last_in_step:
@@ -203,9 +243,13 @@ class History(Timeline):
     def _finish_step(self) -> None:
         for key, version in self._unfinished:
             self.add(key, version)
-            if not version.awaits_approval:
+            if not (version.awaits_approval or version.is_frozen):
                 self.released.add(key, version)
-            for link in version.links:
+            elif version.nothing_had_moved:
+                self.released.end(key, version.step)
+            if version.cancels_orders or not version.is_frozen:
+                self._for_orders.add(key, version)
+            for link in version.links | version.twin_links:
                 self.keys_by_link[link].add(key)
         self.steps.append([key for key, _ in self._unfinished])
         self._unfinished = []

@@ -12,7 +12,7 @@ from ...schemas.fields import Model
 from ...schemas.topics import Partition
 from .interface import Committed
 
-FORMAT: Final = 2
+FORMAT: Final = 3
 # So many schemas fit well within the 4,096 bytes of metadata that brokers take.
 _MAX_KNOWN = 40
 _MAX_UNKNOWN = 40
@@ -29,7 +29,7 @@ class Rescan(Model):
 class Note(Model):
     """What is stored beside an offset. Everything before that has been handled under the adjustments of `step`."""
 
-    format: Literal[1, 2]
+    format: Literal[1, 2, 3]
     partitions: int
     partitioner: str
     step: int
@@ -63,6 +63,11 @@ class Note(Model):
                 f"the group's offset for {partition} has no note that this exdate can read: it was reset by hand, or "
                 f"written by a newer release. Going on could pay twice. Upgrade, or: {RECOVERY}"
             ) from None
+
+    @property
+    def has_journal(self) -> bool:
+        """False for a partition that only release 1.0.0 has handled."""
+        return self.format > 1
 
     def text(self) -> str:
         """The note as it is stored."""

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from datetime import date
 
-from ...engine.totals import Sums
+from ...engine.totals import Sums, summed_products
 from ...producers.exceptions import INVALID_RECORD
 from ...schemas.event import EventKey
 from ...schemas.journal import DayState, EventTotals
@@ -60,7 +60,8 @@ class CarriedDays:
     def for_partition(self, number: int, partitions: int) -> Iterator[DayState]:
         """The days that one of the new partitions starts with.
 
-        Accounts may have moved, so what is known of a day holds for all partitions. Its totals stand in one.
+        Accounts may have moved, so what is known of a day holds for all partitions. Its totals stand in one. An open
+        day is counted afresh, and its old totals only tell the planner, until then, that something has moved.
         """
         for day, states in sorted(self._states.items()):
             everywhere = states.values()
@@ -86,7 +87,9 @@ class CarriedDays:
                 applied=_agreed(not_replayed),
                 refused=dict(refused),
                 invalid={listing: gone for state in mine for listing, gone in state.invalid.items()},
-                events=_event_totals(mine) if is_closed else (),
+                events=_event_totals(mine),
+                products=summed_products(product for state in mine for product in state.products),
+                ever_adjusted=tuple(sorted({name for state in mine for name in state.ever_adjusted})),
                 snapshots=tuple(snapshot for state in mine for snapshot in state.snapshots),
             )
 

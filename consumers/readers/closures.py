@@ -26,7 +26,9 @@ def of_event(event: EventStatus, code: str | None) -> Iterator[Closing]:
     """Closes what an event waits for, where that can be acknowledged: all of it, or what has one code."""
     for wait in event.waits:
         if wait.state is not None and code in (None, wait.code):
-            closure = Closure(subject=str(event.key), code=wait.code, state=wait.state)
+            closure = Closure(
+                subject=str(event.key), code=wait.code, state=wait.state, text=wait.text, undoes=wait.undoes
+            )
             yield Closing(closure, f"{event.key.event_id}: {wait.text}")
 
 

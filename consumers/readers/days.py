@@ -1,14 +1,14 @@
 """One business date over all partitions, by the journal."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from typing import NamedTuple
 
-from ...engine.totals import Sums
+from ...engine.totals import Sums, summed_products
 from ...schemas.event import EventKey
-from ...schemas.journal import EventTotals, Uncorrected
+from ...schemas.journal import EventTotals, ProductChecksum, Uncorrected
 from ...schemas.manifest import ProductTotals
 from ...schemas.topics import POSITIONS, Partition
 from ..log.journal import Journal
@@ -29,6 +29,8 @@ class SnapshotCheck:
 
     stated: dict[str, ProductTotals] = field(default_factory=dict)
     standing: dict[str, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
+    accounts: dict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
+    """Some of those that are in no manifest, by product."""
 
     def mismatch(self, products: Collection[str]) -> str:
         """Describes the first total in these products that differs from the manifest's; empty if none does."""
@@ -47,8 +49,6 @@ class DayTotals:
 
     venues: set[str] = field(default_factory=set)
     """Those that positions or a manifest have come for."""
-    sources: set[Partition] = field(default_factory=set)
-    """The partitions that have read records of it."""
     is_closed: bool = False
     events: dict[EventKey, EventTotals] = field(default_factory=dict)
     uncorrected: dict[EventKey, list[Uncorrected]] = field(default_factory=dict)
@@ -58,20 +58,28 @@ class DayTotals:
     """By venue:product."""
     ends: tuple[int, ...] = ()
     """The offset at which its positions end, in each partition that has any."""
+    products: dict[tuple[str, str], ProductChecksum] = field(default_factory=dict)
+    """By venue and product code."""
+    ever_adjusted: set[EventKey] = field(default_factory=set)
+
+    def positions_in(self, venue: str, products: Iterable[str]) -> list[ProductChecksum]:
+        """The checksums of those of some products that have positions."""
+        return [self.products[venue, product] for product in sorted(products) if (venue, product) in self.products]
 
 
 def day_totals(journals: Mapping[Partition, Journal], day: date) -> DayTotals:
     """Adds up one day's entries in all the journals."""
     totals = DayTotals()
     sums: dict[EventKey, Sums] = defaultdict(Sums)
+    products: list[ProductChecksum] = []
     for source in sorted(journals):
         state = journals[source].day(day)
         if state is None:
             continue
-        if state.venues:
-            totals.sources.add(source)
         if source.topic == POSITIONS:
             totals.venues.update(state.venues, (each.venue for each in state.snapshots))
+            products += state.products
+            totals.ever_adjusted.update(map(EventKey.parse, state.ever_adjusted))
             totals.is_closed |= state.closed
             if state.end_offset:
                 totals.ends += (state.end_offset,)
@@ -84,7 +92,10 @@ def day_totals(journals: Mapping[Partition, Journal], day: date) -> DayTotals:
         for snapshot in state.snapshots:
             check = totals.snapshots.setdefault((snapshot.venue, snapshot.source), SnapshotCheck())
             check.stated.update((each.product, each) for each in snapshot.stated)
+            for product, accounts in snapshot.accounts.items():
+                check.accounts[product].update(accounts)
             for each in snapshot.standing:
                 check.standing[each.product].update({name: getattr(each, name) for name in _COUNTS})
     totals.events = {key: each.totals(key) for key, each in sums.items()}
+    totals.products = {(each.venue, each.product): each for each in summed_products(products)}
     return totals

@@ -32,7 +32,6 @@ from ..log.entries import Entry, read_entries, read_tail
 from ..log.history import LATEST
 from ..log.interface import Batch, Log, scan, scan_all
 from ..log.netting import Netting
-from ..log.note import FORMAT
 from ..log.progress import Progress
 from .status import Overview
 
@@ -88,11 +87,10 @@ class Story:
         """The account's that the event has touched, by offset."""
 
     def chapters(self) -> dict[str, list[str]]:
-        closed = [f"{wait.text}: {decision}" for wait, decision in self._overview.events[self._key].closed]
         return {
             "Inputs": [*self._events(), *self._prices(), *self._account_inputs()],
             "Adjustments": list(self._adjustments()),
-            "Published": [*self._published(), *closed],
+            "Published": [*self._published(), *self._overview.events[self._key].acknowledged],
         }
 
     def _events(self) -> Iterator[str]:
@@ -217,7 +215,7 @@ class Story:
         """For an input topic, the journal says where the event's days begin."""
         start = self._log.starts([partition])[partition]
         note = self._progress.notes.get(partition)
-        if not note or note.format < FORMAT:
+        if not (note and note.has_journal):
             return start
         states = (self._overview.journals[partition].day(day) for day in self._days)
         firsts = [state.first_offset for state in states if state and state.end_offset]

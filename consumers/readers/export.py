@@ -23,6 +23,7 @@ from ..log.history import LATEST, History
 from ..log.interface import Log, Meter, records_at
 from .published import TopicReader
 from .status import Overview
+from .waits import OTHER_EVENT
 
 
 def export(log: Log, wire: Wire, meter: Meter = lambda *_: None, overview: Overview | None = None) -> Results:
@@ -130,7 +131,7 @@ def _known_to_the_journal_alone(
     found = []
     for (venue, event_id), event in overview.events.items():
         for wait in event.waits:
-            if wait.detail and (venue, event_id, wait.code) not in seen:
+            if wait.detail and wait.code != OTHER_EVENT and (venue, event_id, wait.code) not in seen:
                 finding = Finding(severity="held", code=wait.code, venue=venue, event_id=event_id, message=wait.detail)
                 found.append(Raised(finding))
     for source, refused, number in overview.refusals():

@@ -10,9 +10,11 @@ import numpy as np
 
 from ...engine.outcome import Outcome, finding_on
 from ...engine.schedule import Schedule
+from ...engine.totals import Sums
 from ...producers.exceptions import BEYOND_RETENTION
 from ...producers.rows import Rows, SharedTerms
 from ...producers.template_cache import TemplateCache
+from ...producers.templates import PaymentKind
 from ...schemas.adjustment import Adjustment, Finding
 from ...schemas.event import EventKey
 from ...schemas.position import Series
@@ -60,6 +62,10 @@ class AccountCash(NamedTuple):
     in_force: int
     latest: int
 
+    @property
+    def difference(self) -> int:
+        return self.latest - self.in_force
+
 
 @dataclass
 class Preview:
@@ -71,6 +77,9 @@ class Preview:
     cash: list[AccountCash] = field(default_factory=list)
     findings: Counter[Finding] = field(default_factory=Counter)
     """With the positions that each is about."""
+    sums: dict[EventKey, Sums] = field(default_factory=lambda: defaultdict(Sums))
+    """The totals that each event would then have."""
+    has_positions: bool = False
 
 
 def days_of(history: History, group: Sequence[EventKey]) -> list[date]:
@@ -96,28 +105,60 @@ def preview(log: Log, wire: Wire, overview: Overview, group: Sequence[EventKey],
     found = Preview([adjustment for key in group if (adjustment := history.at(key))])
     about_the_events = [finding for adjustment in found.adjustments for finding in adjustment.findings]
     found.findings.update(dict.fromkeys([*about_the_events, *_late_changes(history, group, today)], 0))
-    standing = StandingInput(log, wire, journals=overview.journals)
-    in_force_cash = _CashByAccount()
-    latest_cash = _CashByAccount()
-    for day in days_of(history, group):
+    standing = StandingInput(log, wire, journals=overview.journals, waits_for_writers=False)
+    # A version that is frozen, or that an approval would not release, leaves the one in force as it is.
+    changing = history.approvable(group) or [key for key in group if not history.versions[key][-1].is_frozen]
+    cash = _NetCash()
+    days = days_of(history, group)
+    for day in sorted({day for key in group for day in overview.events[key].days}):
         if standing.has_aged_out(day):
-            message = f"positions of {day} have aged out, so they are left out here and cannot be corrected"
-            found.findings[Finding(severity="warning", code=BEYOND_RETENTION, message=message)] = 0
-            continue
-        released = history.released.on(day, LATEST)
-        others = [each for each in released if each.key not in group]
-        in_force = TemplateCache(Schedule(released))
-        latest = TemplateCache(Schedule([*others, *found.adjustments]))
-        rows = Rows.joined([_rows_of(group, some, in_force, latest) for some in standing.watched_rows(day, history)])
-        in_force_cash.add(rows, in_force)
-        latest_cash.add(rows, latest)
-        tally = Tally(latest).count(rows)
-        found.findings.update(tally.flagged)
-        found.findings.update(dict.fromkeys(tally.shared_findings().values(), 0))
-        found.series += _series_changes(rows, latest)
+            _add_aged_day(found, day, overview, group, is_touched=day in days)
+        elif day in days:
+            released = history.released.on(day, LATEST)
+            kept = [each for each in released if each.key not in changing]
+            in_force = TemplateCache(Schedule(released))
+            latest = TemplateCache(Schedule([*kept, *(each for each in found.adjustments if each.key in changing)]))
+            parts = [_rows_of(group, some, in_force, latest) for some in standing.handled_rows(day, history)]
+            rows = Rows.joined(parts)
+            cash.add(cash_by_account(rows, in_force), cash_by_account(rows, latest))
+            _add_day(found, rows, latest)
     log.rest()
-    found.cash = _side_by_side(in_force_cash, latest_cash)
+    found.cash = cash.side_by_side()
     return found
+
+
+def cash_by_account(rows: Rows, cache: TemplateCache) -> dict[PaymentKind, Counter[bytes]]:
+    """Each account's net payment in units, by event and currency."""
+    cash: dict[PaymentKind, Counter[bytes]] = defaultdict(Counter)
+    for some in rows.pieces(_ROWS_PER_PIECE):
+        for kind, payments in cache.for_rows(some).payments_by_kind(some):
+            accounts, of_payment = np.unique(some.account[payments.row], return_inverse=True)
+            sums = np.zeros(len(accounts), object)
+            np.add.at(sums, of_payment, payments.units.astype(object))
+            cash[kind].update(dict(zip(accounts.tolist(), sums.tolist(), strict=True)))
+    return cash
+
+
+def _add_day(found: Preview, rows: Rows, latest: TemplateCache) -> None:
+    tally = Tally(latest).count(rows)
+    found.findings.update(tally.flagged)
+    found.findings.update(dict.fromkeys(tally.shared_findings().values(), 0))
+    found.series += _series_changes(rows, latest)
+    found.has_positions |= len(rows) > 0
+    for totals in tally.totals():
+        found.sums[EventKey(totals.venue, totals.event_id)].add(totals)
+
+
+def _add_aged_day(
+    found: Preview, day: date, overview: Overview, group: Sequence[EventKey], *, is_touched: bool
+) -> None:
+    """What stands on such a day stays as it is."""
+    for key in group:
+        if key in overview.days[day].events:
+            found.sums[key].add(overview.days[day].events[key])
+    if is_touched:
+        message = f"positions of {day} have aged out, so they are left out here and cannot be corrected"
+        found.findings[Finding(severity="warning", code=BEYOND_RETENTION, message=message)] = 0
 
 
 def _late_changes(history: History, group: Sequence[EventKey], today: date) -> Iterator[Finding]:
@@ -149,27 +190,24 @@ def _series_changes(rows: Rows, latest: TemplateCache) -> list[SeriesChange]:
     return sorted(by_value.values(), key=lambda change: change.old.key)
 
 
-class _CashByAccount(defaultdict[str, Counter[bytes]]):
-    """Net payments, by currency and account."""
+class _NetCash:
+    """Net payments by currency and account, under the version in force and under the latest."""
 
     def __init__(self) -> None:
-        super().__init__(Counter)
+        self._in_force: dict[str, Counter[bytes]] = defaultdict(Counter)
+        self._latest: dict[str, Counter[bytes]] = defaultdict(Counter)
 
-    def add(self, rows: Rows, cache: TemplateCache) -> None:
-        for some in rows.pieces(_ROWS_PER_PIECE):
-            for kind, payments in cache.for_rows(some).payments_by_kind(some):
-                accounts, of_payment = np.unique(some.account[payments.row], return_inverse=True)
-                sums = np.zeros(len(accounts), object)
-                np.add.at(sums, of_payment, payments.units.astype(object))
-                self[kind.currency].update(dict(zip(accounts.tolist(), sums.tolist(), strict=True)))
+    def add(self, in_force: dict[PaymentKind, Counter[bytes]], latest: dict[PaymentKind, Counter[bytes]]) -> None:
+        for sums, more in ((self._in_force, in_force), (self._latest, latest)):
+            for kind, accounts in more.items():
+                sums[kind.currency].update(accounts)
 
-
-def _side_by_side(in_force: _CashByAccount, latest: _CashByAccount) -> list[AccountCash]:
-    found = []
-    for currency in in_force.keys() | latest.keys():
-        before = in_force[currency]
-        after = latest[currency]
-        for account in before.keys() | after.keys():
-            if before[account] or after[account]:
-                found.append(AccountCash(account.decode(), currency, before[account], after[account]))
-    return sorted(found)
+    def side_by_side(self) -> list[AccountCash]:
+        found = []
+        for currency in self._in_force.keys() | self._latest.keys():
+            before = self._in_force[currency]
+            after = self._latest[currency]
+            for account in before.keys() | after.keys():
+                if before[account] or after[account]:
+                    found.append(AccountCash(account.decode(), currency, before[account], after[account]))
+        return sorted(found)

@@ -44,6 +44,7 @@ from ..service.journals import read_journals
 from ..service.planning_step import decoded
 from ..service.selector import Selector
 from .carried import CarriedDays
+from .differences import Differences
 
 Pair = tuple[bytes | None, bytes | None]
 """A record's key and value."""
@@ -122,10 +123,10 @@ class Replay:
             for partition in self._old.of(topic):
                 days.take(partition, self._note(partition), self._starts[partition], self._handled(partition))
 
-    @property
-    def closed_days(self) -> set[date]:
-        """The days whose positions are not replayed, as some of them have aged out."""
-        return self._days[POSITIONS].closed
+    def differences(self, new: Log) -> Differences:
+        """Compares the results, once a member has rebuilt them on the new topics."""
+        closed = {topic: days.closed for topic, days in self._days.items()}
+        return Differences(self._source, new, self._wire, self.history, closed)
 
     def copy(self, write: Write, new: Partitioning, old_prefix: str, now: datetime) -> None:
         """Fills the new topics. Members refuse them until the last record, which marks the generation complete."""
@@ -140,10 +141,11 @@ class Replay:
         generation = Generation(name=uuid4().hex[:8], replayed_from=old_prefix, is_complete=False, losses=losses)
         decide([generation])
         self._copy(DECISION_LOG, _first_partition, self._lasting_decisions)
-        in_force = [history.adjustment(version) for version in _last_versions(history.released)]
-        pending = [history.adjustment(version) for version in _last_versions(history) if version.awaits_approval]
+        in_force = history.released.standing()
+        latest = _last_versions(history)
+        pending = [history.adjustment(version) for version in latest if version.awaits_approval or version.is_frozen]
         if self._decisions.required_after is None:
-            decide(self._carried(filter(self._follows_from_its_inputs, in_force)))
+            decide(self._carried([*filter(self._follows_from_its_inputs, in_force), *pending]))
         else:
             decide([ApprovalRequired(step=0), *self._carried(in_force), *self._carried(pending, awaits_approval=True)])
         self._restore_aged_inputs([*in_force, *pending])
@@ -172,8 +174,11 @@ class Replay:
             yield CarriedAdjustment(record=wire.encode(ADJUSTMENTS, record))
 
     def _follows_from_its_inputs(self, adjustment: Adjustment) -> bool:
-        related = filter(None, map(self.history.at, self.history.group(adjustment.key)))
-        fault = fault_in(adjustment, related)
+        history = self.history
+        version = history.released.versions[adjustment.key][-1]
+        keys = {key for link in version.twin_links for key in history.keys_by_link[link]} | {adjustment.key}
+        related = (history.at(other, version.step) for key in keys for other in history.group(key, version.step))
+        fault = fault_in(adjustment, {each.key: each for each in related if each}.values())
         if fault:
             self._say(f"{adjustment.event_id} is planned anew, as its adjustment {fault}")
         return not fault

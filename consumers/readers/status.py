@@ -8,53 +8,65 @@ from datetime import UTC, date, datetime, time, timedelta
 from functools import partial
 from typing import NamedTuple
 
+from ...engine.doubts import meet
+from ...engine.outcome import digest
 from ...engine.rulebook import Rulebook
 from ...engine.totals import Sums
 from ...schemas.adjustment import Adjustment
-from ...schemas.decisions import Decision
+from ...schemas.decisions import Approval, Decision
 from ...schemas.errors import ExdateError, Unavailable, quoted
 from ...schemas.event import EventKey
 from ...schemas.fields import venue_of
 from ...schemas.journal import EventTotals, Refused
-from ...schemas.topics import (
-    ADJUSTMENT_LOG,
-    DECISION_LOG,
-    EVENT_LOG,
-    JOURNAL,
-    MODELS,
-    ORDERS,
-    POSITIONS,
-    PRICE_LOG,
-    Partition,
-)
+from ...schemas.topics import ADJUSTMENT_LOG, DECISION_LOG, JOURNAL, MODELS, Partition
 from ...schemas.wire import Wire
 from ..log.decisions import Decisions
-from ..log.history import History, Version
+from ..log.history import LATEST, History, Version
 from ..log.interface import Log, await_stable, finish
 from ..log.journal import JournalReader
-from ..log.note import FORMAT
 from ..log.progress import Progress
+from .backlog import Backlog
 from .days import DayTotals, day_totals
-from .waits import AWAITING_APPROVAL, CATCHING_UP, INPUT_LOST, SNAPSHOT_MISMATCH, Outline, Wait, approval_wait, waits_of
+from .summaries import VersionSummary
+from .waits import (
+    AWAITING_APPROVAL,
+    BEHIND,
+    CASH_CHANGED,
+    CATCHING_UP,
+    INPUT_LOST,
+    WHILE_CAUGHT_UP,
+    EventFacts,
+    Wait,
+    waits_of,
+)
 
 _SETTLING_SECONDS = 2
 
 
 @dataclass(frozen=True, slots=True)
 class EventStatus:
-    outline: Outline
+    """Where one event stands."""
+
+    latest: VersionSummary
+    in_force: VersionSummary | None
     adjustment: Callable[[], Adjustment]
+    """Decodes the latest version."""
     digest: str
+    """What an approver signs: the versions of its group, and the positions in their products."""
     totals: EventTotals
     due_from: datetime | None
     waits: tuple[Wait, ...]
     closed: tuple[tuple[Wait, Decision], ...]
     """What it would wait for, had nobody acknowledged it."""
+    acknowledged: tuple[str, ...]
+    """Who has ever acknowledged what, in words."""
+    days: tuple[date, ...]
+    """Those that any version has touched."""
     is_due: bool = False
 
     @property
     def key(self) -> EventKey:
-        return self.outline.key
+        return self.latest.key
 
     @property
     def waits_for(self) -> list[str]:
@@ -66,24 +78,31 @@ class EventStatus:
 
     @property
     def awaits_approval(self) -> bool:
-        return any(wait.code == AWAITING_APPROVAL for wait in self.waits)
+        return any(wait.code in (AWAITING_APPROVAL, CASH_CHANGED) for wait in self.waits)
+
+    @property
+    def is_behind(self) -> bool:
+        """True if the group has some of its input in hand."""
+        return any(wait.code == BEHIND for wait in self.waits)
 
     @property
     def state(self) -> str:
         if self.waits:
             return "due" if self.is_due else "upcoming"
-        return self.outline.status if self.outline.is_off else "applied"
+        return self.latest.status if self.latest.is_off else "applied"
 
     def open_exceptions(self) -> dict[tuple[str, str], tuple[int, str]]:
         """By severity and code: how many there are, and the message of one."""
         found = {("held", wait.code): (1, wait.detail) for wait in self.waits if wait.detail}
-        found |= {(each.severity, each.code): (1, each.message) for each in self.outline.findings}
+        found |= {(each.severity, each.code): (1, each.message) for each in self.latest.findings}
         found |= {(each.severity, each.code): (each.count or 1, each.message) for each in self.totals.exceptions}
         closed = {wait.code for wait, _ in self.closed} - {wait.code for wait in self.waits}
-        return {cause: each for cause, each in found.items() if cause[1] not in closed}
+        return {(severity, code): each for (severity, code), each in found.items() if code not in closed}
 
 
 class OpenRefusals(NamedTuple):
+    """One partition's refused records of one code, and how many of them nobody has acknowledged."""
+
     source: Partition
     refused: Refused
     number: int
@@ -91,6 +110,8 @@ class OpenRefusals(NamedTuple):
 
 @dataclass(frozen=True)
 class Status:
+    """Where everything stands at one moment."""
+
     events: list[EventStatus]
     progress: Progress
     open_exceptions: Counter[tuple[str, str]]
@@ -104,158 +125,208 @@ class Status:
     def needs_attention(self) -> bool:
         return bool(self.problems) or any(event.is_overdue for event in self.events)
 
+    def event(self, key: EventKey) -> EventStatus:
+        """Raises `KeyError`."""
+        return {each.key: each for each in self.events}[key]
+
 
 class Overview:
     """Follows the small topics, so that asking again is cheap. It never waits long for an open transaction."""
 
     def __init__(self, log: Log, wire: Wire, due_after: time | None = None, rulebook: Rulebook | None = None) -> None:
-        self._log, self._due_after, self._rulebook = log, due_after, rulebook or Rulebook.standard()
-        self.history, self.decisions, self._journal = History(log, wire), Decisions(log, wire), JournalReader(log)
+        self._log = log
+        self._due_after = due_after
+        self._rulebook = rulebook or Rulebook.standard()
+        self._journal = JournalReader(log)
+        self._backlog = Backlog(log, wire)
+        self.history = History(log, wire)
+        self.decisions = Decisions(log, wire)
         self.journals = self._journal.journals
-        self.days: dict[date, DayTotals] = {}
+        self.days: dict[date, DayTotals] = defaultdict(DayTotals)
         self.events: dict[EventKey, EventStatus] = {}
         """As the topics have them, whatever the time and the group's lag."""
-        self._step = self._decided = 0
+        self._step = 0
+        self._decided = 0
+        self._summaries: dict[int, VersionSummary] = {}
         self._stale: set[EventKey] = set()
-        self._days_of: dict[EventKey, set[date]] = defaultdict(set)
-        """By the journal, which after a replay knows of days that no adjustment here has touched."""
+        self._journalled_days: dict[EventKey, set[date]] = defaultdict(set)
+        """After a replay, the journal knows of days that no adjustment here has touched."""
 
     def status(self, now: datetime) -> Status:
+        """The offsets are read first, so that any record is either in the journal's totals or in the backlog."""
         progress = Progress.read(self._log, self._log.last_committed)
-        is_behind = not self.follow() or any(progress.lag().values())
-        # Today's backlog says nothing about an event of last week.
-        earliest = self._earliest_day_in_hand(progress, now.date())
-        events, applied_step = [], progress.applied_step
-        for event in sorted(self.events.values(), key=lambda event: event.outline.order):
-            outline, waits = event.outline, event.waits
-            has_come = outline.day and event.key.venue in self.days[outline.day].venues
-            may_be_in_hand = (outline.day or date.max) >= earliest or any(w.code == SNAPSHOT_MISMATCH for w in waits)
-            if (has_come and is_behind and may_be_in_hand) or (
-                applied_step < outline.version.step and (has_come or event.totals.positions or event.totals.cash)
-            ):
-                waits = (*(wait for wait in waits if wait.code != SNAPSHOT_MISMATCH), CATCHING_UP)
-            is_due = event.due_from is not None and now >= event.due_from and bool(waits or not outline.is_off)
-            events.append(replace(event, waits=waits, is_due=is_due))
+        is_settled = self.follow()
+        self._backlog.look(progress)
+        in_order = sorted(self.events.values(), key=lambda event: event.latest.order)
+        applied_step = progress.applied_step
+        events = [self._as_of(event, now, applied_step) for event in in_order]
         hanging = self._log.hanging(each for topic in MODELS for each in progress.partitioning.of(topic))
-        refusals, problems = self.refusals(), list(self._problems(progress, hanging))
+        refusals = self.refusals()
+        problems = [*self._problems(progress, hanging), *self._backlog.problems]
+        if not (is_settled or problems):
+            problems.append("a member is still writing, so these figures may be a moment old")
         self._log.rest()
         return Status(events, progress, _open_exceptions(events, refusals), refusals, hanging, problems)
 
-    def _earliest_day_in_hand(self, progress: Progress, today: date) -> date:
-        """A partition that lags may still be at an earlier day than the others."""
-        lagging = [source for source, lag in progress.lag().items() if lag and source.topic in (POSITIONS, ORDERS)]
-        seen = [[day for day, each in self.days.items() if each.venues], *map(self._days_with_records, lagging)]
-        return min(max((day for day in days if day <= today), default=date.min) for days in seen)
-
-    def _days_with_records(self, source: Partition) -> list[date]:
-        return [day for day, each in self.days.items() if source in each.sources]
-
     def follow(self) -> bool:
         """Reads what is new. False if a transaction that was open has not ended yet."""
-        log, history = self._log, self.history
+        log = self._log
         journals = [Partition(JOURNAL, number) for number in range(log.partition_count(JOURNAL))]
         wanted = log.ends([ADJUSTMENT_LOG, DECISION_LOG, *journals])
         with suppress(Unavailable):
             await_stable(log, wanted, _SETTLING_SECONDS)
         ends = log.stable_ends(wanted)
-        finish(history.catch_up(ends[ADJUSTMENT_LOG]))
+        finish(self.history.catch_up(ends[ADJUSTMENT_LOG]))
         finish(self.decisions.catch_up(ends[DECISION_LOG]))
         for partition in journals:
             finish(self._journal.catch_up(partition.number, ends[partition]))
-        for day in {day for _, day in self._journal.changed}:
-            before = self.days.get(day, DayTotals())
-            self.days[day] = totals = day_totals(self.journals, day)
-            for key in (*totals.events, *totals.uncorrected):
-                self._days_of[key].add(day)
-            self._stale.update(
-                history.keys_on(day), totals.events, totals.uncorrected, before.events, before.uncorrected
-            )
-        self._journal.changed.clear()
-        for key in {key for keys in history.steps[self._step :] for key in keys}:
-            self._stale.update(
-                history.group(key), *(history.keys_by_link[k] for v in history.versions[key] for k in v.links)
-            )
-        if self._decided != self.decisions.offset:
-            self._stale.update(history.versions)
-        self._step, self._decided = history.step, self.decisions.offset
+        self._take_changes()
         while self._stale:
-            if (key := self._stale.pop()) in history.versions:
+            key = self._stale.pop()
+            if key in self.history.versions:
                 self.events[key] = self._event(key)
         return all(ends[partition] >= end for partition, end in wanted.items())
 
     def named(self, event_id: str, venue: str | None = None) -> list[EventStatus]:
-        found = [
-            each
-            for key, each in self.events.items()
-            if key.event_id == event_id and key.venue == venue_of(venue or key.venue)
-        ]
-        if not found:
+        """The events with an id, at one venue or at any. It refuses if there is none."""
+        keys = [key for key in self.events if key.event_id == event_id and key.venue == venue_of(venue or key.venue)]
+        if not keys:
             raise ExdateError(f"no event {quoted(event_id)} has been planned; `exdate status --all` lists them")
-        return sorted(found, key=lambda event: event.key)
+        return [self.events[key] for key in sorted(keys)]
 
     def approval_of(self, key: EventKey, version: Version) -> str:
-        """Who released a version, in words; empty if it needed nobody."""
-        history, decisions, before = self.history, self.decisions, version.step - 1
+        """How a version took effect, in words: who released it, if anyone had to."""
+        history = self.history
+        if version.is_frozen:
+            return "not in force: what had moved stands"
         if version.awaits_approval:
             return "not in force without approval"
-        is_carried, shown = version.step == 1 and decisions.carried, history.version(key, before)
-        if not (is_carried or (shown and shown.awaits_approval)):
+        if version.nothing_had_moved:
+            return "in force at once, as nothing had moved"
+        is_carried = version.step == 1 and bool(self.decisions.carried)
+        shown_at = version.step if is_carried else version.step - 1
+        shown = history.version(key, shown_at)
+        if not (is_carried or (shown and shown.awaits_approval and shown.digest == version.digest)):
             return ""
-        digest = history.digest(history.group(key, before + bool(is_carried)), before + bool(is_carried))
-        found = [each for _, each in decisions.approvals if getattr(each.decision, "digest", None) == digest]
+        signed = history.digest(history.group(key, shown_at), shown_at)
+        approvals = [record for _, record in self.decisions.approvals if _releases(record, signed)]
         # One digest is approved again if a change is undone, so the releases and the approvals pair off in order.
-        released = history.released.versions[key]
-        turn = sum(each.digest == version.digest and each.step < version.step for each in released)
-        words = f"digest {digest} {found[min(turn, len(found) - 1)]}" if found else "in force"
-        return words + ", before a replay" * bool(is_carried)
+        turn = sum(
+            each.digest == version.digest and each.step < version.step for each in history.released.versions[key]
+        )
+        words = str(approvals[min(turn, len(approvals) - 1)]) if approvals else "in force"
+        return f"{words}, before a replay" if is_carried else words
 
     def may_have_aged_out(self, key: EventKey) -> bool:
-        """Results outlive their inputs, so they are all there while the inputs are."""
-        days = self._days_of.get(key, ())
-        states = [(at, state) for at in sorted(self.journals) for day in days if (state := self.journals[at].day(day))]
-        starts = self._log.starts({at for at, _ in states})
-        return any(state.closed or state.first_offset < min(starts[at], state.end_offset) for at, state in states)
+        """Whether some of an event's records may be gone. Results outlive their inputs, so it looks at those."""
+        starts = self._log.starts(source for source in self.journals if self.journals[source].days())
+        for source, start in starts.items():
+            for day in self._journalled_days.get(key, ()):
+                state = self.journals[source].day(day)
+                if state and (state.closed or state.first_offset < min(start, state.end_offset)):
+                    return True
+        return False
 
     def refusals(self) -> list[OpenRefusals]:
-        found = (
-            OpenRefusals(source, refused, self.decisions.still_open(source, refused))
-            for source in sorted({*self.journals, DECISION_LOG})
-            for refused in (self.decisions if source == DECISION_LOG else self.journals[source]).refused()
-        )
+        """The refused records that nobody has acknowledged."""
+        found = []
+        for source in sorted({*self.journals, DECISION_LOG}):
+            counted = self.decisions if source == DECISION_LOG else self.journals[source]
+            found += [OpenRefusals(source, each, self.decisions.still_open(source, each)) for each in counted.refused()]
         return [each for each in found if each.number]
 
+    def _take_changes(self) -> None:
+        """Marks the events that the new journal entries, steps and decisions bear on."""
+        history = self.history
+        changed = {key for keys in history.steps[self._step :] for key in keys}
+        for day in {day for _, day in self._journal.changed}:
+            before = self.days[day]
+            totals = self.days[day] = day_totals(self.journals, day)
+            for key in (*totals.events, *totals.uncorrected, *totals.ever_adjusted):
+                self._journalled_days[key].add(day)
+            changed.update(history.keys_on(day), totals.events, totals.uncorrected, before.events, before.uncorrected)
+        self._journal.changed.clear()
+        for key in changed & history.versions.keys():
+            links = {link for version in history.versions[key] for link in version.links}
+            self._stale.update(history.group(key), *(history.keys_by_link[link] for link in links))
+        if self._decided != self.decisions.offset:
+            self._stale.update(history.versions)
+        self._step = history.step
+        self._decided = self.decisions.offset
+
     def _event(self, key: EventKey) -> EventStatus:
-        history, known = self.history, self.events.get(key)
-        version, in_force = history.versions[key][-1], history.released.version(key)
-        if known and known.outline.version is version:
-            outline = known.outline
-        else:
-            adjustment = history.adjustment(version)
-            outline = Outline.of(version, adjustment, self._due_from(adjustment))
-        due = outline.due_from
-        touched = sorted(self._days_of.get(key, set()).union(*(each.days for each in history.versions[key])))
-        days, sums = {day: self.days.setdefault(day, DayTotals()) for day in touched}, Sums()
-        for day in days.values():
-            if key in day.events:
-                sums.add(day.events[key])
-        totals, digest = sums.totals(key), history.digest(history.group(key))
-        waits = list(waits_of(outline, totals, days, self.decisions))
-        if version.awaits_approval and (outline.status in ("final", "no_adjustment") or (in_force and in_force.days)):
-            waits.append(approval_wait(key, digest))
-        left = [
-            day
-            for day, each in days.items()
-            if day not in version.days and (key in each.events or key in each.uncorrected)
-        ]
-        if left:  # What stands on a day that the event has left is due to be undone, whenever its new day comes.
-            due = min(filter(None, (due, datetime.combine(left[0], time(), UTC))))
-        closings = [(wait, self._closing(key, wait)) for wait in waits]
-        still_open, closed = (wait for wait, by in closings if not by), ((wait, by) for wait, by in closings if by)
+        history = self.history
+        group = history.group(key)
+        latest = self._summary(history.versions[key][-1])
+        released = history.released.version(key)
+        own_days = self._days_of(key)
+        earlier_days = {day for name in latest.supersedes for day in self._days_of(EventKey(key.venue, name))}
+        sums = Sums()
+        for day in own_days:
+            if key in self.days[day].events:
+                sums.add(self.days[day].events[key])
+        facts = EventFacts(
+            latest=latest,
+            in_force=released and self._summary(released),
+            totals=sums.totals(key),
+            days={day: self.days[day] for day in sorted(own_days | earlier_days)},
+            doubts_beside=self._doubts_beside(latest, group),
+            is_approvable=latest.version.awaits_approval and key in history.approvable(group),
+            digest=self._digest(group),
+            decisions=self.decisions,
+        )
+        closings = [(wait, self._closing(key, wait)) for wait in waits_of(facts)]
+        acknowledged = self.decisions.acknowledged(str(key))
         return EventStatus(
-            outline, partial(history.adjustment, version), digest, totals, due, tuple(still_open), tuple(closed)
+            latest=latest,
+            in_force=facts.in_force,
+            adjustment=partial(history.adjustment, latest.version),
+            digest=facts.digest,
+            totals=facts.totals,
+            due_from=_due_from(facts),
+            waits=tuple(wait for wait, decision in closings if decision is None),
+            closed=tuple((wait, decision) for wait, decision in closings if decision),
+            acknowledged=tuple(f"{closure.text or closure.code}: {record}" for closure, record in acknowledged),
+            days=tuple(sorted(own_days)),
         )
 
-    def _due_from(self, adjustment: Adjustment) -> datetime | None:
+    def _days_of(self, key: EventKey) -> set[date]:
+        planned = (day for version in self.history.versions.get(key, ()) for day in version.days)
+        return {*self._journalled_days.get(key, ()), *planned}
+
+    def _summary(self, version: Version) -> VersionSummary:
+        if version.offset not in self._summaries:
+            adjustment = self.history.adjustment(version)
+            self._summaries[version.offset] = VersionSummary.of(version, adjustment, self._falls_due(adjustment))
+        return self._summaries[version.offset]
+
+    def _doubts_beside(self, latest: VersionSummary, group: list[EventKey]) -> list[VersionSummary]:
+        history = self.history
+        found = []
+        for other in group:
+            version = history.versions[other][-1]
+            is_unseen = version.is_doubt and (version.is_frozen or version.awaits_approval)
+            if (
+                other != latest.key
+                and is_unseen
+                and meet(history.adjustment(latest.version), history.adjustment(version))
+            ):
+                found.append(self._summary(version))
+        return found
+
+    def _digest(self, group: list[EventKey]) -> str:
+        positions: dict[tuple[date, str], int] = {}
+        for key in group:
+            for version in filter(None, (self.history.version(key), self.history.released.version(key))):
+                products = self._summary(version).products
+                for day in version.days:
+                    positions |= {
+                        (day, each.product): each.checksum for each in self.days[day].positions_in(key.venue, products)
+                    }
+        versions = self.history.digest(group)
+        return digest(versions, *sorted(positions.items())) if positions else versions
+
+    def _falls_due(self, adjustment: Adjustment) -> datetime | None:
         if adjustment.effective_date is None:
             return None
         eve = adjustment.last_cum_date or adjustment.effective_date - timedelta(1)
@@ -265,10 +336,27 @@ class Overview:
         return datetime.combine(eve, practice.due_at, practice.time_zone)
 
     def _closing(self, key: EventKey, wait: Wait) -> Decision | None:
-        if wait.state is None:
-            return None
-        for_all = self.decisions.closing(wait.state, INPUT_LOST) if wait.code == INPUT_LOST else None
-        return for_all or self.decisions.closing(str(key), wait.code, wait.state)
+        found = (
+            self.decisions.closing(str(key), wait.code, state) for state in (wait.state, wait.earlier_state) if state
+        )
+        for_all = self.decisions.closing(wait.state, INPUT_LOST) if wait.state and wait.code == INPUT_LOST else None
+        return for_all or next(filter(None, found), None)
+
+    def _as_of(self, event: EventStatus, now: datetime, applied_step: int) -> EventStatus:
+        """Adds what depends on the time and on the group's lag."""
+        waits = event.waits
+        if self._is_behind(event, applied_step):
+            waits = (*(wait for wait in waits if wait.code not in WHILE_CAUGHT_UP), CATCHING_UP)
+        has_come = event.due_from is not None and now >= event.due_from
+        return replace(event, waits=waits, is_due=has_come and bool(waits or not event.latest.is_off))
+
+    def _is_behind(self, event: EventStatus, applied_step: int) -> bool:
+        if self._backlog.is_for(event.latest) or (event.in_force and self._backlog.is_for(event.in_force)):
+            return True
+        if applied_step == self.history.step:
+            return False
+        with_positions = (day for day in event.days if event.key.venue in self.days[day].venues)
+        return any(self.history.last_change(day, LATEST) > applied_step for day in with_positions)
 
     def _problems(self, progress: Progress, hanging: Mapping[Partition, int]) -> Iterator[str]:
         for partition, offset in sorted(hanging.items()):
@@ -276,20 +364,31 @@ class Overview:
                 f"a transaction on {partition} has been open at offset {offset} for longer than a member's may be, "
                 'and readers wait there; see "A transaction hangs" in docs/operations.md'
             )
-        lag = progress.lag()
         try:
             self._log.committed([] if progress.is_idle or hanging else progress.partitioning.inputs())
         except Unavailable:
             yield 'the offsets of the group are held by an open transaction; if this lasts, see "A transaction hangs"'
-        for partition, start in sorted(self._log.starts(lag).items()):
+        for partition, start in sorted(self._log.starts(progress.ends).items()):
             if start > progress.offsets.get(partition, 0):
                 yield f"records of {partition} before offset {start} aged out unread; see `exdate replay`"
-        if unplanned := [each.topic for each in (EVENT_LOG, PRICE_LOG, DECISION_LOG) if lag[each]]:
-            yield f"the planner has yet to take new {' and '.join(unplanned)}; if this lasts, see that a member runs"
         if any(each.source == DECISION_LOG for each in self.refusals()):
             yield "some decisions cannot be read, and have no effect; make them again, and acknowledge invalid_record"
-        if any(note.format < FORMAT for note in progress.notes.values()):
+        if not all(note.has_journal for note in progress.notes.values()):
             yield "no member of this release has run here yet, so the journal is incomplete; start `exdate run`"
+
+
+def _due_from(facts: EventFacts) -> datetime | None:
+    """What stands on a day that the event has left is due to be undone now, whenever its new day comes."""
+    times = [facts.latest.due_from, facts.acting.due_from]
+    for day, totals in facts.days.items():
+        if day not in facts.latest.version.days and (facts.key in totals.events or facts.key in totals.uncorrected):
+            times.append(datetime.combine(day, time(), UTC))
+    return min(filter(None, times), default=None)
+
+
+def _releases(record: Decision, signed: str) -> bool:
+    approval = record.decision
+    return isinstance(approval, Approval) and approval.digest == signed and not approval.is_renewal
 
 
 def _open_exceptions(events: list[EventStatus], refusals: list[OpenRefusals]) -> Counter[tuple[str, str]]:

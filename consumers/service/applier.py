@@ -81,7 +81,6 @@ class Applier:
 
     def _start(self) -> Iterator[None]:
         cursor = self.cursor
-        was_migrated = cursor.note.format < FORMAT
         sources = [self._partition]
         if self._partition == Partition(POSITIONS, 0):  # Every applier reads the manifests; this one reports bad ones.
             sources.append(SNAPSHOT_LOG)
@@ -90,14 +89,19 @@ class Applier:
         self._days = DaysInHand(self._context, cursor, self._journal, self._selector, self._schedules)
         if cursor.note.rescan:
             yield from self._correct(cursor.note.rescan)
-        if was_migrated or not cursor.offset:
-            # A migration or a replay has left entries in the journal that no applier has looked at.
-            for day in self._journal.days():
-                writer = self._writer(self._step)
-                yield from self._review(day, writer)
-                self._commit(writer, cursor.offset, cursor.note)
-                self._days.forget_all_but({day})
+        if cursor.note.format < FORMAT or not cursor.offset:
+            yield from self._review_all()
         self._is_started = True
+
+    def _review_all(self) -> Iterator[None]:
+        """Counts the days that a replay or an earlier release has left in the journal. A new note shuts those out."""
+        cursor = self.cursor
+        for day in self._journal.days():
+            writer = self._writer(self._step)
+            yield from self._review(day, writer)
+            self._commit(writer, cursor.offset, cursor.note)
+            self._days.forget_all_but({day})
+        self._commit(self._writer(self._step), cursor.offset, cursor.note.but(format=FORMAT))
 
     # New records.
 
@@ -238,6 +242,7 @@ class Applier:
                 self._days.record(day, self._step)
         elif not state.closed:
             # No event touches the day, so only the sources' names matter, and its records need not be read again.
+            self._journal.update(day, events=(), products=())
             with suppress(AgedOut):
                 sources = Sources(manifests_at(self._context.log, self._context.wire, state.manifests))
                 self._journal.update(day, snapshots=sources.totals((), state.snapshots))

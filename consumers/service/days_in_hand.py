@@ -4,7 +4,9 @@ from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 from datetime import date
 
+from ...schemas.event import EventKey
 from ...schemas.journal import DayState
+from ...schemas.topics import POSITIONS
 from ..log.cursor import Context, Cursor
 from ..log.decoding import Decoder
 from ..log.interface import AgedOut, Batch, scan
@@ -97,7 +99,13 @@ class DaysInHand:
         """Brings the day's totals in the journal up to date."""
         standing = self._days[day].standing
         sources = self.sources(day)
-        state = self._journal.update(day, step=step, events=self.tally(day, step).totals())
+        tally = self.tally(day, step)
+        before = self._journal.update(day)
+        state = self._journal.update(day, step=step, events=tally.totals())
+        if self._cursor.partition.topic == POSITIONS:
+            adjusting = (each for each in (*before.events, *state.events) if each.positions)
+            ever = {*state.ever_adjusted, *(str(EventKey(each.venue, each.event_id)) for each in adjusting)}
+            self._journal.update(day, products=tally.products(), ever_adjusted=tuple(sorted(ever)))
         if sources:
             self._journal.update(day, snapshots=sources.totals(standing.watchlist.products, state.snapshots))
         if len(standing):

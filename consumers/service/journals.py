@@ -8,7 +8,7 @@ from ..log.cursor import Context, Cursor
 from ..log.history import History
 from ..log.interface import Log, finish
 from ..log.journal import Journal, JournalReader
-from ..log.note import FORMAT, Note
+from ..log.note import Note
 from ..log.partitioning import Partitioning
 from .migration import Migration
 from .selector import Selector
@@ -21,11 +21,11 @@ def opened_journals(
     reader = JournalReader(context.log)
     yield from reader.catch_up(cursor.partition.number)
     journals = [reader.journals[source] for source in sources]
-    if cursor.note.format < FORMAT:
+    if not cursor.note.has_journal:
         for journal in journals:
             migration = Migration(context.log, context.wire, context.history, journal)
             yield from migration.run(cursor.offset, cursor.note, selector)
-        note = cursor.note.but(format=FORMAT, days={}, older=None, format_1_end=cursor.offset)
+        note = cursor.note.but(format=2, days={}, older=None, format_1_end=cursor.offset)
         cursor.commit([journal.changes() for journal in journals], cursor.offset, note)
     return journals
 
@@ -53,6 +53,6 @@ def read_journals(
 def _is_of_format_1(log: Log, source: Partition, note: Note | None) -> bool:
     """With its note lost, a partition that has results and no journal can only be that release's."""
     if note:
-        return note.format < FORMAT
+        return not note.has_journal
     results = [Partition(topic, source.number) for topic in RESULTS_OF.get(source.topic, ())]
     return any(log.ends(results).values())

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import structlog
 
+from ...engine.doubts import frozen, is_frozen
 from ...engine.planning import RuleSource, unplannable
 from ...producers.exceptions import INVALID_RECORD, ExceptionWriter
 from ...producers.outbox import Outbox
@@ -17,9 +18,11 @@ from ...schemas.market import Subject
 from ...schemas.topics import ADJUSTMENTS, DECISION_LOG, EVENT_LOG, MAX_RECORD_BYTES, PRICE_LOG, Partition
 from ..log.cursor import Context, Cursor
 from ..log.journal import Journal
-from ..log.note import Note
+from ..log.note import FORMAT, Note
 from .journals import opened_journals
-from .planning_step import EVENTS_PER_PIECE, PlanningStep, findings_of
+from .movements import Movements
+from .planning_step import EVENTS_PER_PIECE, PlanningContext, PlanningStep, findings_of
+from .taking_effect import Planned
 
 _CARRY_OVER_STEPS = 2
 """A replay's adjustments take at most two steps: what was in force, and what awaited approval."""
@@ -34,7 +37,9 @@ class Planner:
 
     def __init__(self, context: Context, rulebook: RuleSource) -> None:
         self._context = context
-        self._rulebook = rulebook
+        self._planning = PlanningContext(
+            context.log, context.wire, context.history, context.decisions, Movements(context.log), rulebook
+        )
         self.cursor = Cursor(context, EVENT_LOG)
         self._journals: list[Journal] = []
         self._watchers: dict[Subject, set[EventKey]] = defaultdict(set)
@@ -53,6 +58,8 @@ class Planner:
         decisions = context.decisions
         if not self._journals:
             self._journals = yield from opened_journals(context, cursor, [EVENT_LOG, PRICE_LOG])
+        if cursor.note.format < FORMAT:  # An earlier release must not plan here again.
+            cursor.commit([], cursor.offset, cursor.note.but(format=FORMAT))
         has_input = ends[EVENT_LOG] > cursor.offset or ends[PRICE_LOG] > cursor.note.prices
         if not has_input and decisions.offset <= cursor.note.decisions:
             return
@@ -71,9 +78,9 @@ class Planner:
     def _plan(self, ends: dict[Partition, int]) -> Iterator[None]:
         """Commits the adjustments that the new input changes, with an exception for each record that it refuses."""
         context = self._context
-        planning = PlanningStep(context, self.cursor, self._rulebook, self._watchers)
+        planning = PlanningStep(self._planning, self.cursor.offset, self.cursor.note, self._watchers)
         adjustments = yield from planning.run(ends)
-        publication = _Publication(context, self.step, awaits_approval=context.decisions.required_after is not None)
+        publication = _Publication(context, self.step)
         step = self.step + 1 if adjustments else self.step
         for journal in self._journals:
             refusals = planning.refusals[journal.source]
@@ -82,7 +89,7 @@ class Planner:
             journal.reach(planning.reached[journal.source])
         yield from publication.add(adjustments)
         yield from self._commit(publication, planning.reached[EVENT_LOG], planning.note())
-        planning.update_metrics()
+        planning.update_metrics(context.metrics)
 
     def _release_approved(self) -> Iterator[None]:
         """Publishes again, as no longer awaiting approval, whatever the new decisions approve."""
@@ -92,18 +99,20 @@ class Planner:
         yield from self._commit(publication, self.cursor.offset, note)
 
     def _carry_over(self) -> Iterator[None]:
-        """After a replay, what was in force makes the first step, and what awaited approval the next."""
+        """After a replay, what was in force makes the first step, and what was not the next."""
         context = self._context
         records = [context.wire.decode(ADJUSTMENTS, AdjustmentRecord, value) for value in context.decisions.carried]
-        in_force_then_awaiting = sorted({record.awaits_approval for record in records})
+        carried = [Planned(record.adjustment, record.awaits_approval) for record in records]
+        waiting = [each for each in carried if each.awaits_approval or is_frozen(each.adjustment)]
+        in_force = [each for each in carried if not (each.awaits_approval or is_frozen(each.adjustment))]
+        steps = [step for step in (in_force, waiting) if step]
         # An earlier planner may have committed the first of these steps already.
-        for awaits_approval in in_force_then_awaiting[self.step :]:
-            publication = _Publication(context, self.step, awaits_approval=awaits_approval)
-            carried = [record.adjustment for record in records if record.awaits_approval == awaits_approval]
-            yield from publication.add(carried)
+        for step in steps[self.step :]:
+            publication = _Publication(context, self.step)
+            yield from publication.add(step)
             yield from self._commit(publication, self.cursor.offset, self.cursor.note)
 
-    def _approved(self) -> list[Adjustment]:
+    def _approved(self) -> list[Planned]:
         """The waiting adjustments that the new approvals release.
 
         An approval counts only if its digest still stands, now that all the input before it is planned.
@@ -111,19 +120,23 @@ class Planner:
         history = self._context.history
         decisions = self._context.decisions
         first_new = max(self.cursor.note.decisions, decisions.generation_offset)
-        released: set[EventKey] = set()
+        taking_effect = self._planning.taking_effect()
+        released: dict[EventKey, Planned] = {}
         for offset, record in decisions.approvals:
             approval = record.decision
-            if offset < first_new or not isinstance(approval, Approval):
+            if offset < first_new or not isinstance(approval, Approval) or approval.is_renewal:
                 continue
             group = history.group(EventKey(venue_of(approval.venue), approval.event_id))
-            if history.digest(group) == approval.digest:
-                released.update(group)
-                logger.info("approved", event_id=approval.event_id, by=record.by)
-            else:
+            if history.digest(group) != approval.digest:
                 logger.info("stale approval", event_id=approval.event_id, by=record.by)
-        latest = (history.versions[key][-1] for key in sorted(released))
-        return [history.adjustment(version) for version in latest if version.awaits_approval]
+                continue
+            logger.info("approved", event_id=approval.event_id, by=record.by)
+            latest = {key: history.adjustment(history.versions[key][-1]) for key in group}
+            for key in history.approvable(group):
+                # The day that it has left may have aged out while it waited.
+                adjustment = taking_effect.frozen_if_need_be(latest[key], list(latest.values()))
+                released[key] = Planned(adjustment, awaits_approval=is_frozen(adjustment))
+        return [released[key] for key in sorted(released)]
 
     def _commit(self, publication: "_Publication", offset: int, note: Note) -> Iterator[None]:
         outboxes = [publication.outbox, *(journal.changes() for journal in self._journals)]
@@ -149,10 +162,9 @@ class Planner:
 class _Publication:
     """Gathers one step's records for a transaction. With no adjustments, the step's number stays as it was."""
 
-    def __init__(self, context: Context, last_step: int, *, awaits_approval: bool = False) -> None:
+    def __init__(self, context: Context, last_step: int) -> None:
         self._context = context
         self._last_step = last_step
-        self._awaits_approval = awaits_approval
         self.outbox = Outbox()
         self.step = last_step
         self.planned: list[tuple[str, str]] = []
@@ -162,7 +174,7 @@ class _Publication:
         """A writer that adds exceptions to these records."""
         return ExceptionWriter(self.outbox, self._context.wire, source, step)
 
-    def add(self, adjustments: Sequence[Adjustment]) -> Iterator[None]:
+    def add(self, adjustments: Sequence[Planned]) -> Iterator[None]:
         """Writes all the step's adjustments, and the changes in their exceptions. It yields between pieces."""
         if adjustments:
             self.step += 1
@@ -176,15 +188,14 @@ class _Publication:
             if number % EVENTS_PER_PIECE == 0:
                 yield
 
-    def _readable(self, adjustment: Adjustment, *, is_last: bool) -> tuple[Adjustment, bytes]:
+    def _readable(self, planned: Planned, *, is_last: bool) -> tuple[Adjustment, bytes]:
         """The adjustment with its encoded record, or a held one in its place if that does not read back.
 
         Every member reads every adjustment for ever, so one that does not read back would stop them all.
         """
         wire = self._context.wire
-        record = AdjustmentRecord(
-            step=self.step, last_in_step=is_last, adjustment=adjustment, awaits_approval=self._awaits_approval
-        )
+        adjustment = planned.adjustment
+        record = AdjustmentRecord(step=self.step, last_in_step=is_last, **planned._asdict())
         try:
             value = wire.encode(ADJUSTMENTS, record)
             if len(value) > MAX_RECORD_BYTES:
@@ -193,5 +204,8 @@ class _Publication:
                 raise ValueError("its adjustment does not read back as it was written")
         except (InvalidRecord, ValueError, TypeError, ArithmeticError) as cause:
             held = unplannable(adjustment.texts, cause, adjustment.last_cum_date)
+            in_force = self._context.history.released.at(adjustment.key)
+            if in_force and in_force.status == "final":  # A fault of ours is no reason to take anything back.
+                held = frozen(held)
             return held, wire.encode(ADJUSTMENTS, record.model_copy(update={"adjustment": held}))
         return adjustment, value

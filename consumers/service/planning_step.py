@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Generator, Iterable, Iterator
+from functools import cache
 from typing import NamedTuple
 
 import structlog
@@ -16,6 +17,7 @@ from ...engine.planning import (
     with_facts,
 )
 from ...engine.revisions import Facts, Link, Texts, held_facts, linked, links_of, restate, with_text
+from ...engine.twins import may_be_twins, twin_links
 from ...producers.exceptions import Refusal
 from ...schemas.adjustment import Adjustment, Finding
 from ...schemas.errors import InvalidRecord
@@ -23,10 +25,15 @@ from ...schemas.event import Event, EventKey
 from ...schemas.fields import M
 from ...schemas.market import MarketData, Subject
 from ...schemas.topics import EVENT_LOG, EVENTS, PRICE_LOG, PRICES, Partition
-from ..log.cursor import Context, Cursor
+from ...schemas.wire import Wire
+from ..log.decisions import Decisions
 from ..log.decoding import Decoder
-from ..log.interface import Batch, scan, scan_all
+from ..log.history import History
+from ..log.interface import Batch, Log, scan, scan_all
+from ..log.metrics import Metrics
 from ..log.note import Note
+from .movements import Movements
+from .taking_effect import Planned, TakingEffect
 
 EVENTS_PER_PIECE = 500
 """So many are handled between two polls of the group."""
@@ -35,6 +42,22 @@ _MAX_REFUSED_BYTES = 16 << 20
 _BYTES_PER_REFUSAL = 1000
 """What a refusal is reckoned to take in memory, beside its record's value."""
 logger = structlog.get_logger()
+
+
+class PlanningContext(NamedTuple):
+    """What planning reads. It writes nothing, so a command can also use it to see what some input would do."""
+
+    log: Log
+    wire: Wire
+    history: History
+    decisions: Decisions
+    movements: Movements
+    rulebook: RuleSource
+
+    def taking_effect(self) -> TakingEffect:
+        """Judges new versions by what the journal says now."""
+        self.movements.expire()
+        return TakingEffect(self.history, self.movements, needs_approval=self.decisions.required_after is not None)
 
 
 class _DraftedGroup(NamedTuple):
@@ -75,46 +98,49 @@ class PlanningStep:
     """
 
     def __init__(
-        self, context: Context, cursor: Cursor, rulebook: RuleSource, watchers: dict[Subject, set[EventKey]]
+        self, context: PlanningContext, offset: int, note: Note, watchers: dict[Subject, set[EventKey]]
     ) -> None:
         self._context = context
-        self._cursor = cursor
-        self._rulebook = rulebook
+        self._offset = offset
+        self._note = note
         self._watchers = watchers
         self._history = context.history
-        self._decoders = {topic: Decoder(context.wire, topic, cursor.note) for topic in (EVENTS, PRICES)}
+        self._decoders = {topic: Decoder(context.wire, topic, note) for topic in (EVENTS, PRICES)}
         self.refusals: dict[Partition, list[Refusal]] = {EVENT_LOG: [], PRICE_LOG: []}
-        self.reached = {EVENT_LOG: cursor.offset, PRICE_LOG: cursor.note.prices}
+        self.reached = {EVENT_LOG: offset, PRICE_LOG: note.prices}
         self._counts = dict.fromkeys(self.reached, 0)
         self._sent: dict[EventKey, Texts] = {}
         """The events that are to be planned for their own sake, with their standing texts."""
         self._fresh: Facts = {}
         """The new market data on subjects that some event watches."""
 
-    def run(self, ends: dict[Partition, int]) -> Generator[None, None, list[Adjustment]]:
+    def run(self, ends: dict[Partition, int]) -> Generator[None, None, list[Planned]]:
         """Returns the adjustments that the input before these ends changes. It yields between pieces of work."""
         yield from self._read_input(ends)
         groups = yield from self._drafted_groups()
         earlier = yield from self._earlier_facts(groups)
+        taking_effect = self._context.taking_effect()
         planned = []
         for number, (drafts, previous) in enumerate(groups, 1):
             facts = _overlaid(held_facts(previous.values()), drafts, self._fresh, earlier)
-            planned += [new for new in completed(drafts, facts) if self._replaces(new, previous.get(new.key))]
+            for new in taking_effect.of(completed(drafts, facts)):
+                if new.nothing_had_moved or self._replaces(new.adjustment, previous.get(new.adjustment.key)):
+                    planned.append(new)
             if number % EVENTS_PER_PIECE == 0:
                 yield
-        return sorted(planned, key=in_order_of_effect)
+        return sorted(planned, key=lambda each: in_order_of_effect(each.adjustment))
 
     def note(self) -> Note:
         """The planner's note, with the schemas that were met and the offset reached in the prices."""
-        note = self._decoders[PRICES].noted_in(self._cursor.note)
+        note = self._decoders[PRICES].noted_in(self._note)
         note = self._decoders[EVENTS].noted_in(note)
         return note.but(prices=self.reached[PRICE_LOG])
 
-    def update_metrics(self) -> None:
+    def update_metrics(self, metrics: Metrics) -> None:
         """Counts the records that were read and refused. It is for after the commit."""
         for partition, count in self._counts.items():
-            self._context.metrics.records_in.labels(partition.topic).inc(count)
-            self._context.metrics.invalid_records.inc(len(self.refusals[partition]))
+            metrics.records_in.labels(partition.topic).inc(count)
+            metrics.invalid_records.inc(len(self.refusals[partition]))
 
     def _read_input(self, ends: dict[Partition, int]) -> Iterator[None]:
         for events in self._new_pieces(EVENT_LOG, Event, ends):
@@ -138,7 +164,7 @@ class PlanningStep:
             was_sent = any(key in self._sent for key in group)
             if was_sent or any(map(self._has_new_facts, previous.values())):
                 texts = {key: self._sent.get(key) or previous[key].texts for key in group}
-                found.append(_DraftedGroup(drafted(texts, self._rulebook), previous))
+                found.append(_DraftedGroup(drafted(texts, self._context.rulebook), previous))
             if number % EVENTS_PER_PIECE == 0:
                 yield
         return found
@@ -154,26 +180,29 @@ class PlanningStep:
         after = with_text(before, event)
         is_stuck = standing is not None and standing.status in ("held", "awaiting_terms")
         is_retried = is_stuck and event.revision == after[0].revision
-        is_replayed = bool(self._context.decisions.generation) and self._cursor.offset == 0
+        is_replayed = bool(self._context.decisions.generation) and self._offset == 0
         if after != before or (is_retried and not is_replayed):
             self._sent[event.key] = after
 
     def _groups(self, priced: set[EventKey]) -> Iterator[set[EventKey]]:
         """The events to plan, in sets that do not depend on each other. A text that has moved links both its places."""
-        history = self._history
-        new_links = {key: links_of(texts) for key, texts in self._sent.items()}
-        by_link: dict[Link, list[EventKey]] = defaultdict(list)
-        for key, links in new_links.items():
-            for link in links:
-                by_link[link].append(key)
-
-        def links_now(key: EventKey) -> frozenset[Link]:
-            version = history.version(key)
-            old_links = version.links if version else frozenset()
-            return new_links.get(key, frozenset()) | old_links
+        sent_by_link: dict[Link, list[EventKey]] = defaultdict(list)
+        for key, texts in self._sent.items():
+            for link in links_of(texts) | twin_links(texts):
+                sent_by_link[link].append(key)
 
         def candidates(link: Link) -> tuple[EventKey, ...]:
-            return (*history.keys_by_link.get(link, ()), *by_link[link])
+            return (*self._history.keys_by_link.get(link, ()), *sent_by_link.get(link, ()))
+
+        @cache
+        def links_now(key: EventKey) -> frozenset[Link]:
+            version = self._history.version(key)
+            new_texts = self._sent.get(key, ())
+            links = links_of(new_texts) | (version.links if version else frozenset())
+            near = twin_links(new_texts) | (version.twin_links if version else frozenset())
+            others = {other for link in near for other in candidates(link)} - {key}
+            # An event is linked to a twin as to a notice that it names.
+            return links | {tuple(other) for other in others if self._may_be_twins(key, other)}
 
         done: set[EventKey] = set()
         for key in sorted({*self._sent, *priced}):
@@ -181,6 +210,15 @@ class PlanningStep:
                 group = linked(links_now(key), candidates, links_now)
                 done |= group
                 yield group
+
+    def _may_be_twins(self, one: EventKey, other: EventKey) -> bool:
+        """By their new texts or by their standing ones, since a change can also part two twins."""
+
+        def texts(key: EventKey) -> Texts:
+            standing = self._history.at(key)
+            return (*self._sent.get(key, ()), *(standing.texts if standing else ()))
+
+        return any(may_be_twins(ours, theirs) for ours in texts(one) for theirs in texts(other))
 
     def _report_outranked(self, adjustments: Iterable[Adjustment]) -> None:
         """Warns of each new fact that is ignored because an adjustment holds a higher revision of it."""

@@ -2,10 +2,11 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Sequence
+from heapq import nsmallest
 
 from ...producers.rows import Rows
 from ...schemas.fields import venue_of
-from ...schemas.journal import SnapshotTotals
+from ...schemas.journal import MAX_NAMED_ACCOUNTS, NO_SOURCE, SnapshotTotals
 from ...schemas.manifest import Manifest, ProductTotals
 from ...schemas.topics import SNAPSHOT_LOG, SNAPSHOTS
 from ...schemas.wire import Wire
@@ -53,22 +54,27 @@ class Sources:
                 self.owners[venue, account.encode()] = manifest.source
         self._sums: dict[tuple[str, str], dict[str, Counter[str]]] = defaultdict(lambda: defaultdict(Counter))
         """By source and venue, and then by product."""
+        self._unowned: dict[str, dict[str, Counter[bytes]]] = defaultdict(lambda: defaultdict(Counter))
+        """The positions of each account that is in no manifest, by venue and product."""
 
     def count(self, rows: Rows, sign: int = 1) -> "Sources":
         """Adds positions to their sources' totals, or with a sign of -1 takes them away."""
-        if not self.owners:
+        if not self.latest:
             return self
-        columns = rows.account.tolist(), rows.terms.tolist(), rows.long.tolist(), rows.short.tolist()
+        rows = rows.open()
+        venues = self._venues
+        columns = (column.tolist() for column in (rows.account, rows.terms, rows.long, rows.short))
         for account, terms, long, short in zip(*columns, strict=True):
-            venue = terms.shape.venue
-            if not (long or short):
+            venue, product = terms.shape.listing
+            if venue not in venues:
                 continue
-            source = self.owners.get((venue, account))
-            if source:
-                sums = self._sums[source, venue][terms.shape.product]
-                sums["positions"] += sign
-                sums["long"] += sign * long
-                sums["short"] += sign * short
+            source = self.owners.get((venue, account), NO_SOURCE)
+            if source == NO_SOURCE:
+                self._unowned[venue][product][account] += sign
+            sums = self._sums[source, venue][product]
+            sums["positions"] += sign
+            sums["long"] += sign * long
+            sums["short"] += sign * short
         return self
 
     def totals(
@@ -76,12 +82,26 @@ class Sources:
     ) -> tuple[SnapshotTotals, ...]:
         """What each source states for the watched products, beside what has been counted."""
         # A replay can have carried over the totals of a manifest that has aged out.
-        found = [each for each in before if (each.source, each.venue) not in self.latest]
+        carried = [each for each in before if each.source != NO_SOURCE and (each.source, each.venue) not in self.latest]
+        found = []
         for (source, venue), manifest in sorted(self.latest.items()):
             stated = _stated(manifest, watched)
             standing = self._standing(source, venue)
             found.append(SnapshotTotals(source=source, venue=venue, stated=stated, standing=standing))
-        return tuple(found)
+        # The accounts of such a manifest are not known, so at its venue none can be called a stray.
+        for venue in sorted(self._venues - {each.venue for each in carried}):
+            standing = self._standing(NO_SOURCE, venue)
+            accounts = {each.product: self._first_unowned(venue, each.product) for each in standing}
+            if standing:
+                found.append(SnapshotTotals(source=NO_SOURCE, venue=venue, standing=standing, accounts=accounts))
+        return (*carried, *found)
+
+    @property
+    def _venues(self) -> set[str]:
+        return {venue for _, venue in self.latest}
+
+    def _first_unowned(self, venue: str, product: str) -> tuple[str, ...]:
+        return tuple(account.decode() for account in nsmallest(MAX_NAMED_ACCOUNTS, +self._unowned[venue][product]))
 
     def _standing(self, source: str, venue: str) -> tuple[ProductTotals, ...]:
         return tuple(

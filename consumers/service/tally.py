@@ -1,6 +1,7 @@
 """One partition's totals for one day, kept up to date as rows come and go."""
 
 from collections import Counter, defaultdict
+from heapq import nsmallest
 from typing import Any
 from zlib import crc32
 
@@ -8,14 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...engine.census import COLLISION, Census, Landing
-from ...engine.totals import CHECKSUMS, Sums
+from ...engine.totals import MAX_MESSAGE, Sums, summed_products
 from ...producers.rows import Rows, SharedTerms
 from ...producers.template_cache import TemplateCache
 from ...producers.template_table import RowTemplates
-from ...producers.templates import Contribution, PaymentKind
+from ...producers.templates import Contribution, HoldCause, PaymentKind
 from ...schemas.adjustment import Finding
+from ...schemas.checksums import CHECKSUMS, Hashes, checksum_of
 from ...schemas.event import EventKey, event_ids_in
-from ...schemas.journal import EventTotals
+from ...schemas.journal import MAX_NAMED_ACCOUNTS, EventTotals, Hold, ProductChecksum
 
 _ROWS_PER_PIECE = 100_000
 
@@ -34,6 +36,9 @@ class Tally:
         self._paid: Counter[PaymentKind] = Counter()
         self._waiting_checksums: Counter[EventKey] = Counter()
         self._flagged_checksums: Counter[tuple[EventKey, str]] = Counter()
+        self._hold_checksums: Counter[Contribution] = Counter()
+        self._held_accounts: dict[Contribution, Counter[bytes]] = defaultdict(Counter)
+        self._products: tuple[ProductChecksum, ...] = ()
         self.flagged: Counter[Finding] = Counter()
         """The positions that each hold or warning is raised for."""
 
@@ -51,12 +56,28 @@ class Tally:
     def add(self, rows: Rows, templates: RowTemplates, sign: int = 1) -> None:
         """Adds rows whose templates are at hand, or with a `sign` of -1 takes them away."""
         if len(rows):
-            self._add_contributions(rows, templates, sign)
+            hashes = templates.hashes(rows)
+            self._add_products(templates, hashes, sign)
+            self._add_contributions(rows, templates, hashes, sign)
             self._add_cash(rows, templates, sign)
             self._add_landings(rows, sign)
             self._add_findings(rows, templates, sign)
 
-    def _add_contributions(self, rows: Rows, templates: RowTemplates, sign: int) -> None:
+    def _add_products(self, templates: RowTemplates, hashes: Hashes, sign: int) -> None:
+        of_row = templates.table.product_of_series.values[templates.numbers]
+        counts = np.bincount(of_row)
+        sums = np.zeros(len(counts), np.uint64)
+        np.add.at(sums, of_row, hashes)
+        added = []
+        for listing, count, checksum in zip(templates.table.products, counts.tolist(), sums.tolist(), strict=False):
+            if listing and count:
+                venue, product = listing
+                added.append(
+                    ProductChecksum(venue=venue, product=product, positions=sign * count, checksum=sign * checksum)
+                )
+        self._products = summed_products([*self._products, *added])
+
+    def _add_contributions(self, rows: Rows, templates: RowTemplates, hashes: Hashes, sign: int) -> None:
         of_row = templates.table.contribution_of_series.values[templates.numbers]
         contributions = list(templates.table.contributions)
         counts = np.bincount(of_row)
@@ -64,7 +85,13 @@ class Tally:
             contribution = contributions[number]
             self._rows[contribution] += sign * int(counts[number])
             self._census.count(contribution.waits, (), sign * int(counts[number]))
-            if contribution.is_held_with_its_event:
+            if contribution.hold is None:
+                continue
+            self._hold_checksums[contribution] += sign * checksum_of(hashes[of_row == number])
+            if not contribution.is_held_with_its_event:
+                accounts = Counter(rows.account[of_row == number].tolist())
+                self._held_accounts[contribution].update({name: sign * count for name, count in accounts.items()})
+            else:
                 checksum = _checksum(rows.take(of_row == number))
                 for event in contribution.events:
                     self._waiting_checksums[event] += sign * checksum
@@ -98,6 +125,10 @@ class Tally:
         """The exceptions that belong to no single position, by id."""
         return self._census.findings()
 
+    def products(self) -> tuple[ProductChecksum, ...]:
+        """What the journal is to say of each product."""
+        return self._products
+
     def totals(self) -> tuple[EventTotals, ...]:
         """What the journal is to say of each event."""
         sums: dict[EventKey, Sums] = defaultdict(Sums)
@@ -106,6 +137,9 @@ class Tally:
                 for event in contribution.events:
                     sums[event].positions += rows * contribution.positions
                     sums[event].cancelled_orders += rows * contribution.cancellations
+            if contribution.hold:
+                for event in contribution.events:
+                    sums[event].add_hold(self._hold(contribution, contribution.hold, rows))
         for event, checksum in self._waiting_checksums.items():
             if checksum % CHECKSUMS:
                 sums[event].waiting_checksum = checksum
@@ -124,6 +158,19 @@ class Tally:
             exceptions[code] = exceptions[code].model_copy(update={"checksum": checksum})
         return tuple(sums[event].totals(event) for event in sorted(sums))
 
+    def _hold(self, contribution: Contribution, cause: HoldCause, rows: int) -> Hold:
+        findings = (*contribution.waits, *+self.flagged)
+        messages = [each.message for each in findings if (each.code, each.event_id) == cause]
+        accounts = nsmallest(MAX_NAMED_ACCOUNTS, +self._held_accounts.get(contribution, Counter()))
+        return Hold(
+            code=cause.code,
+            caused_by=cause.event_id,
+            count=rows,
+            checksum=self._hold_checksums[contribution] % CHECKSUMS,
+            accounts=tuple(account.decode() for account in accounts),
+            message=min(messages, default="")[:MAX_MESSAGE],
+        )
+
 
 def _exact_sum(numbers: NDArray[Any]) -> int:
     """Adds the high and the low halves apart, so that numpy's 64 bits cannot overflow."""
@@ -131,7 +178,7 @@ def _exact_sum(numbers: NDArray[Any]) -> int:
 
 
 def _checksum(rows: Rows) -> int:
-    """A sum over positions and their sizes that wraps round, so that rows can be added and taken away in any order."""
+    """Release 1.1.0's checksum, which leaves out lots and prices. Its acknowledgements name it."""
     accounts = np.fromiter(map(crc32, rows.account.tolist()), np.int64, len(rows))
     series = np.fromiter(map(crc32, rows.identities()), np.int64, len(rows))
     positions = ((accounts << 31) ^ series) | 1

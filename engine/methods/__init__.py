@@ -74,5 +74,5 @@ def _underlying(old: Contract, adjustment: Adjustment) -> str:
     return packages.substituted(old.underlying, event.isin, replacement, rules)
 
 
-ARITHMETIC: dict[int, Callable[[Contract, Series, Adjustment], Change]] = {1: adjust_contract, 2: adjust_contract}
-"""Version 2 has the same figures, and adds the near misses."""
+ARITHMETIC: dict[int, Callable[[Contract, Series, Adjustment], Change]] = dict.fromkeys((1, 2, 3), adjust_contract)
+"""Version 2 adds the near misses. Version 3 adds the planning rules against booking one action twice."""

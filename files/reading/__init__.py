@@ -4,5 +4,5 @@
 2. `header` finds the headings and the `layout` that they belong to. `table` then gives each row's cells under our
    names for them (`columns`), and reads them as people type them (`spelling`, `markets`).
 3. `series` completes a position's terms from the `reference` tables and the defaults.
-4. `positions` and `inputs` make the models. `standing_rows` decides which of a position's several rows counts.
+4. `positions` and `inputs` make the models. `competing_rows` decides which of a position's several rows counts.
 """

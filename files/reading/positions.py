@@ -15,10 +15,10 @@ from ...schemas.memo import Memo
 from ...schemas.position import SERIES_FIELDS, PositionRow, Quantities, Series
 from ..book import Book, ByAccount, PartialSeries
 from .columns import LAYOUT_COLUMNS, ORIGIN, POSITIONS, TERMS
+from .competing_rows import CompetingRows, Lots
 from .header import reference_advice
 from .options import ReadOptions
 from .series import SeriesReader
-from .standing_rows import Lots, StandingRows
 from .table import BadCells, PassedOver, Table, Values, validated
 
 _CACHE_LIMIT = 300_000
@@ -61,13 +61,13 @@ def read_positions(
 
 
 class _Reader:
-    """Turns each row's cells into a series, an account and quantities. `StandingRows` settles rows that compete."""
+    """Turns each row's cells into a series, an account and quantities. `CompetingRows` settles rows that compete."""
 
     def __init__(self, table: Table, allow_collided: bool) -> None:
         self._table = table
         self._series_reader = SeriesReader(table)
         self._book = Book(table.name, bad_rows=table.bad_rows, passed_over=table.passed_over)
-        self._standing = StandingRows(table, self._book, allow_collided)
+        self._competing = CompetingRows(table, self._book, allow_collided)
         self._series_cells = table.projection(_SERIES_COLUMNS)
         self._account_cells = table.projection(["account"], filtering=False)
         self._quantity_cells = table.projection(_QUANTITY_COLUMNS, filtering=False)
@@ -83,7 +83,7 @@ class _Reader:
                 "side", "without which a short position could be taken as long", having="sell"
             )
         self._read_rows()
-        self._standing.settle(self._accounts.values())
+        self._competing.settle(self._accounts.values())
         book.rows_read = table.rows_read
         book.has_lepo_column = "lepo" in table.places
         book.passed_over["restated rows"] += len(book.restated)
@@ -110,7 +110,7 @@ class _Reader:
                 self._table.reject(cells, self._all_faults(cells))
                 continue
             if accounts.setdefault(account, row) is not row:
-                self._standing.add_second_row(accounts, row)
+                self._competing.add_second_row(accounts, row)
 
     def check_columns_for(self, needed: list[PartialSeries]) -> None:
         """Refuses the file if these series lack a term for which neither it nor the reference has a column."""
@@ -141,17 +141,18 @@ class _Reader:
         if lacking and "product" in values and "business_date" in values:
             found = PartialSeries(values, lacking, bool(is_index), self._table.line)
             if is_lot:
-                self._standing.partial_lots.append(found)
+                self._competing.partial_lots.append(found)
             else:
                 self._book.partial.append(found)
             return _Destination(None, None, partial(self._take_partial, found))
         series = validated(Series, values)
         if event_ids:
             self._book.carried_events[series.key].update(event_ids_in(event_ids))
-        accounts = self._standing.accounts_in(series, origin)
+            self._book.made_by[id(series)] = series, event_ids_in(event_ids)
+        accounts = self._competing.accounts_in(series, origin)
         if is_lot:
             lots = Lots(series, accounts)
-            self._standing.lots.append(lots)
+            self._competing.lots.append(lots)
             return _Destination(None, None, partial(self._take_lot, lots))
         return _Destination(series, accounts)
 

@@ -52,6 +52,10 @@ def abort_hanging(servers, partitions):
     return [(topic, number, states.get(row["ProducerId"])) for topic, number, row in hanging]
 
 
+def approvable(history):
+    return [key for key in history.versions if key in history.approvable(history.group(key))]
+
+
 class Operator(threading.Thread):
     def __init__(self, connection, diary):
         super().__init__(daemon=True)
@@ -67,7 +71,7 @@ class Operator(threading.Thread):
             overview = Overview(log, WIRE)
             while not self._closing.wait(1):
                 try:
-                    self._look(overview.status(datetime.now(UTC)))
+                    self._look(overview.status(datetime.now(UTC)), overview.history)
                 except ExdateError as fault:
                     self._write(str(fault))
 
@@ -76,7 +80,7 @@ class Operator(threading.Thread):
             arguments = self._connection.bootstrap_servers, "--describe", "--group", self._connection.group_id, what
             self._write(kafka_tool("consumer.group.ConsumerGroupCommand", *arguments).stdout)
 
-    def _look(self, status):
+    def _look(self, status, history):
         connection = self._connection
         hanging = [(connection.topic(each.topic), each.number) for each in status.hanging]
         if any("offsets of the group are held" in problem for problem in status.problems):
@@ -85,8 +89,10 @@ class Operator(threading.Thread):
             self._write(status.problems)
             self._write(aborted := abort_hanging(connection.bootstrap_servers, hanging))
             self.alarms["hanging transaction"] += bool(aborted)
-        pending = [each for each in status.events if each.outline.version.awaits_approval]
-        approvals = [Approval(venue=each.key[0], event_id=each.key[1], digest=each.digest) for each in pending]
+        approvals = [
+            Approval(venue=key.venue, event_id=key.event_id, digest=history.digest(history.group(key)))
+            for key in approvable(history)
+        ]
         if approvals and not status.progress.lag()[DECISION_LOG]:
             with closing(Feed(connection, "decide")) as feed:
                 feed.publish("decisions", [decision_record(each, "operator", datetime.now(UTC)) for each in approvals])

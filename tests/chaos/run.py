@@ -25,7 +25,8 @@ from exdate.consumers.log.progress import Progress
 from exdate.files.book import Book
 from exdate.producers.feed import position_records
 from exdate.schemas.errors import ExdateError
-from tests.chaos.operator import Operator
+from tests.chaos.lost_marker import work_and_lose_a_commit_marker
+from tests.chaos.operator import Operator, approvable
 from tests.chaos.reader import HEADS, Reader
 from tests.chaos.verdict import Verdict, compare
 from tests.support import build
@@ -68,6 +69,7 @@ class Storm:
         self.random.shuffle(plan)
         plan.insert(len(plan) // 3, self.retention)
         plan.insert(2 * len(plan) // 3, self.replay)
+        plan.insert(self.random.randrange(len(plan)), self.lose_commit_marker)
         for slot in range(MEMBERS):
             self._start(slot)
         self._pay_a_past_night()
@@ -114,6 +116,19 @@ class Storm:
         for slot in range(MEMBERS):
             self._start(slot)
         self._send(*self._past_book)
+
+    def lose_commit_marker(self, _):
+        """Late positions are paid, and those payments alone are lost. Later corrections then reverse them."""
+        self._send(*self.book.announcements(revision=self._next_revision()), *self.book.closes(revision=self._revision))
+        self._settle()
+        for member in self.members.values():
+            member.stop(signal.SIGKILL)
+        series = self.book.all_series[:EVENTS]
+        self._send_rows([(f"LATE{self._revision}", (7, 0, 0), each, 0) for each in series])
+        assert work_and_lose_a_commit_marker(self.kafka)
+        self.operator.alarms["hanging transaction"] += 1
+        for slot in range(MEMBERS):
+            self._start(slot)
 
     def kill(self, slot):
         self.members[slot].stop(signal.SIGKILL)
@@ -246,7 +261,7 @@ class Storm:
 
     def _has_pending(self, progress):
         history = History(self.kafka.log, WIRE).load()
-        return history.step != progress.step or any(each[-1].awaits_approval for each in history.versions.values())
+        return history.step != progress.step or bool(approvable(history))
 
     def _correct_something(self):
         random, share, revision = self.random, self.random.randrange(EVENTS), self._next_revision()

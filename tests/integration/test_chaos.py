@@ -1,11 +1,13 @@
 """The short form of `make chaos`: one broker, and each kind of fault once."""
 
+import csv
 import time
 from contextlib import closing
 
 import pytest
 
 from exdate.schemas.topics import Partition
+from tests.chaos.lost_marker import work_and_lose_a_commit_marker
 from tests.chaos.operator import abort_hanging
 from tests.chaos.run import chaos
 from tests.support import build
@@ -54,3 +56,17 @@ def test_nothing_is_committed_on_top_of_a_transaction_whose_abort_was_lost(java,
             assert abort_hanging(cluster.servers, [(kafka.connection.topic("payments"), 0)])
         kafka.wait_until_idle()
         assert [str(payment.amount) for payment in kafka.records("payments")] == ["10.8"]
+
+
+@pytest.mark.local_broker
+def test_a_replay_mends_a_lost_payment_that_has_been_reversed_since(java, tmp_path):
+    with LocalCluster() as cluster, closing(Deployment(cluster.servers, tmp_path, partitions=1)) as kafka:
+        assert work_and_lose_a_commit_marker(kafka.send(build.event(), build.close(), build.position()))
+        assert (len(kafka.records("adjusted-positions")), kafka.records("payments")) == (1, [])
+        booked = sum(payment.amount for payment in kafka.work(build.close("40", revision=1)).records("payments"))
+
+        kafka.exdate("audit", code=1)
+        kafka.exdate("replay", "--to-prefix", f"r{kafka.connection.prefix}", "--out", tmp_path)
+
+        (difference,) = csv.DictReader((tmp_path / "differences.csv").read_text().splitlines())
+        assert (str(booked), difference["amount"]) == ("-21.4", "10.80")

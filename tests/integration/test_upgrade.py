@@ -44,7 +44,12 @@ def test_the_same_inputs_give_the_same_bytes(old, kafka, tmp_path):
     (tmp_path / "firm.avsc").write_text(json.dumps(firm.SCHEMA))
     book, run = LargeBook(6000, 60, 2, shares=3), ("run", "--until-idle", "--writer-schemas", tmp_path / "firm.avsc")
     # A position at another venue is now held or warned of, on purpose. So is a close far from its future.
-    steps = [each for step in Scenario(Random(4)).steps(90) for each in step if getattr(each, "venue", "") != "XMON"]
+    steps = [
+        each
+        for step in Scenario(Random(4), doubts=False).steps(90)
+        for each in step
+        if getattr(each, "venue", "") != "XMON"
+    ]
     for side, exdate in ((old, old.released), (kafka, kafka.exdate)):
         side.feed.publish("positions", position_records(book.rows[:3000], WIRE))
         side.feed.publish("positions", firm.position_records(book.rows[3000:]))

@@ -46,7 +46,7 @@ def events_by(exdate, code=0):
 
 def test_the_same_inputs_give_the_same_bytes(old, kafka):
     book = LargeBook(6000, 600, 2, shares=3)
-    steps = [each for step in Scenario(Random(4)).steps(90) for each in step]
+    steps = [each for step in Scenario(Random(4), doubts=False).steps(90) for each in step]
     for side, exdate in ((old, old.released), (kafka, kafka.exdate)):
         side.feed.publish("positions", position_records(book.rows, WIRE))
         side.send(*book.announcements(), *book.closes(), *book.orders(50), *steps[:60])
@@ -54,8 +54,10 @@ def test_the_same_inputs_give_the_same_bytes(old, kafka):
         side.send(*book.closes("140", revision=1), *steps[60:])
         exdate("run", "--until-idle")
 
-    for topic in (*RESULTS, "adjustments"):
+    for topic in RESULTS:
         assert sorted(kafka.raw(topic), key=repr) == sorted(old.raw(topic), key=repr) != [], topic
+    theirs, ours = ([value[:-1] for *_, value in side.raw("adjustments")] for side in (old, kafka))
+    assert ours == theirs, "only the arithmetic's number, in the last byte, differs"
 
 
 def test_its_approvals_snapshots_and_acknowledgements_keep_their_force(old, tmp_path):
@@ -77,9 +79,42 @@ def test_its_approvals_snapshots_and_acknowledgements_keep_their_force(old, tmp_
     old.exdate("audit")
 
     old.exdate(*snapshot(tmp_path, A="2.5", HELD=""))
-    assert events_by(old.work().exdate)["E1"]["state"] == "applied"
+    assert events_by(old.work().exdate)["E1"]["state"] == "applied", "its approval recorded no cash"
+    assert "newer release" in old.released("run", "--until-idle", code=2).stderr
     event = events_by(old.work(build.close("40", revision=1)).exdate, 1)["E1"]
     assert [str(each.amount) for each in old.records("payments") if each.account == "A"] == ["10.8"]
     old.exdate("approve", "--event", "E1", "--digest", event["digest"], "--by", "Bob")
     assert str(sum(each.amount for each in old.work().records("payments"))) == "-10.6"
+    old.exdate("audit")
+
+
+def test_what_it_planned_by_older_rules_stays_as_it_is_and_passes_the_audit(old):
+    def on_share(number, **fields):
+        about = {"isin": build.isin(number), "products": {f"O{number}": "option"}}
+        return build.event(**{"event_id": f"E{number}", **about, **fields})
+
+    def book(number, day="2024-06-11"):
+        share = build.isin(number)
+        return build.close(date=day, isin=share), build.position(
+            business_date=day, product=f"O{number}", underlying=share
+        )
+
+    twins = on_share(1), on_share(1, event_id="TWIN", effective_date="2024-06-13", supersedes=["MISTYPED"])
+    old.send(
+        *twins, *book(1), *book(1, "2024-06-12"), on_share(2), *book(2), on_share(3), *book(3), on_share(4), *book(4)
+    )
+    old.released("run", "--until-idle")
+    old.send(on_share(2, company="Reworded"), on_share(3, action=build.dividend("2")))
+    old.send(on_share(4, revision=2, effective_date="2024-06-13"), *book(4, "2024-06-12"))
+    old.released("run", "--until-idle")
+    published = {topic: old.raw(topic) for topic in (*RESULTS, "adjustments")}
+
+    old.exdate("audit")
+    old.exdate("topics", "create")
+    old.work(build.close(isin=build.isin(77))).exdate("audit")
+
+    assert {topic: old.raw(topic) for topic in published} == published
+    states = {name: each["state"] for name, each in events_by(old.exdate, 1).items()}
+    assert states == {"E1": "applied", "TWIN": "applied", "E2": "due", "E3": "due", "E4": "applied"}
+    assert events_by(old.work(on_share(2)).exdate, 1)["E2"]["state"] == "applied"
     old.exdate("audit")

@@ -15,7 +15,6 @@ from exdate.consumers.log.interface import scan_all
 from exdate.consumers.log.kafka_log import KafkaLog
 from exdate.consumers.log.partitioning import Partitioning
 from exdate.consumers.log.progress import Progress
-from exdate.consumers.readers.export import export
 from exdate.producers.connection import Connection
 from exdate.producers.feed import Feed
 from exdate.producers.publisher import Publisher
@@ -23,7 +22,7 @@ from exdate.producers.topics import create_topics
 from exdate.schemas.errors import Unavailable
 from exdate.schemas.topics import MODELS, UNPARTITIONED, Partition
 from tests.support.java import free_port, wait_for
-from tests.support.streams import WIRE, expected_results, records_of, tables
+from tests.support.streams import WIRE, assert_as_adjust, records_of
 
 EXDATE = [sys.executable, "-m", "exdate.cli"]
 IMPATIENT = {"session.timeout.ms": 3000, "heartbeat.interval.ms": 300, "transaction.timeout.ms": 8000}
@@ -153,5 +152,5 @@ class Deployment:
         return [WIRE.decode(topic, MODELS[topic], value) for _, _, value in self.raw(topic)]
 
     def assert_right(self):
-        assert tables(export(self.log, WIRE)) == tables(expected_results(self.sent))
+        assert_as_adjust(self.log, self.sent)
         assert self.exdate("audit").stdout.splitlines()[-1].startswith("0 differences")

@@ -9,7 +9,9 @@ DAYS = {date(2024, 6, 12): date(2024, 6, 11), date(2024, 6, 13): date(2024, 6, 1
 
 
 class Scenario:
-    def __init__(self, random):
+    def __init__(self, random, doubts=True):
+        """Without `doubts`, each share has one event, whose every revision can be applied."""
+        self._doubts, self._revision = doubts, 0
         self.random, self._pairs = random, []
         self._effective = random.sample(sorted(DAYS), 2)
         self._venue = random.choice(["XEUE", "XEUR"])
@@ -56,6 +58,11 @@ class Scenario:
             "lot_treatment": self._pick(None, None, "o_class", "keep_standard", "multiply_positions"),
             "o_class": self._pick({}, *[{f"O{share}": "OX"}] * 4),
         }
+        if not self._doubts:
+            self._revision += 1
+            action = self._pick(build.dividend(self._pick("1", "7")), build.split(1, 3), build.split(250, 1))
+            settled = {"event_id": f"a{share}", "revision": self._revision, "supersedes": [], "price_market": "XETR"}
+            fields |= settled
         return [build.event(action, **fields)]
 
     def _close(self):

@@ -59,10 +59,15 @@ class Simulation:
     def _approve(self, share):
         """Some of these are stale by the time that the planner comes to them."""
         self._overview.follow()
-        pending = [each for _, each in sorted(self._overview.events.items()) if each.outline.version.awaits_approval]
+        history = self._overview.history
+        pending = [
+            each for key, each in sorted(self._overview.events.items()) if key in history.approvable(history.group(key))
+        ]
         for event in pending:
             if self.random.random() < share:
-                self._decide(Approval(venue=event.key[0], event_id=event.key[1], digest=event.digest))
+                self._decide(
+                    Approval(venue=event.key[0], event_id=event.key[1], digest=history.digest(history.group(event.key)))
+                )
         return pending
 
     def _decide(self, decided):

@@ -3,23 +3,25 @@
 from collections import defaultdict
 from datetime import UTC, datetime
 
-from exdate.cli.snapshot import replacing
 from exdate.consumers.audit.report import Scope
 from exdate.consumers.audit.run import audit
+from exdate.consumers.log.history import History
 from exdate.consumers.readers import closures
-from exdate.consumers.readers.differences import unbooked
+from exdate.consumers.readers.approving import approval_of
 from exdate.consumers.readers.export import export
 from exdate.consumers.readers.replay import Replay
+from exdate.consumers.readers.snapshot_file import replacing
 from exdate.consumers.readers.standing import StandingInput
 from exdate.consumers.readers.status import Overview
 from exdate.consumers.service.member import Member
 from exdate.engine import Close, Event, OpenInterest, Order, Position, Rulebook, plan
+from exdate.engine.doubts import unfrozen
 from exdate.files.book import Book
 from exdate.files.job import adjust_book
 from exdate.files.outputs import output_tables
 from exdate.files.reading.inputs import Read
 from exdate.producers import feed
-from exdate.schemas.decisions import Acknowledgement, Approval
+from exdate.schemas.decisions import Acknowledgement
 from exdate.schemas.position import PositionRow, Quantities, Series
 from exdate.schemas.topics import MODELS, Partition
 from exdate.schemas.wire import Wire
@@ -43,7 +45,29 @@ def records_of(inputs, wire=WIRE):
     return records
 
 
-def expected_results(inputs, book=None):
+def planned(inputs):
+    events = [record for record in inputs if isinstance(record, Event)]
+    return plan(events, [record for record in inputs if isinstance(record, Close | OpenInterest)])
+
+
+def assert_as_adjust(log, inputs, wire=WIRE):
+    """The topics net to what `adjust` gives. Where a version is frozen or unapproved, it is given those in force."""
+    history, ours = History(log, wire).load(), tables(export(log, wire))
+    assert {each.key: unfrozen(each) for each in history.standing()} == {each.key: each for each in planned(inputs)}
+    left_out = [
+        last for *_, last in history.versions.values() if last.is_frozen or (last.awaits_approval and last.days)
+    ]
+    if not left_out:
+        ours["exceptions.csv"] = [line for line in ours["exceptions.csv"] if ",date_moved," not in line]
+        assert ours == tables(expected_results(inputs))
+        return
+    assert any(each.is_doubt or each.is_frozen for each in left_out)
+    for topic, names in ("positions", ("positions.csv", "payments.csv")), ("orders", ("cancellations.csv",)):
+        right = tables(expected_results(inputs, adjustments=history.timeline_of(topic).standing()))
+        assert [ours[name] for name in names] == [right[name] for name in names]
+
+
+def expected_results(inputs, book=None, adjustments=None):
     """What `exdate adjust` makes of the latest of these inputs."""
     book = book or Book()
     for held in (record for record in inputs if isinstance(record, Position)):
@@ -51,11 +75,8 @@ def expected_results(inputs, book=None):
         if standing is None or held.revision >= standing[1][2]:
             counts = held.long, held.short, held.revision
             book.rows[held.key][held.account] = held.account, counts, Series.model_construct(**held.terms()), 0
-    events = [record for record in inputs if isinstance(record, Event)]
-    facts = [record for record in inputs if isinstance(record, Close | OpenInterest)]
-    return adjust_book(
-        plan(events, facts), book, Read([record for record in inputs if isinstance(record, Order)])
-    ).results
+    orders = Read([record for record in inputs if isinstance(record, Order)])
+    return adjust_book(planned(inputs) if adjustments is None else adjustments, book, orders).results
 
 
 def tables(results):
@@ -104,7 +125,8 @@ class MemoryService:
 
     def approve(self, event_id="E1", digest=None):
         event = self.event(event_id)
-        return self.decide(Approval(venue=event.key[0], event_id=event_id, digest=digest or event.digest))
+        approval = approval_of(self.log, self.wire, self._overview, event, digest or event.digest)
+        return self.decide(approval) if approval else self
 
     def acknowledge(self, event_id=None, code=None):
         overview = Overview(self.log, self.wire)
@@ -112,13 +134,13 @@ class MemoryService:
         found = closures.of_event(self.event(event_id), code) if event_id else closures.of_code(overview, code)
         return self.decide(Acknowledgement(closures=[each.closure for each in found], reason="dealt with"))
 
-    def send_snapshot(self, source, *positions, empty=()):
+    def send_snapshot(self, source, *positions, empty=(), **how):
         """As `publish positions --snapshot` does."""
         rows = [
             PositionRow(each.account, Quantities(each.long, each.short, each.revision), Series(**each.terms()), 0)
             for each in positions
         ]
-        whole = replacing(StandingInput(self.log, self.wire, "murmur2"), source, rows, empty)
+        self.snapshot = whole = replacing(StandingInput(self.log, self.wire, "murmur2"), source, rows, empty, **how)
         self.log.send("positions", list(feed.position_records(whole.rows, self.wire)))
         self.log.send("snapshots", [feed.manifest_record(each, self.wire) for each in whole.manifests])
         return self
@@ -136,7 +158,8 @@ class MemoryService:
         replaying = Replay(old, self.wire, "murmur2", lambda _: None)
         replaying.copy(write, new.partitioning, "old.", now)
         self.restart(self.wire, rulebook).work()
-        return unbooked(old, new, self.wire, replaying.history, replaying.closed_days)
+        self.differences = replaying.differences(new)
+        return self.differences.payments()
 
     def new(self, topic):
         """The records published since the last call. It needs a single partition."""
@@ -148,5 +171,5 @@ class MemoryService:
         return audit(self.log, self.wire, Scope(**scope))
 
     def assert_right(self):
-        assert tables(export(self.log, self.wire)) == tables(expected_results(self.sent))
+        assert_as_adjust(self.log, self.sent, self.wire)
         assert self.audit().differences == []

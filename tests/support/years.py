@@ -13,7 +13,7 @@ from fastavro import schemaless_reader
 from exdate.consumers.readers import closures
 from exdate.engine import Close, Event, Position, Schedule, plan
 from exdate.schemas.avro_schemas import schema_of
-from exdate.schemas.decisions import Acknowledgement, Approval, ApprovalRequired
+from exdate.schemas.decisions import Acknowledgement, ApprovalRequired
 from exdate.schemas.errors import ExdateError, Unavailable
 from exdate.schemas.fields import from_units
 from tests.support import build
@@ -183,6 +183,8 @@ class Years:
             before[event.key] = event.waits
             name, codes = event.key[1], {wait.code for wait in event.waits}
             self.steps.update(codes)
+            if event.awaits_approval and not self.service.event(name).is_behind:
+                self.service.approve(name)
             if any("book the difference" in wait.detail for wait in event.waits):
                 codes -= {"input_lost", "snapshot_mismatch"}
             if codes & {"missing_close", "input_lost"}:
@@ -191,8 +193,6 @@ class Years:
                 "publish that day's records again" in wait.detail for wait in event.waits
             ):
                 self._publish(name, "book")
-            if event.awaits_approval:
-                self.service.decide(Approval(venue="XEUE", event_id=name, digest=event.digest))
         self._work()
         for event in self._status().events:
             name, codes = event.key[1], {wait.code for wait in event.waits}

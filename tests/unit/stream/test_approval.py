@@ -7,6 +7,7 @@ from exdate.consumers.readers.export import export
 from exdate.consumers.readers.preview import preview
 from exdate.consumers.readers.status import Overview
 from exdate.schemas.decisions import ApprovalRequired
+from exdate.schemas.event import EventKey
 from exdate.schemas.topics import Partition
 from tests.support import build
 from tests.support.build import close, event, position
@@ -25,10 +26,10 @@ def amounts(service):
 def previewed(service, today=build.CUM_DAY):
     overview = Overview(service.log, WIRE)
     overview.follow()
-    return preview(service.log, WIRE, overview, overview.history.group(("XEUE", "E1")), today)
+    return preview(service.log, WIRE, overview, overview.history.group(EventKey("XEUE", "E1")), today)
 
 
-def test_only_cancellations_go_out_before_an_approval_and_later_positions_need_none(service):
+def test_only_cancellations_go_out_before_an_approval_and_later_positions_do_not_wait(service):
     assert (amounts(service), service.new("adjusted-positions"), len(service.new("order-cancellations"))) == ([], [], 1)
     assert (service.event().is_overdue, service.event().waits_for, export(service.log, WIRE).held) == (
         True,
@@ -37,7 +38,7 @@ def test_only_cancellations_go_out_before_an_approval_and_later_positions_need_n
     )
     assert amounts(service.approve()) == ["10.8"]
     assert amounts(service.send(position(account="LATE"))) == ["10.8"]
-    service.assert_right()
+    service.approve().work().assert_right()
 
 
 @pytest.mark.parametrize(
@@ -45,7 +46,7 @@ def test_only_cancellations_go_out_before_an_approval_and_later_positions_need_n
     [
         (close("40"), ["-10.8", "-10.6"]),
         (event(revision=2, withdrawn=True), ["-10.8"]),
-        (event(revision=2, effective_date="2024-06-19"), ["-10.8"]),
+        (event(build.split(), revision=2, effective_date="2024-06-19"), ["-10.8"]),
         (event(revision=2, published=[{"product": "OPT", "per_contract": 2}]), ["-10.8", "20"]),
     ],
     ids=["close", "withdrawal", "date", "published figure"],

@@ -14,8 +14,8 @@ from fastavro import schemaless_reader
 from exdate import engine
 from exdate.consumers.log.interface import Committed
 from exdate.consumers.readers.export import export
-from exdate.schemas.avro_schemas import header_of, in_format_1, schema_text
-from exdate.schemas.topics import GROWN, Partition
+from exdate.schemas.avro_schemas import header_of, schema_text
+from exdate.schemas.topics import Partition, schema_names
 from tests.support import build
 from tests.support.java import ROOT
 from tests.support.streams import WIRE, MemoryService, tables
@@ -52,7 +52,7 @@ def test_what_was_paid_then_is_reversed_exactly_now(service):
 @pytest.mark.parametrize("topic", STORED["records"])
 def test_apache_avro_reads_todays_records_with_the_frozen_schemas(service, topic):
     """All that the released format could say is still written in it."""
-    name = in_format_1(topic) if topic in GROWN else topic
+    name = schema_names(topic)[0]
     today, frozen = schema_text(name), (FROZEN / f"{topic}.avsc").read_text()
     assert today == frozen
     writer = avro.schema.parse(today)

@@ -45,7 +45,7 @@ def news(service):
         ([event(revision=2, withdrawn=True)], ["-", "-", "-", ""]),
         ([event(revision=2, effective_date="2024-06-19")], ["-", "-", "-", ""]),
         ([event(event_id="E2", supersedes=["E1"])], ["+", "-+", "+", ""]),
-        ([event(build.dividend("2"))], ["-", "-", "-", "+"]),
+        ([event(build.dividend("2"))], ["", "", "", "++"]),
         ([position(long=7, revision=1), position(long=99)], ["+", "-+", "", ""]),
         ([position(long=12, short=2)], ["+", "", "", ""]),
         ([position(long=0)], ["-", "-", "", ""]),

@@ -4,7 +4,7 @@ from functools import cache
 
 import pytest
 
-from exdate.cli.publish import load
+from exdate.cli.loading import load
 from exdate.consumers.readers.export import export
 from exdate.files.reading.options import ReadOptions
 from exdate.files.report import report_page

@@ -7,10 +7,9 @@ import pytest
 
 from exdate.consumers.audit.report import Scope
 from exdate.consumers.audit.run import audit
-from exdate.consumers.readers.export import export
 from exdate.schemas.outputs import PaymentRecord
 from tests.support.simulation import Simulation
-from tests.support.streams import WIRE, expected_results, tables
+from tests.support.streams import WIRE, assert_as_adjust
 from tests.support.years import Years
 
 SEEDS = int(os.environ.get("EXDATE_TEST_SEEDS", "100"))
@@ -28,7 +27,7 @@ def seed(request):
 def test_the_net_result_is_that_of_adjust_on_the_latest_inputs(seed):
     simulation = Simulation(seed).run()
 
-    assert tables(export(simulation.log, WIRE)) == tables(expected_results(simulation.sent))
+    assert_as_adjust(simulation.log, simulation.sent)
     assert audit(simulation.log, WIRE, Scope(), every_record=True).differences == []
     payments, cash, standing = payments_of(simulation), Counter(), {}
     assert len({payment.entry_id for payment in payments}) == len(payments)

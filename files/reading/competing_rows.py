@@ -43,7 +43,7 @@ class _Repeat(NamedTuple):
     again: PositionRow
 
 
-class StandingRows:
+class CompetingRows:
     """Leaves a book with one row for each position, and accounts for every other row."""
 
     def __init__(self, table: Table, book: Book, allow_collided: bool) -> None:

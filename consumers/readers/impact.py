@@ -1,0 +1,213 @@
+"""What some input would change, were it published: which of its records are new, and the cash that would move."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from typing import cast
+
+from ...engine.doubts import is_frozen
+from ...engine.planning import RuleSource
+from ...engine.revisions import Facts, Texts, restate, with_text
+from ...engine.schedule import Schedule, cum_dates
+from ...engine.totals import Sums
+from ...producers.rows import Rows
+from ...producers.template_cache import TemplateCache
+from ...schemas.adjustment import Adjustment
+from ...schemas.event import Event, EventKey
+from ...schemas.journal import Cash
+from ...schemas.market import MarketFact, Subject
+from ...schemas.topics import EVENT_LOG, EVENTS, PRICE_LOG, PRICES, Partition
+from ...schemas.wire import Wire
+from ..log.decisions import Decisions
+from ..log.decoding import Decoder
+from ..log.history import LATEST, History
+from ..log.interface import Batch, Log, result_of, scan, scan_all
+from ..log.note import FORMAT, Note
+from ..service.movements import Movements
+from ..service.planning_step import PlanningContext, PlanningStep, decoded, facts_on
+from ..service.standing_rows import StandingRows
+from ..service.taking_effect import Planned
+from ..service.watchlist import Watchlist
+from .preview import cash_by_account
+from .standing import StandingInput
+
+NEW = "new"
+REPEATED = "repeated"
+CORRECTING = "correcting what stands"
+CONFLICTING = "in conflict with what stands, at the same revision"
+OUTRANKED = "outranked by a higher revision"
+REMOVING = "removing a position"
+
+
+@dataclass
+class Impact:
+    """What publishing would change."""
+
+    records: Counter[str] = field(default_factory=Counter)
+    cash: dict[EventKey, Sums] = field(default_factory=lambda: defaultdict(Sums))
+    """The differences, taken account by account."""
+    notes: list[str] = field(default_factory=list)
+
+    def moves(self) -> dict[EventKey, tuple[Cash, ...]]:
+        """The cash that would move, for each event that has any."""
+        return {key: self.cash[key].cash() for key in sorted(self.cash) if self.cash[key].cash()}
+
+
+class Comparison:
+    """Sets input beside the topics. It plans with the planner's own code, and takes every version as approved."""
+
+    def __init__(self, log: Log, wire: Wire, standing: StandingInput, rulebook: RuleSource) -> None:
+        self._log = log
+        self._wire = wire
+        self._standing = standing
+        self._rulebook = rulebook
+        self._history = History(log, wire).load()
+        self.decisions = Decisions(log, wire).load()
+        self._movements = Movements(log)
+        self._unread = self._planned({})
+
+    def of_events(self, events: Sequence[Event], values: Sequence[bytes]) -> Impact:
+        """`values` are the events as they would be written."""
+        impact = Impact()
+        texts = self._standing_texts({event.key for event in events})
+        for event in events:
+            before = texts.get(event.key, ())
+            texts[event.key] = with_text(before, event)
+            impact.records[_verdict_on_text(event, before, texts[event.key])] += 1
+        self._compare_plans(self._planned({EVENT_LOG: values}), impact)
+        return impact
+
+    def of_prices(self, facts: Sequence[MarketFact], values: Sequence[bytes]) -> Impact:
+        """`values` are the closes or the open interest as they would be written."""
+        impact = Impact()
+        standing: Facts = {}
+        for batch in scan_all(self._log, PRICE_LOG, self._log.stable_ends([PRICE_LOG])[PRICE_LOG]):
+            for record in facts_on({each.subject for each in facts}, Decoder(self._wire, PRICES, None), batch):
+                restate(standing, record.fact)
+        for fact in facts:
+            subject, market = fact.identity
+            impact.records[_verdict_on_fact(fact, standing.get(subject, {}).get(market))] += 1
+            restate(standing, fact)
+        self._compare_plans(self._planned({PRICE_LOG: values}), impact)
+        return impact
+
+    def of_rows(self, topic: str, by_day: Mapping[date, Rows]) -> Impact:
+        """For positions or orders, in the order in which they would be written."""
+        impact = Impact()
+        for day, rows in sorted(by_day.items()):
+            cache = TemplateCache(Schedule(self._adjustments_on(day, self._unread)))
+            homes = self._standing.homes(rows)
+            for number, standing_rows in enumerate(self._standing.rows(day, topic=topic)):
+                self._compare_rows(day, standing_rows, rows.take(homes == number), cache, impact)
+        return impact
+
+    def _compare_rows(self, day: date, standing: Rows, rows: Rows, cache: TemplateCache, impact: Impact) -> None:
+        known = StandingRows(Watchlist(day))
+        known.enter(standing)
+        firsts, old, new = known.enter(rows)
+        is_same = cache.for_rows(old).hashes(old) == cache.for_rows(new).hashes(new)
+        is_removal = ~is_same & (new.long + new.short == 0)
+        is_correction = ~is_same & ~is_removal & (new.revision > old.revision)
+        counts = impact.records
+        counts[NEW] += len(firsts)
+        counts[REPEATED] += int(is_same.sum())
+        counts[REMOVING] += int(is_removal.sum())
+        counts[CORRECTING] += int(is_correction.sum())
+        counts[CONFLICTING] += int((~is_same & ~is_removal & ~is_correction).sum())
+        counts[OUTRANKED] += len(rows) - len(firsts) - len(new)
+        _add_cash(impact, (old.take(~is_same), cache), (Rows.joined([firsts, new.take(~is_same)]), cache))
+
+    def _compare_plans(self, with_input: Mapping[EventKey, Planned], impact: Impact) -> None:
+        changed = [new.adjustment for key, new in with_input.items() if self._unread.get(key) != new]
+        for adjustment in changed:
+            impact.notes += [f"{each.severity}, {each.code}: {each.message}" for each in adjustment.findings]
+        earlier = (self._in_effect(each.key, self._unread) for each in changed)
+        for day in sorted({day for each in (*changed, *earlier) if each for day in cum_dates(each)}):
+            before = TemplateCache(Schedule(self._adjustments_on(day, self._unread)))
+            after = TemplateCache(Schedule(self._adjustments_on(day, with_input)))
+            for rows in self._standing.rows(day):
+                _add_cash(impact, (rows, before), (rows, after))
+
+    def _standing_texts(self, keys: set[EventKey]) -> dict[EventKey, Texts]:
+        planned = (self._history.at(key) for key in keys)
+        texts = {each.key: each.texts for each in planned if each}
+        start = self._standing.progress.offsets.get(EVENT_LOG, 0)
+        for batch in scan(self._log, EVENT_LOG, start, self._log.stable_ends([EVENT_LOG])[EVENT_LOG]):
+            for event in decoded(Decoder(self._wire, EVENTS, None), Event, batch, []):
+                texts[event.key] = with_text(texts.get(event.key, ()), event)
+        return texts
+
+    def _planned(self, added: Mapping[Partition, Sequence[bytes]]) -> dict[EventKey, Planned]:
+        """What the planner would make of its unread input, and of these further records."""
+        log = _WithRecords(self._log, added)
+        progress = self._standing.progress
+        partitioning = self._standing.partitioning
+        note = progress.notes.get(EVENT_LOG) or Note(format=FORMAT, step=0, **vars(partitioning))
+        watchers: dict[Subject, set[EventKey]] = defaultdict(set)
+        for key, versions in self._history.versions.items():
+            for subject in versions[-1].subjects:
+                watchers[subject].add(key)
+        context = PlanningContext(
+            cast(Log, log), self._wire, self._history, self.decisions, self._movements, self._rulebook
+        )
+        step = PlanningStep(context, progress.offsets.get(EVENT_LOG, 0), note, watchers)
+        return {each.adjustment.key: each for each in result_of(step.run(log.ends_to_plan))}
+
+    def _in_effect(self, key: EventKey, planned: Mapping[EventKey, Planned]) -> Adjustment | None:
+        """An event's newest version that is not frozen."""
+        if key in planned and not is_frozen(planned[key].adjustment):
+            return planned[key].adjustment
+        latest = self._history.version(key)
+        return self._history.at(key) if latest and not latest.is_frozen else self._history.released.at(key, LATEST)
+
+    def _adjustments_on(self, day: date, planned: Mapping[EventKey, Planned]) -> list[Adjustment]:
+        found = (self._in_effect(key, planned) for key in {*self._history.keys_on(day), *planned})
+        return [each for each in found if each and day in cum_dates(each)]
+
+
+class _WithRecords:
+    """A log as it would be with some more records at the end of the events or the prices."""
+
+    def __init__(self, log: Log, added: Mapping[Partition, Sequence[bytes]]) -> None:
+        self._log = log
+        self._added = added
+        self._real_ends = log.stable_ends([EVENT_LOG, PRICE_LOG])
+        self.ends_to_plan = {each: end + len(added.get(each, ())) for each, end in self._real_ends.items()}
+
+    def starts(self, partitions: Iterable[Partition]) -> dict[Partition, int]:
+        return self._log.starts(partitions)
+
+    def read(self, partition: Partition, start: int, end: int) -> Batch:
+        real_end = self._real_ends[partition]
+        if start < real_end:
+            return self._log.read(partition, start, min(end, real_end))
+        values = self._added[partition][start - real_end : end - real_end]
+        return Batch(range(start, end), [None] * len(values), values, end)
+
+
+def _verdict_on_text(event: Event, before: Texts, after: Texts) -> str:
+    if not before:
+        return NEW
+    if event.revision != before[0].revision:
+        return CORRECTING if event.revision > before[0].revision else OUTRANKED
+    return CONFLICTING if len(after) > len(before) else REPEATED
+
+
+def _verdict_on_fact(fact: MarketFact, standing: MarketFact | None) -> str:
+    if standing is None:
+        return NEW
+    if fact.revision != standing.revision:
+        return CORRECTING if fact.revision > standing.revision else OUTRANKED
+    return REPEATED if fact == standing else CONFLICTING
+
+
+def _add_cash(impact: Impact, before: tuple[Rows, TemplateCache], after: tuple[Rows, TemplateCache]) -> None:
+    """Adds the difference for each account. No account is in two partitions, so they can be added one at a time."""
+    old = cash_by_account(*before)
+    new = cash_by_account(*after)
+    for kind in old.keys() | new.keys():
+        differences = new[kind]
+        differences.subtract(old[kind])
+        for units in differences.values():
+            impact.cash[kind.event].add_cash(kind.currency, units)

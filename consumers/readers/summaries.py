@@ -1,0 +1,56 @@
+"""What `status` keeps of an event's versions, so that years of them are not decoded again at every asking."""
+
+from datetime import date, datetime
+from typing import NamedTuple
+
+from ...engine.digests import effect_digest
+from ...engine.doubts import is_off
+from ...engine.planning import in_order_of_effect
+from ...engine.schedule import products_of
+from ...schemas.adjustment import Adjustment, Finding
+from ...schemas.event import EventKey
+from ..log.history import Version
+
+
+class VersionSummary(NamedTuple):
+    """One version of an event."""
+
+    version: Version
+    key: EventKey
+    order: tuple[date, int, EventKey]
+    company: str
+    action: str
+    status: str
+    is_off: bool
+    waits_for: str
+    findings: tuple[Finding, ...]
+    products: frozenset[str]
+    shares: frozenset[str]
+    supersedes: tuple[str, ...]
+    effective_date: date | None
+    due_from: datetime | None
+    day: date | None
+    """The snapshot that it applies to; None if it is off, undated or held."""
+    effect: str
+
+    @staticmethod
+    def of(version: Version, adjustment: Adjustment, due_from: datetime | None) -> "VersionSummary":
+        event = adjustment.event
+        return VersionSummary(
+            version=version,
+            key=adjustment.key,
+            order=in_order_of_effect(adjustment),
+            company=event.company or adjustment.isin,
+            action=event.action.type,
+            status=adjustment.status,
+            is_off=is_off(adjustment),
+            waits_for=adjustment.waits_for,
+            findings=adjustment.findings,
+            products=frozenset(products_of(adjustment)),
+            shares=frozenset(text.isin for text in adjustment.texts),
+            supersedes=event.supersedes,
+            effective_date=adjustment.effective_date,
+            due_from=due_from,
+            day=None if adjustment.status == "held" else adjustment.last_cum_date,
+            effect=effect_digest(adjustment),
+        )
