@@ -4,7 +4,7 @@ import subprocess
 from exdate.producers.feed import manifest_record
 from exdate.schemas.decisions import ExpectedSources
 from exdate.schemas.manifest import Manifest
-from exdate.schemas.topics import GROWN, MODELS
+from exdate.schemas.topics import EARLIER_FORMATS, MODELS
 from tests.support import build
 from tests.support.java import ROOT, dependencies
 from tests.support.streams import WIRE, MemoryService
@@ -19,8 +19,8 @@ def test_apache_avro_for_java_reads_every_topics_default_framing(java):
     service.log.send("snapshots", [manifest_record(manifest, WIRE)])
     service.decide(ExpectedSources(venue="XEUE", from_date=build.CUM_DAY, sources=["house"]))
     log = service.work(build.event(revision=2, published=[{"product": "OPT", "new_lot_size": 111}])).log
-    values = {f"format-1/{topic}": log.values(topic)[0] for topic in GROWN}
-    values |= {topic: log.values(topic)[-1 if topic in GROWN else 0] for topic in MODELS}
+    values = {f"format-1/{topic}": log.values(topic)[0] for topic in EARLIER_FORMATS}
+    values |= {topic: log.values(topic)[-1 if topic in EARLIER_FORMATS else 0] for topic in MODELS}
     lines = "".join(f"{ROOT}/schemas/avro/{name}.avsc\t{value.hex()}\n" for name, value in values.items())
     command = ["java", "-Dfile.encoding=UTF-8", "-cp", f"{dependencies(FOLDER / 'pom.xml')}/*", FOLDER / "Decode.java"]
     printed = subprocess.run(command, input=lines.encode(), capture_output=True, check=True).stdout
