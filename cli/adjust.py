@@ -1,7 +1,7 @@
 """`exdate adjust`: does the whole job on files, with no broker."""
 
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import date
 
 from pydantic import ValidationError
@@ -9,22 +9,33 @@ from pydantic import ValidationError
 from ..engine.exact import fixed_rate
 from ..engine.planning import plan
 from ..engine.results import Raised
-from ..files.book import Book
+from ..files.book import Book, PartialSeries
 from ..files.full_book import fill_book
-from ..files.job import adjust_book
+from ..files.job import Job, adjust_book
 from ..files.outputs import output_tables
 from ..files.reading.inputs import Read, read_closes, read_open_interest, read_orders
+from ..files.reading.options import ReadOptions
 from ..files.reading.positions import read_positions
-from ..files.reading.table import refuse_bad_rows
-from ..files.remarks import remarks
+from ..files.reading.reference import Reference
+from ..files.reading.table import BadRow, refuse_bad_rows
+from ..files.remarks import later_events, remarks
 from ..files.report import report_page
-from ..files.stale_rows import EventIndex, stale_orders, stale_positions, withdrawn_events
+from ..files.stale_rows import (
+    EventIndex,
+    doubtful_cum_days,
+    rewritten_closes,
+    stale_orders,
+    stale_positions,
+    withdrawn_events,
+)
+from ..files.through import carry_book, fill_book_through
 from ..files.writing import write_files
 from ..schemas.adjustment import Adjustment, Finding
 from ..schemas.deliverable import Deliverable
 from ..schemas.errors import ExdateError, describe, quoted
 from ..schemas.fields import MAX_COUNT, plain
 from ..schemas.market import Close, MarketFact
+from ..schemas.position import Order
 from .reading import read_events, read_options, read_rulebook
 from .results import show_events, show_exceptions
 from .terminal import note, progress
@@ -33,10 +44,7 @@ from .terminal import note, progress
 def adjust(options: Namespace) -> bool:
     """Reads the files, adjusts the book and writes the results. Returns whether anything is held."""
     rulebook = read_rulebook(options.rulebook)
-    events = read_events(options.events, options.encoding, rulebook)
     notes: list[str] = []
-    if options.full_book:
-        refuse_bad_rows(events.bad_rows, "--full-book would carry that event's positions forward unadjusted")
 
     def say(message: str) -> None:
         note(message)
@@ -45,30 +53,32 @@ def adjust(options: Namespace) -> bool:
     tables = options.prices, options.open_interest, options.positions, options.orders
     sources = [*options.events, *filter(None, tables), *options.reference]
     with progress() as meter:
-        how = read_options(options, meter, rulebook, events.records, say)
+        how = read_options(options, meter, rulebook, say)
+        events = read_events(options.events, how)
+        if options.full_book or options.through:
+            flag = "--through" if options.through else "--full-book"
+            refuse_bad_rows(events.bad_rows, f"{flag} would carry that event's positions forward unadjusted")
+        how = how.knowing(events.records)
         closes = read_closes(options.prices, how) if options.prices else Read()
         interest = read_open_interest(options.open_interest, how) if options.open_interest else Read()
         orders = read_orders(options.orders, how) if options.orders else Read()
         facts: list[MarketFact] = [*closes.records, *interest.records]
         adjustments = plan(events.records, facts, rulebook)
-        index = EventIndex(adjustments)
+        index = EventIndex(adjustments, is_for_later_days=bool(options.through))
         book = read_positions(options.positions, how, needs_terms=lambda series: bool(index.touching(series)))
     assumed = [close for text in options.assume_close for close in _assumed_closes(text, adjustments, book)]
     if assumed:
         adjustments = plan(events.records, [*facts, *assumed], rulebook)
-    job = adjust_book(adjustments, book, orders, [*events.bad_rows, *closes.bad_rows, *interest.bad_rows])
+    bad_rows = [*events.bad_rows, *closes.bad_rows, *interest.bad_rows]
+    job, without_terms = _job(options, how, adjustments, book, orders, bad_rows, say)
     exceptions = job.results.exceptions
-    exceptions += [*stale_positions(adjustments, book), *stale_orders(adjustments, orders.records)]
-    exceptions += withdrawn_events(adjustments, book)
-    without_terms = fill_book(job, rulebook) if options.full_book else []
+    exceptions += rewritten_closes(adjustments, closes)
     by_event = job.results.by_event()
     guesses = sorted({f"{close.isin} at {plain(close.close)} {close.currency} on {close.date}" for close in assumed})
     for guess in guesses:
         message = f"these results are an ESTIMATE that assumes a close of {guess}; do not book them"
         exceptions.append(Raised(Finding(severity="warning", code="estimate", message=message)))
     assert job.positions.adds_up and job.orders.adds_up, "a row is unaccounted for"
-    for remark in remarks(job, book, orders.records):
-        say(remark)
     report = report_page(job.results, by_event, [path.name for path in sources], notes, job=job, assumed=guesses)
     write_files(options.out, {**output_tables(job.results, without_terms), "report.html": report}, inputs=sources)
     show_events(by_event)
@@ -83,6 +93,36 @@ def adjust(options: Namespace) -> bool:
         counts += f", {warnings:,} warned of"
     print(f"{'ESTIMATE. ' if assumed else ''}{counts}. See {options.out / 'report.html'}")
     return bool(job.results.held)
+
+
+def _job(
+    options: Namespace,
+    how: ReadOptions,
+    adjustments: list[Adjustment],
+    book: Book,
+    orders: Read[Order],
+    bad_rows: list[BadRow],
+    say: Callable[[str], None],
+) -> tuple[Job, list[PartialSeries]]:
+    """The results for one night or for many, and the contracts without terms that a full book has."""
+    without_terms = []
+    if options.through:
+        price_on = Reference(how.quietly()).price_on
+        job = carry_book(adjustments, book, options.through, price_on, orders, bad_rows)
+        said = list(remarks(job, book, orders.records))
+        if options.full_book:
+            without_terms = fill_book_through(job, options.through, price_on)
+    else:
+        job = adjust_book(adjustments, book, orders, bad_rows)
+        job.results.exceptions += stale_positions(adjustments, book)
+        said = [*remarks(job, book, orders.records), *later_events(job, book, date.today())]
+        if options.full_book:
+            without_terms = fill_book(job, how.rulebook)
+    job.results.exceptions += stale_orders(adjustments, orders.records)
+    job.results.exceptions += [*doubtful_cum_days(adjustments, book), *withdrawn_events(adjustments, book)]
+    for remark in said:
+        say(remark)
+    return job, without_terms
 
 
 def _may_use_close(adjustment: Adjustment, isin: str) -> bool:

@@ -46,7 +46,7 @@ class Load(NamedTuple):
 def load(what: str, path: Path, how: ReadOptions, wire: Wire, pass_over: Container[str] = ()) -> Load:
     """Reads one file of the kind `what`."""
     if what == "events":
-        events = read_events([path], how.encoding, how.rulebook)
+        events = read_events([path], how)
         list(feed.event_records(events.records, wire))  # It refuses an event that is too large for a record.
         return Load(path, EVENTS, events.records, events.bad_rows, wire)
     if what == "orders":

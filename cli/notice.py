@@ -86,7 +86,7 @@ def _next_revision(options: Namespace, given: dict[str, Any]) -> Reading:
 
 
 def _event_so_far(path: Path, encoding: str | None) -> Event:
-    read = read_events([path], encoding)
+    read = read_events([path], ReadOptions(encoding))
     refuse_bad_rows(read.bad_rows, "no revision was made")
     texts_by_event = list(standing_texts(read.records).values())
     match texts_by_event:

@@ -73,6 +73,8 @@ def _file_commands(add: AddCommand) -> None:
     adjust.table("--orders", "open orders")
     _out(adjust)
     adjust.switch("--full-book", "write the whole next-day book, not only the affected positions")
+    text = "carry each position, untraded, through every event that is effective up to this day"
+    adjust.option("--through", text, type=settings.day, metavar="DATE")
     adjust.several(
         "--assume-close", "preview with this close; the results are marked as an estimate", metavar="ISIN=PRICE"
     )
@@ -132,6 +134,26 @@ def _file_commands(add: AddCommand) -> None:
     reconcile.option("--out", "also write breaks.csv into this folder", type=Path, metavar="DIR")
     _rulebook(reconcile)
     _reading(reconcile)
+
+    verify = add(
+        "verify",
+        "verify:verify",
+        "check a night against the next day's book",
+        "It finds missed events, wrong dates and wrong closes. Without files it reads the topics, and writes nothing.",
+        "verify --events events.json --prices closes.csv --positions monday.csv --next tuesday.csv",
+    )
+    verify.table("--positions", "a day's book")
+    verify.table("--next", "the clearing house's next book, or NSE's list of the whole market")
+    _events(verify, required=False)
+    verify.table("--prices", "closing prices")
+    verify.table("--open-interest", "the market's open interest per product")
+    text = "on the topics, the first of the two days (default: the last one that has a next book)"
+    verify.option("--date", text, type=settings.day, metavar="DATE")
+    verify.option("--out", "also write breaks.csv into this folder", type=Path, metavar="DIR")
+    verify.switch("--json", "print JSON")
+    _rulebook(verify)
+    _reading(verify)
+    _kafka(verify)
 
 
 def _setup_commands(commands: Any) -> None:

@@ -10,9 +10,10 @@ from typing import Literal
 from ..engine.rulebook import Rulebook
 from ..files.book import Book, PartialSeries
 from ..files.reading.columns import ALL_COLUMNS, KINDS, RECONCILED
-from ..files.reading.inputs import Read, events_in, read_document, text_of
+from ..files.reading.events import events_in
+from ..files.reading.inputs import Read, read_document, text_of
 from ..files.reading.layout import Layout, built_in, layout_in
-from ..files.reading.options import ReadOptions
+from ..files.reading.options import NEXT, ReadOptions
 from ..files.reading.reference import with_share_codes
 from ..files.reading.spelling import squeezed
 from ..schemas.errors import ExdateError, NeedsOptions, listed, quoted, tallied
@@ -29,11 +30,9 @@ def read_options(
     options: Namespace,
     progress: Callable[[str, int, int], None],
     rulebook: Rulebook,
-    events: Iterable[Event] = (),
     say: Callable[[str], None] = note,
 ) -> ReadOptions:
     """How to read tables, as the options say."""
-    kinds = [(product, kind) for event in events for product, kind in event.products.items()]
     how = ReadOptions(
         encoding=options.encoding,
         decimal_mark=DECIMAL_MARKS.get(options.decimal_mark),
@@ -44,7 +43,6 @@ def read_options(
         layouts=list(map(_layout, options.layout)),
         references=options.reference,
         rulebook=rulebook,
-        dividend_futures=frozenset(product for product, kind in kinds if kind == "dividend_future"),
         note=say,
         progress=progress,
     )
@@ -71,7 +69,7 @@ def _given(texts: Iterable[str]) -> dict[str, dict[str, str]]:
     for text in texts:
         target, _, value = (part.strip() for part in text.partition("="))
         table, _, heading = target.partition(".")
-        kind = KINDS.get(table.replace("-", "_"))
+        kind = KINDS.get("positions" if table == NEXT else table.replace("-", "_"))
         if kind is None or not value:
             raise ExdateError(f"--set {quoted(text)}: expected TABLE.COLUMN=VALUE, with TABLE among {', '.join(KINDS)}")
         columns = list(kind.columns)
@@ -82,7 +80,7 @@ def _given(texts: Iterable[str]) -> dict[str, dict[str, str]]:
         name = (by_synonym | by_name).get(squeezed(heading))
         if name is None:
             raise ExdateError(f"--set {quoted(text)}: {kind.what} have {', '.join(each.name for each in kind.columns)}")
-        if given[kind.name].setdefault(name, value) != value:
+        if given[NEXT if table == NEXT else kind.name].setdefault(name, value) != value:
             raise ExdateError(f"--set gives {kind.name}.{name} twice")
     return given
 
@@ -103,23 +101,23 @@ def read_rulebook(paths: Iterable[Path]) -> Rulebook:
     return rulebook
 
 
-def read_events(paths: Iterable[Path], encoding: str | None, venues: Container[str] = ()) -> Read[Event]:
+def read_events(paths: Iterable[Path], how: ReadOptions) -> Read[Event]:
     """The events in these files, each of which is JSON or an exchange's notice."""
     events: Read[Event] = Read()
     for path in paths:
         data = read_document(path)
-        text = None if b"%PDF-" in data[:1024] else text_of(data, path, encoding)
+        text = None if b"%PDF-" in data[:1024] else text_of(data, path, how.encoding)
         if text is not None and not text.strip():
             raise ExdateError(f"{path}: the file is empty; write [] if there are no events")
         if text is not None and (path.suffix.lower() in (".json", ".jsonl") or _START_OF_JSON.match(text)):
-            read = events_in(text, path, venues)
+            read = events_in(text, path, how)
             events.records += read.records
             events.bad_rows += read.bad_rows
         else:
             from ..notices.reader import read_notice
 
             try:
-                reading = read_notice(data, str(path), encoding=encoding)
+                reading = read_notice(data, str(path), encoding=how.encoding)
             except ExdateError as error:
                 raise ExdateError(f"{error}\nanswer with `exdate notice`, and give the event that it prints") from None
             events.records.append(reading.event)
@@ -143,7 +141,10 @@ def pass_over_partial(book: Book, products: Container[str], consequence: str) ->
             needed.setdefault(series.product, series)
     if needed:
         complaints = listed((series.complaint(book.name) for series in needed.values()), 20, "\n")
-        on_no_share = sorted(name for name, series in needed.items() if "underlying" in series.lacking)
+        # Passing over an adjusted root would leave it unadjusted in silence, so that is never advised.
+        on_no_share = sorted(
+            name for name, series in needed.items() if "underlying" in series.lacking and not series.adjusted_root_of
+        )
         if on_no_share:
             remedy = f"{consequence}. Give their terms or, if they are on no share, pass them over"
             raise NeedsOptions(f"{complaints}\n{remedy}", "--pass-over", *on_no_share)

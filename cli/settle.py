@@ -17,9 +17,10 @@ from .terminal import counted, note, progress
 def settle(options: Namespace) -> bool:
     """Reads the files and writes margins, final prices and deliveries. Returns whether anything is held."""
     rulebook = read_rulebook(options.rulebook)
-    events = read_events(options.events, options.encoding, rulebook)
     with progress() as meter:
-        how = read_options(options, meter, rulebook, events.records)
+        how = read_options(options, meter, rulebook)
+        events = read_events(options.events, how)
+        how = how.knowing(events.records)
         closes = read_closes(options.prices, how) if options.prices else Read()
         dividends = read_dividends(options.dividends, how) if options.dividends else Read()
         prices_path = options.settlement_prices
@@ -51,6 +52,8 @@ def settle(options: Namespace) -> bool:
     done = settle_book(book, request)
     inputs = (options.positions, options.prices, options.dividends, prices_path, *options.reference)
     write_files(options.out, done.tables(), inputs=filter(None, inputs))
+    if done.applied:
+        note(f"positions were carried through {listed(sorted(done.applied))}; `adjust --through` gives their payments")
     show_exceptions(done.results, options.out)
     counts = (
         counted(len(done.margins), "margin"),

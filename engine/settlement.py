@@ -164,10 +164,11 @@ def _ordinary_ones(paid: list[Dividend], event: Event) -> list[Dividend]:
     ]
     if action.ordinary_dividend and not that_day:
         raise CannotSettle("dividend_mismatch", f"the dividends lack the ordinary one in {event.event_id}; add it")
-    if action.amount == action.ordinary_dividend:
-        return paid  # The two cannot be told apart, so one of that amount is taken for the ordinary one.
     special = [each for each in that_day if each.amount == action.amount and each.currency == action.currency]
-    return [dividend for dividend in paid if dividend not in special]
+    ordinary = [dividend for dividend in paid if dividend not in special]
+    if action.amount == action.ordinary_dividend:
+        ordinary += special[:1]  # The two cannot be told apart, so one of that amount is taken for the ordinary one.
+    return ordinary
 
 
 def reference_period(expiry: date, rules: Rules) -> tuple[date, date]:

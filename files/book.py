@@ -36,6 +36,10 @@ class PartialSeries:
     is_index: bool
     line: int
     rows: list[Holding] = field(default_factory=list)
+    is_in_shares: bool = False
+    """Its rows count shares, since no lot is known to turn them into contracts."""
+    adjusted_root_of: tuple[str, ...] = ()
+    """For an adjusted US root of unknown deliverable: the plain root, and the share if the file names it."""
 
     @property
     def product(self) -> str:
@@ -60,7 +64,12 @@ class PartialSeries:
         """Says which terms are missing from the file `source`, and how to give them."""
         series = self.product
         remedy = "add a row for it to a --reference table"
-        if "lot_size" in self.lacking and self.values.get("version"):
+        if self.adjusted_root_of:
+            series += " is an adjusted root, which may deliver anything, and"
+            remedy = "add a row with what it delivers, as OCC's memo gives it, to a --reference table"
+        elif "expiry" in self.lacking:
+            remedy = "the file gives only its month, so add a row with its expiry day to a --reference table"
+        elif "lot_size" in self.lacking and self.values.get("version"):
             series += f" version {self.values['version']}"
             remedy = "add a row for it, with its version, to a --reference table"
         return f"{source}, from line {self.line}: {series} has no {', '.join(self.lacking)}; {remedy}"
@@ -90,8 +99,15 @@ class Book:
     has_lepo_column: bool = True
     sources: dict[str, str] = field(default_factory=dict)
     """Where the product, the underlying and the date were taken from."""
+    columns: frozenset[str] = frozenset()
+    """Those that the file or the reference gives."""
+    is_whole_market: bool = False
 
-    def by_series(self) -> Iterator[Holdings]:
+    @property
+    def standing_rows(self) -> int:
+        return sum(map(len, (*self.rows.values(), *self.collided)))
+
+    def by_series(self, *, with_empty: bool = False) -> Iterator[Holdings]:
         """Groups the open positions by series. Rows that disagree on its price or lot come as separate groups."""
         for accounts in (*self.rows.values(), *self.collided):
             groups: dict[int, Holdings] = {}
@@ -104,4 +120,4 @@ class Book:
                     rows = groups.setdefault(id(series), Holdings(series, [])).rows
                 if long or short:
                     rows.append(_holding((account, long, short)))
-            yield from (group for group in groups.values() if group.rows)
+            yield from (group for group in groups.values() if group.rows or with_empty)

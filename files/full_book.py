@@ -1,34 +1,21 @@
 """The whole of the next day's book, so that one day's output is the next day's input."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from datetime import date
-from typing import NamedTuple
 
 from ..engine import calendars
-from ..engine.results import Holding, Holdings, Raised, Results
+from ..engine.results import Holdings, Raised
 from ..engine.rulebook import Rulebook
 from ..schemas.adjustment import Finding
-from ..schemas.position import Series, SeriesKey
+from ..schemas.errors import ExdateError, listed
+from ..schemas.position import SeriesKey
 from .book import PartialSeries
-from .job import Job, duplicate_finding
-from .reading.columns import ORIGIN
+from .collisions import hold_unmergeable, merged
+from .job import Job
 
 _USUAL_VENUE = "XEUR"
 """Its calendar moves a row that has no venue, if the rest of the book does not say where to."""
-
-
-_RowId = tuple[int, str]
-"""The `id` of a row's series, and its account. Equal series from different origins must stay apart."""
-
-
-class _Part(NamedTuple):
-    """What an account has in one of the series that land on the same key."""
-
-    series: Series
-    long: int
-    short: int
 
 
 def fill_book(job: Job, rulebook: Rulebook) -> list[PartialSeries]:
@@ -36,18 +23,24 @@ def fill_book(job: Job, rulebook: Rulebook) -> list[PartialSeries]:
     results = job.results
     next_days = _carry_untouched(job, rulebook)
     by_key = _by_next_days_key(job, rulebook)
-    held: set[_RowId] = set()
-    for groups in by_key.values():
-        if len(groups) > 1:
-            held.update(_unmergeable(groups, results))
-    _withhold(job, by_key.values(), held)
+    hold_unmergeable(job, by_key.values(), results.changes)
     results.positions = [
         Holdings(series.model_copy(update={"business_date": key.business_date}), rows)
         for key, groups in by_key.items()
-        for series, rows in _merged(groups)
+        for series, rows in merged(groups)
     ]
+    refuse_unwritable(job.passed_over)
     without_terms = [_carried(series, next_days, rulebook) for series in job.passed_over]
     return [series for series in without_terms if series]
+
+
+def refuse_unwritable(without_terms: list[PartialSeries]) -> None:
+    """A row cannot go into the next book if its expiry day is unknown, or how many contracts its shares are."""
+    products = sorted({each.product for each in without_terms if each.is_in_shares or "expiry" in each.lacking})
+    if products:
+        raise ExdateError(
+            f"--full-book needs the expiry day and the lot of {listed(products)}; give them in --reference"
+        )
 
 
 def _carry_untouched(job: Job, rulebook: Rulebook) -> dict[date, set[date]]:
@@ -98,71 +91,3 @@ def _carried(series: PartialSeries, next_days: dict[date, set[date]], rulebook: 
 def _next_day(venue: str, day: date, rulebook: Rulebook) -> date | None:
     rules = rulebook.rules(venue, day)
     return calendars.next_trading_day(day, rules.calendar, rules.also_closed) if rules else None
-
-
-def _by_account(groups: list[Holdings]) -> dict[str, list[_Part]]:
-    by_account: dict[str, list[_Part]] = defaultdict(list)
-    for series, rows in groups:
-        for account, long, short in rows:
-            by_account[account].append(_Part(series, long, short))
-    return by_account
-
-
-def _unmergeable(groups: list[Holdings], results: Results) -> Iterator[_RowId]:
-    """Holds and yields the rows of series that land on one with different lots."""
-    landing = [series for series, rows in groups if rows]
-    origins = {tuple(getattr(series, name, None) for name in ORIGIN) for series in landing}
-    by_account = _by_account(groups)
-    have_collided = len(origins) > 1 or any(len(parts) > 1 for parts in by_account.values())
-    if have_collided and len({(series.lot_size, series.underlying, series.currency) for series in landing}) > 1:
-        event_id = max(getattr(series, "event_id", "") for series in landing)
-        message = f"{landing[0].key}: series with different lot sizes land on it; book them under separate codes"
-        for account, parts in by_account.items():
-            results.exceptions.append(Raised(duplicate_finding(event_id, message), account))
-            yield from ((id(part.series), account) for part in parts)
-
-
-def _withhold(job: Job, book: Iterable[list[Holdings]], held: set[_RowId]) -> None:
-    """Takes the held rows out of the book, with their O class positions and their payments."""
-    if not held:
-        return
-    unpaid: set[tuple[str, str]] = set()
-    adjusted: set[_RowId] = set()
-    for _, outcome, holders in job.results.changes:
-        for account, _, _ in holders:
-            if any((id(leg.series), account) in held for leg in outcome.legs):
-                job.positions.done -= 1
-                job.positions.held += 1
-                adjusted.update((id(leg.series), account) for leg in outcome.legs)
-                held.update((id(leg.series), account) for leg in outcome.legs)
-                unpaid.update((due.id_suffix, account) for due in outcome.dues)
-    job.positions.unaffected -= len(held - adjusted)
-    job.positions.held += len(held - adjusted)
-    for groups in book:
-        for series, rows in groups:
-            rows[:] = [row for row in rows if (id(series), row.account) not in held]
-    for _, suffix, amounts in job.results.payments:
-        amounts[:] = [row for row in amounts if (suffix, row.account) not in unpaid]
-
-
-def _merged(groups: list[Holdings]) -> list[Holdings]:
-    """Leaves each account one row in a series."""
-    if len(groups) == 1:
-        return groups
-    by_account = _by_account(groups)
-    merged = [Holdings(series, [row for row in rows if len(by_account[row.account]) == 1]) for series, rows in groups]
-    for account, parts in by_account.items():
-        if len(parts) > 1:
-            holding = Holding(account, sum(part.long for part in parts), sum(part.short for part in parts))
-            merged.append(Holdings(_common_terms([part.series for part in parts]), [holding]))
-    return merged
-
-
-def _common_terms(parts: list[Series]) -> Series:
-    """What the merged series disagree on, such as an old strike or a price, is left blank rather than guessed."""
-    base = max(parts, key=lambda series: len(series.__dict__))
-    blank: dict[str, None] = {}
-    for name, value in base.__dict__.items():
-        if name != "venue" and any(part.__dict__.get(name, value) != value for part in parts):
-            blank[name] = None
-    return base.model_copy(update=blank)

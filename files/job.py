@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from ..engine.census import shared_findings
 from ..engine.outcome import Outcome, finding_on
@@ -19,6 +20,14 @@ from .totals import ControlTotals
 INDEX_CONTRACTS, WITHOUT_TERMS = "index contracts", "contracts without terms that no event names"
 
 
+class Step(NamedTuple):
+    """What one night makes of a contract."""
+
+    old: Series
+    new: Series
+    multiple: int
+
+
 @dataclass
 class Job:
     """A book's results, and what became of each row that has none."""
@@ -30,22 +39,44 @@ class Job:
     passed_over: list[PartialSeries] = field(default_factory=list)
     has_matches: bool = False
     """Some position is on an event, whatever came of it."""
+    paths: list[tuple[Step, ...]] = field(default_factory=list)
+    """Each contract's steps, if the book is carried through several days."""
 
 
 def adjust_book(
     adjustments: list[Adjustment], book: Book, orders: Read[Order] | None = None, bad_rows: Iterable[BadRow] = ()
 ) -> Job:
     """Applies the adjustments to every position and order. `bad_rows` are those of the other input files."""
-    schedule = Schedule(adjustments)
-    results = Results(adjustments)
+    job = new_job(adjustments, book, orders)
+    waits = _adjust_positions(job, Schedule(adjustments), book)
+    finish_job(job, book, orders, bad_rows, waits, EventIndex(adjustments))
+    return job
+
+
+def new_job(adjustments: list[Adjustment], book: Book, orders: Read[Order] | None) -> Job:
+    """A job that has counted what was read, and has no results yet."""
     orders = orders or Read()
-    job = Job(
-        results,
+    return Job(
+        Results(adjustments),
         ControlTotals("Positions", "adjusted", book.rows_read, passed_over=book.passed_over.copy()),
         ControlTotals("Orders", "cancelled", orders.rows_read, passed_over=orders.passed_over.copy()),
     )
-    waits = _adjust_positions(job, schedule, book) | _cancel_orders(job, schedule, orders)
-    about_events = [finding for adjustment in adjustments for finding in adjustment.findings]
+
+
+def finish_job(
+    job: Job,
+    book: Book,
+    orders: Read[Order] | None,
+    bad_rows: Iterable[BadRow],
+    waits: set[Finding],
+    events: EventIndex,
+) -> None:
+    """Once the positions are adjusted, cancels the orders and accounts for every other row."""
+    results = job.results
+    schedule = Schedule(results.adjustments)
+    orders = orders or Read()
+    waits = waits | _cancel_orders(job, schedule, orders)
+    about_events = [finding for adjustment in results.adjustments for finding in adjustment.findings]
     results.exceptions += map(Raised, about_events + shared_findings(waits, results.positions))
     for bad in (*bad_rows, *orders.bad_rows, *book.bad_rows):
         finding = Finding(severity="held", code="invalid_record", message=bad.message)
@@ -56,8 +87,7 @@ def adjust_book(
         results.exceptions.append(Raised(duplicate_finding(outcome.event_id if outcome else "", message), row.account))
         job.positions.held += rows
         job.has_matches |= outcome is not None
-    _hold_or_pass_over(job, book)
-    return job
+    _hold_or_pass_over(job, book, events)
 
 
 def _adjust_positions(job: Job, schedule: Schedule, book: Book) -> set[Finding]:
@@ -66,7 +96,7 @@ def _adjust_positions(job: Job, schedule: Schedule, book: Book) -> set[Finding]:
     open_rows = 0
     for holdings in book.by_series():
         open_rows += len(holdings.rows)
-        outcome = _unless_adjusted_already(outcome_of(schedule, holdings.series), holdings.series, book)
+        outcome = unless_adjusted_already(outcome_of(schedule, holdings.series), holdings.series, book)
         adjusted = 0
         if outcome:
             waits.update(outcome.waits)
@@ -78,12 +108,11 @@ def _adjust_positions(job: Job, schedule: Schedule, book: Book) -> set[Finding]:
             job.positions.done += adjusted
             job.positions.held += len(holdings.rows) - adjusted
             job.has_matches = True
-    all_rows = sum(map(len, (*book.rows.values(), *book.collided)))
-    job.positions.passed_over["rows with no contracts"] += all_rows - open_rows
+    job.positions.passed_over["rows with no contracts"] += book.standing_rows - open_rows
     return waits
 
 
-def _unless_adjusted_already(outcome: Outcome | None, series: Series, book: Book) -> Outcome | None:
+def unless_adjusted_already(outcome: Outcome | None, series: Series, book: Book) -> Outcome | None:
     """Holds the rows whose `event_id` says that they are the results of an event that would now adjust them."""
     if outcome is None or outcome.leaves_it_alone or id(series) not in book.made_by:
         return outcome
@@ -111,8 +140,7 @@ def _cancel_orders(job: Job, schedule: Schedule, orders: Read[Order]) -> set[Fin
     return {doubt for doubt in doubts if doubt}
 
 
-def _hold_or_pass_over(job: Job, book: Book) -> None:
-    events = EventIndex(job.results.adjustments)
+def _hold_or_pass_over(job: Job, book: Book, events: EventIndex) -> None:
     for series in book.partial:
         rows = [row for row in series.rows if row.long or row.short]
         job.positions.passed_over["rows with no contracts"] += len(series.rows) - len(rows)

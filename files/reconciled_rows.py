@@ -12,7 +12,7 @@ from ..schemas.errors import Fault
 from ..schemas.fields import SCALE, venue_of
 from .reading.columns import RECONCILED
 from .reading.options import ReadOptions
-from .reading.series import SeriesReader
+from .reading.series import SeriesReader, contracts_in
 from .reading.table import BadCells, Table, Values, refuse_bad_rows
 
 NAMING = ("account", "venue", "product", "kind", "expiry", "strike", "version", "flex", "lepo")
@@ -91,6 +91,8 @@ def _normalised(values: Values, payments: bool) -> Values:
     values["strike"] = values.get(strike_column) or None
     if "venue" in values:
         values["venue"] = venue_of(values["venue"])
+    if values.get("quantity_unit") == "shares" and values.get("quantity") and values.get("lot_size"):
+        values["quantity"] = contracts_in(values["quantity"], values["lot_size"])
     if "long" in values or "short" in values:
         values["quantity"] = values.get("long", 0) - values.get("short", 0)
     else:

@@ -4,9 +4,10 @@ from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
 from string import digits
 
+from ..engine.chain import carried, nights_of
 from ..engine.schedule import products_of
 from ..schemas.errors import listed
-from ..schemas.position import Order, SeriesKey
+from ..schemas.position import Order, Series, SeriesKey
 from .book import Book
 from .job import Job
 
@@ -23,6 +24,32 @@ def remarks(job: Job, book: Book, orders: Sequence[Order]) -> Iterator[str]:
     else:
         yield _nothing_matches(job, book)
     yield from _orders_of_other_days(job, orders)
+
+
+def later_events(job: Job, book: Book, today: date) -> Iterator[str]:
+    """Says so if an event that has taken effect would touch the book's series after their date."""
+    days_in_book = {(key.venue, key.product, key.business_date) for key in book.rows}
+    last_days = {day for _, _, day in days_in_book}
+    nights = [each for each in nights_of(job.results.adjustments, today) if each.day > min(last_days, default=today)]
+    if not nights:
+        return
+    longest_lived: dict[tuple[object, ...], Series] = {}
+    for series, rows in (*job.untouched, *job.results.positions):
+        listing = series.business_date, series.venue, series.product, series.underlying
+        is_open = any(row.long or row.short for row in rows)
+        if is_open and series.expiry >= longest_lived.get(listing, series).expiry:
+            longest_lived[listing] = series
+    found: set[str] = set()
+    for series in longest_lived.values():
+        missed = [each for each in nights if (series.key.venue, series.product, each.day) not in days_in_book]
+        for became in carried(series, missed):
+            found.update(became.event_ids, [became.hold.event_id] if became.hold else [])
+    if found:
+        last = max(each.effective_date or today for each in job.results.adjustments if each.event_id in found)
+        yield (
+            f"CHECK {listed(sorted(found))}: it took effect after the book's date, and is not applied. To carry the "
+            f"book through it, add --through {last}"
+        )
 
 
 def _products_without_terms(job: Job) -> Iterator[str]:

@@ -18,9 +18,9 @@ from ..engine.results import AdjustedGroup, EventResults, Results
 from ..engine.working import step_text
 from ..schemas.fields import plain, to_units
 from ..schemas.position import Series, SeriesKey
-from .job import Job
+from .job import Job, Step
 from .outputs import ExceptionRow, exception_rows
-from .summary import grouped, series_rows
+from .summary import contract_words, grouped, series_rows
 
 MOST_EXCEPTIONS, MOST_ROWS, FEWEST_ROWS, ROW_BUDGET, MOST_BARS = 200, 100, 5, 2000, 8
 
@@ -70,6 +70,7 @@ def report_page(
     limit = max(FEWEST_ROWS, min(MOST_ROWS, ROW_BUDGET // max(1, len(events))))
     exceptions = exception_rows(results)
     totals = [job.positions, job.orders] if job else []
+    paths = sorted(job.paths, key=lambda path: path[0].old.key) if job else []
     template = environment().get_template("report.html")
     return template.generate(
         sources=sources,
@@ -81,8 +82,20 @@ def report_page(
         exception_counts=Counter((row.severity, row.code) for row in exceptions),
         exceptions=_some_of_each(exceptions),
         exception_total=len(exceptions),
+        paths=[list(map(_step_words, path)) for path in paths[:MOST_ROWS]],
+        more_paths=len(paths[MOST_ROWS:]),
         events=[_section(event, limit) for event in events],
     )
+
+
+def _step_words(step: Step) -> dict[str, object]:
+    times = "" if step.multiple == 1 else f"{step.multiple} × "
+    return {
+        "event": getattr(step.new, "event_id", ""),
+        "day": step.new.business_date,
+        "old": contract_words(step.old),
+        "new": times + contract_words(step.new) if step.multiple else "closed",
+    }
 
 
 def _some_of_each(rows: list[ExceptionRow]) -> list[ExceptionRow]:
@@ -117,7 +130,7 @@ def _section(event: EventResults, limit: int) -> dict[str, Any]:
         "a": event.adjustment,
         "series": [row for change in listed for row in series_rows(change.old, change.outcome, len(change.rows))],
         "more_series": len(event.changes) - len(listed),
-        "unlisted_positions": event.sums.positions - sum(_new_positions(change) for change in event.changes),
+        "unlisted_positions": max(0, event.sums.positions - sum(map(_new_positions, event.changes))),
         "worked_series": worked and worked.outcome.key,
         "working": [step_text(step) for _, step in worked.outcome.working] if worked else [],
         "accounts": sorted(nsmallest(limit, accounts, key=lambda row: (-abs(row[2]), row))),

@@ -1,27 +1,31 @@
 """Settles a book of adjusted positions: variation margin, final settlement prices and deliveries."""
 
+from calendar import SATURDAY
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
+from functools import partial
 
-from ..engine import settlement
-from ..engine.packages import successor_isin
+from ..engine import calendars, settlement
+from ..engine.chain import Became, Night, carried, nights_of
 from ..engine.results import Holding, Raised, Results
 from ..engine.rulebook import Rulebook
 from ..engine.schedule import products_of
 from ..engine.settlement import CannotSettle
 from ..schemas.adjustment import Adjustment, Finding
 from ..schemas.deliverable import Deliverable
-from ..schemas.fields import venue_of
+from ..schemas.fields import LAST_DATE, venue_of
 from ..schemas.market import Close, Dividend, SettlementPrice
+from ..schemas.memo import Memo
 from ..schemas.position import Position, Series
 from .book import Book
-from .outputs import exceptions_table
+from .outputs import US_OPTIONS, exceptions_table
 from .writing import money, table
 
 _SERIES = ("venue", "product", "kind", "expiry", "strike", "version")
+_MOST_DAYS = 1000
 Line = tuple[object, ...]
 
 
@@ -50,6 +54,8 @@ class Settlement:
     final_prices: dict[Line, None] = field(default_factory=dict)
     """Only the keys count: each price once, in the order found."""
     deliveries: list[Line] = field(default_factory=list)
+    applied: set[str] = field(default_factory=set)
+    """The events that some series went through on the way."""
 
     def tables(self) -> dict[str, Iterator[str]]:
         """Gives the lines of each output file, by its name."""
@@ -84,6 +90,12 @@ class _Settler:
     def __init__(self, request: Request, book: Book) -> None:
         self.request = request
         self.done = Settlement(Results(request.adjustments))
+        dated = [each for each in request.adjustments if each.effective_date]
+        self._nights_by: Memo[date, list[Night]] = Memo(partial(nights_of, dated), _MOST_DAYS)
+        self._nights_after: Memo[date, list[Night]] = Memo(
+            lambda day: nights_of((each for each in dated if (each.effective_date or day) > day), date.max), _MOST_DAYS
+        )
+        self._brings_expiries_forward = any(each.event.new_expiry for each in dated)
         self._snapshots: dict[tuple[str, str], set[date]] = defaultdict(set)
         for key in book.rows:
             self._snapshots[venue_of(key.venue), key.product].add(key.business_date)
@@ -122,7 +134,8 @@ class _Settler:
     def expiry(self, series: Series, rows: list[Holding]) -> None:
         """Adds the final price and the deliveries of a series that has expired or is exercised."""
         request = self.request
-        if series.expiry > request.day and not (request.exercise and series.is_option):
+        is_exercised = request.exercise and series.is_option
+        if not (is_exercised or self._last_day(series) <= request.day):
             return
         day = min(series.expiry, request.day)
         if day < series.business_date:
@@ -132,18 +145,54 @@ class _Settler:
             raise CannotSettle(
                 "stale_position", f"the file has {series.product} on {max(later)} too; give one snapshot"
             )
-        if series.kind != "dividend_future":
-            self._check_terms_are_current(series, day)
+        for became in self._carried(series, day):
+            multiplied = [
+                Holding(account, long * became.multiple, short * became.multiple) for account, long, short in rows
+            ]
+            if became.multiple:
+                self._settle(became.series, multiplied, min(became.series.expiry, day))
+
+    def _last_day(self, series: Series) -> date:
+        if series.expiry <= self.request.day or not self._brings_expiries_forward:
+            return series.expiry
+        return min(became.series.expiry for became in carried(series, self._nights_by[self.request.day]))
+
+    def _carried(self, series: Series, day: date) -> list[Became]:
+        """The series after the events up to its last day. An event may bring its expiry forward."""
+        chain = carried(series, self._nights_by[day])
+        for became in chain:
+            if became.hold:
+                raise CannotSettle(became.hold.code, f"{became.hold.event_id} comes first: {became.hold.message}")
+            self.done.applied.update(became.event_ids)
+        self._check_no_event_is_missed(series, day)
+        return chain
+
+    def _settle(self, series: Series, rows: list[Holding], day: date) -> None:
         closes = self._closes_on(series, day)
         if series.is_option:
-            delivers = request.exercise or settlement.is_in_the_money(series, closes)
+            delivers = self.request.exercise or settlement.is_in_the_money(series, closes)
         else:
             self._add_final_price(series)
-            delivers = series.product in request.physical
+            delivers = series.product in self.request.physical
         if delivers:
             # The day of exercise decides how its cash is rounded.
-            for position in _positions(series.model_copy(update={"business_date": day}), rows):
+            exercised = self._with_cash_in_lieu(series, day).model_copy(update={"business_date": day})
+            for position in _positions(exercised, rows):
                 self._add_delivery(position, day, closes)
+
+    def _with_cash_in_lieu(self, series: Series, day: date) -> Series:
+        """A fraction is often priced after the exercise. That price is paid, whatever else has happened since."""
+        for night in self._nights_after[day]:
+            still_listed = series.model_copy(update={"business_date": night.day, "expiry": LAST_DATE})
+            became, *_ = carried(still_listed, [night])
+            if not (became.event_ids or became.hold):
+                continue
+            actions = {each.event.action.type for each in night.adjustments if each.event_id in became.event_ids}
+            if actions != {"cash_in_lieu"}:
+                break
+            self.done.applied.update(became.event_ids)
+            series = series.model_copy(update={"underlying": became.series.underlying})
+        return series
 
     def _add_final_price(self, series: Series) -> None:
         price = self._final_price(series)
@@ -177,24 +226,33 @@ class _Settler:
             raise CannotSettle("missing_dividends", "it needs --dividends; give a file with no rows if none were paid")
         if not request.has_events:
             raise CannotSettle("missing_events", "it needs --events, for their ratios; give [] if there were none")
-        self._check_terms_are_current(series, series.expiry, ratios_allowed=True)
         return settlement.dividend_settlement_price(series, request.dividends, request.adjustments, request.rulebook)
 
-    def _check_terms_are_current(self, series: Series, day: date, *, ratios_allowed: bool = False) -> None:
-        """Raises `CannotSettle` if an event changes the series between its snapshot and `day`.
-
-        A dividend future's price is per share, so a plain ratio event leaves its terms usable: `ratios_allowed`.
-        """
+    def _check_no_event_is_missed(self, series: Series, day: date) -> None:
+        """Raises `CannotSettle` for an event whose last cum day is unknown, or is before the row's own date."""
         names = series.product, *Deliverable.parse(series.underlying).weights
-        events = [event for name in names for event in self._events[venue_of(series.venue), name]]
-        for later in events:
-            same_share = later.ratio and later.isin == series.underlying == successor_isin(later.event)
-            harmless = later.status == "no_adjustment" or (ratios_allowed and same_share)
-            if not harmless and series.business_date < (later.effective_date or date.max) <= day:
-                raise CannotSettle("stale_position", f"{later.event_id} changes it before {day}; adjust it first")
+        for later in (event for name in names for event in self._events[venue_of(series.venue), name]):
+            is_in_between = series.business_date < (later.effective_date or date.max) <= day
+            if (
+                is_in_between
+                and later.status != "no_adjustment"
+                and (later.last_cum_date or date.min) < series.business_date
+            ):
+                cause = (
+                    f"{later.event_id} changes it before {day}, and has no last cum day from {series.business_date} on"
+                )
+                raise CannotSettle("stale_position", f"{cause}; check the two dates")
+
+    def _trading_day(self, series: Series, day: date) -> date:
+        """Until February 2015, US options expired on a Saturday, on the last close before it."""
+        rules = self.request.rulebook.rules(series.venue, day)
+        if rules and day == series.expiry and day.weekday() == SATURDAY and venue_of(series.venue) == US_OPTIONS:
+            return calendars.previous_trading_day(day, rules.calendar, rules.also_closed) or day
+        return day
 
     def _closes_on(self, series: Series, day: date) -> dict[str, Close]:
         """Each part's close: on the market that the product's events name, or else on the only one there is."""
+        day = self._trading_day(series, day)
         markets = {event.event.price_market for event in self._events[venue_of(series.venue), series.product]} - {None}
         found = {}
         for isin in Deliverable.parse(series.underlying).weights:

@@ -8,14 +8,17 @@ from typing import NamedTuple
 from ..engine import calendars
 from ..engine.near_misses import loosely
 from ..engine.outcome import finding_on
+from ..engine.ratios import share_ratio
 from ..engine.results import Raised
 from ..engine.schedule import cum_dates, products_of
 from ..schemas.adjustment import Adjustment
 from ..schemas.deliverable import Deliverable
 from ..schemas.event import EventKey
 from ..schemas.fields import venue_of
+from ..schemas.market import Close
 from ..schemas.position import Order
 from .book import Book, PartialSeries
+from .reading.inputs import Read
 
 STALE_DAYS = 5
 """How many trading days before a last cum day are searched for rows that were left behind."""
@@ -24,23 +27,29 @@ STALE_DAYS = 5
 class EventIndex:
     """Which events could touch a series of which little is known."""
 
-    def __init__(self, adjustments: Iterable[Adjustment]) -> None:
-        self._named: dict[tuple[date, str], Adjustment] = {}
+    def __init__(self, adjustments: Iterable[Adjustment], *, is_for_later_days: bool = False) -> None:
+        """With `is_for_later_days`, a series is carried forward, so any later event may touch it too."""
+        self._is_for_later_days = is_for_later_days
+        self._named: dict[str, list[tuple[date, Adjustment]]] = defaultdict(list)
         for adjustment in adjustments:
             for day in cum_dates(adjustment):
                 for name in (*products_of(adjustment), *(text.isin for text in adjustment.texts)):
-                    self._named.setdefault((day, loosely(name)), adjustment)
+                    self._named[loosely(name)].append((day, adjustment))
 
     def touching(self, series: PartialSeries) -> Adjustment | None:
         """Finds an event that names the series' product or one of its shares, and is cum on its day."""
+        if not self._named:
+            return None
         try:
             shares = list(Deliverable.parse(series.values.get("underlying", "")).weights)
         except ValueError:
             shares = []
-        day = series.values["business_date"]
-        for name in (series.product, *shares):
-            if adjustment := self._named.get((day, loosely(name))):
-                return adjustment
+        first_day = series.values["business_date"]
+        last_day = series.values.get("expiry", date.max) if self._is_for_later_days else first_day
+        for name in (series.product, *shares, *series.adjusted_root_of):
+            for day, adjustment in self._named.get(loosely(name), ()):
+                if first_day <= day <= last_day:
+                    return adjustment
         return None
 
 
@@ -130,6 +139,47 @@ def stale_orders(adjustments: list[Adjustment], orders: Iterable[Order]) -> Iter
         seen.add(order.business_date, order.venue, order.product, None, [order.account])
         present[order.business_date].add(order.account)
     return seen.warnings("orders", present)
+
+
+def doubtful_cum_days(adjustments: list[Adjustment], book: Book) -> Iterator[Raised]:
+    """Warns of an event whose products have rows between its last cum day and its effective date, and none on it."""
+    days: dict[tuple[str, str], set[date]] = defaultdict(set)
+    for key in book.rows:
+        days[key.venue, key.product].add(key.business_date)
+    for adjustment in adjustments:
+        cum_day = adjustment.last_cum_date
+        if cum_day is None or adjustment.effective_date is None:
+            continue
+        seen = {day for product in products_of(adjustment) for day in days.get((adjustment.key.venue, product), ())}
+        between = [day for day in seen if cum_day < day < adjustment.effective_date]
+        if between and cum_day not in seen:
+            message = (
+                f"{adjustment.event_id}: its products have rows of {max(between)}, and none of {cum_day}, which the "
+                f"calendar gives as its last cum day. If {adjustment.venue} traded on {max(between)}, set last_cum_date "
+                "in the event, or add the day to a rulebook's sessions"
+            )
+            yield Raised(finding_on(adjustment, "warning", "doubtful_cum_day", message))
+
+
+def rewritten_closes(adjustments: list[Adjustment], closes: Read[Close]) -> Iterator[Raised]:
+    """Warns of a cum price from a price history that runs past the event, since many sites then rewrite the past."""
+    if not closes.may_be_rewritten:
+        return
+    last_days: dict[str, date] = {}
+    for close in closes.records:
+        last_days[close.isin] = max(close.date, last_days.get(close.isin, date.min))
+    for adjustment in adjustments:
+        rests_on_it = adjustment.event.ratio is None and share_ratio(adjustment.event.action) is None
+        rests_on_it &= adjustment.method == "ratio" or adjustment.status == "no_adjustment"
+        runs_past = any(
+            last_days.get(each.isin, date.min) >= (adjustment.effective_date or date.max) for each in adjustment.closes
+        )
+        if rests_on_it and runs_past:
+            message = (
+                f"{adjustment.event_id}: its close is from a price history that runs past the effective date and has no "
+                "raw close, and such histories are often rewritten for the event; check it against the exchange's"
+            )
+            yield Raised(finding_on(adjustment, "warning", "doubtful_close", message))
 
 
 def withdrawn_events(adjustments: list[Adjustment], book: Book) -> Iterator[Raised]:

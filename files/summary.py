@@ -26,6 +26,11 @@ def cash_words(cash: Cash) -> str:
     return f"+{grouped(cash.to_accounts)} −{grouped(cash.from_accounts)} {cash.currency}"
 
 
+def contract_words(series: Series) -> str:
+    """A series with what one contract delivers."""
+    return f"{series.key}, on {deliverable_words(series.underlying, series.lot_size)}"
+
+
 class SeriesRow(NamedTuple):
     """One new series beside the old one, in words."""
 

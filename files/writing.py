@@ -54,7 +54,7 @@ def table(columns: Iterable[str], rows: Iterable[Iterable[object]]) -> Iterator[
 
 def write_files(folder: Path, contents: Mapping[str, Iterable[str]], inputs: Iterable[Path] = ()) -> None:
     """Writes each named file into `folder`. Nothing is replaced until every file is complete on disk."""
-    for source in inputs:
+    for source in filter(Path.exists, inputs):
         if any((folder / name).exists() and (folder / name).samefile(source) for name in contents):
             raise ExdateError(f"{source} is an input, and the results would replace it; choose another --out")
     if taken := [folder / name for name in contents if (folder / name).is_dir()]:

@@ -5,7 +5,19 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 CellType = Literal[
-    "name", "code", "venue", "market", "currency", "number", "whole_number", "day", "expiry", "flag", "kind", "side"
+    "name",
+    "code",
+    "venue",
+    "market",
+    "currency",
+    "number",
+    "whole_number",
+    "day",
+    "expiry",
+    "flag",
+    "kind",
+    "side",
+    "unit",
 ]
 
 
@@ -84,6 +96,8 @@ LAYOUT_COLUMNS = (
     Column("is_lot", "flag", required=False),
     Column("expiry_day", "whole_number", required=False),
     Column("expiry_week", "whole_number", required=False),
+    Column("series_symbol", "name", required=False),
+    Column("ticker", "code", required=False),
 )
 """Only a layout gives these."""
 
@@ -95,6 +109,7 @@ POSITIONS = TableKind(
         Column("long", "whole_number", "long qty, long quantity, long position, longs", required=False),
         Column("short", "whole_number", "short qty, short quantity, short position, shorts", required=False),
         *(_QUANTITY, _SIDE, _REVISION),
+        Column("quantity_unit", "unit", required=False),
         *(Column(name, "name", required=False) for name in (*ORIGIN, "event_id")),
     ),
     either=(("long", "short"), ("quantity",)),
@@ -206,7 +221,14 @@ FINAL_TERMS = TableKind(
     ),
 )
 SHARE_CODES = TableKind(
-    "share_codes", "CUSIPs with their ISINs", (Column("cusip", "code", "cusip number, underlying cusip"), _ISIN)
+    "share_codes",
+    "CUSIPs or tickers with their ISINs",
+    (
+        Column("cusip", "code", "cusip number, underlying cusip", required=False),
+        Column("ticker", "code", "symbol", required=False),
+        _ISIN,
+    ),
+    either=(("cusip",), ("ticker",)),
 )
 KINDS = {
     kind.name: kind

@@ -1,32 +1,32 @@
-"""Reads events, prices and orders."""
+"""Reads prices, orders and the other small tables."""
 
-import json
 from collections import Counter
-from collections.abc import Container, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from decimal import Decimal
 from pathlib import Path
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
 
-from pydantic import ValidationError
-
-from ...schemas.errors import ExdateError, describe, quoted, tallied
-from ...schemas.event import Event
+from ...schemas.errors import ExdateError, tallied
 from ...schemas.fields import Model
 from ...schemas.market import Close, Dividend, OpenInterest, SettlementPrice
 from ...schemas.memo import Memo
 from ...schemas.position import Order
 from ...schemas.text import decoded
-from . import markets, spelling
 from .columns import DIVIDENDS, OPEN_INTEREST, ORDERS, PRICES, SETTLEMENT_PRICES
-from .header import series_named
+from .layout import OWN
 from .options import ReadOptions
 from .reference import Reference
 from .series import SeriesReader
-from .table import BadRow, Numbered, Table, Values
+from .sources import source_of
+from .spelling import squeezed
+from .symbols import series_named
+from .table import BadRow, Numbered, PassedOver, Table, Values
 
 M = TypeVar("M", bound=Model)
 F = TypeVar("F", Close, OpenInterest)
+_HISTORY = {"open", "high", "low", "close"}
+_ADJUSTED = {"adjclose", "adjustedclose"}
+"""Beside one of these, the plain close is the raw one."""
 _MIB = 1024 * 1024
 MAX_DOCUMENT_BYTES = 50 * _MIB
 
@@ -39,6 +39,8 @@ class Read(Generic[M]):
     bad_rows: list[BadRow] = field(default_factory=list)
     rows_read: int = 0
     passed_over: Counter[str] = field(default_factory=Counter)
+    may_be_rewritten: bool = False
+    """It is a price history with no raw close."""
 
 
 def read_orders(path: Path, options: ReadOptions) -> Read[Order]:
@@ -75,7 +77,23 @@ def read_dividends(path: Path, options: ReadOptions) -> Read[Dividend]:
 
 def read_closes(path: Path, options: ReadOptions) -> Read[Close]:
     """Reads a table of shares' closing prices."""
-    return _read_facts(Table(path, PRICES, options), Close)
+    table = Table(path, PRICES, options)
+    # At NSE a product's code is its share's ticker. Elsewhere the two may be different companies'.
+    products = Reference(options.quietly()) if table.layout.constants.get("market") == "XNSE" else None
+
+    def with_isin(values: Values) -> Values:
+        ticker = values.pop("ticker", None)
+        if "isin" in values or ticker is None:
+            return values
+        isin = options.tickers.get(ticker) or (products and products.share_of(ticker))
+        if not isin:
+            raise PassedOver("closes whose ticker no --reference table of ticker and isin names", {})
+        return values | {"isin": isin}
+
+    closes = _read_facts(table, Close, with_isin)
+    headings = set(map(squeezed, table.header.cells))
+    closes.may_be_rewritten = table.layout.name == OWN and headings >= _HISTORY and headings.isdisjoint(_ADJUSTED)
+    return closes
 
 
 def read_open_interest(path: Path, options: ReadOptions) -> Read[OpenInterest]:
@@ -83,7 +101,7 @@ def read_open_interest(path: Path, options: ReadOptions) -> Read[OpenInterest]:
     return _read_facts(Table(path, OPEN_INTEREST, options), OpenInterest)
 
 
-def _read_facts(table: Table, model: type[F]) -> Read[F]:
+def _read_facts(table: Table, model: type[F], completed: Callable[[Values], Values] = dict) -> Read[F]:
     """Reads each fact at its highest revision.
 
     Of two different ones at that revision, neither is used, and nor is another market's close of that share: it would
@@ -91,7 +109,7 @@ def _read_facts(table: Table, model: type[F]) -> Read[F]:
     """
     standing: dict[object, Numbered[F]] = {}
     rival_lines: dict[object, int] = {}
-    for row in table.records(model):
+    for row in table.records(model, completed):
         fact = row.record
         earlier = standing.get(fact.identity)
         if earlier is None or fact.revision > earlier.record.revision:
@@ -117,7 +135,7 @@ def _read_facts(table: Table, model: type[F]) -> Read[F]:
 
 def read_document(path: Path) -> bytes:
     """Reads a whole file, and refuses one that is too large."""
-    with path.open("rb") as file:
+    with source_of(path).path.open("rb") as file:
         data = file.read(MAX_DOCUMENT_BYTES + 1)
     if len(data) > MAX_DOCUMENT_BYTES:
         raise ExdateError(f"{path}: the file is larger than {MAX_DOCUMENT_BYTES // _MIB} MiB")
@@ -130,57 +148,3 @@ def text_of(data: bytes, source: Path, encoding: str | None = None) -> str:
         return decoded(data, encoding)
     except UnicodeError:
         raise ExdateError(f"{source}: this is not text in {encoding or 'UTF-8, UTF-16 or Windows-1252'}") from None
-
-
-def events_in(text: str, source: Path, venues: Container[str] = ()) -> Read[Event]:
-    """Reads one JSON object, a list of them, or JSON Lines."""
-    read: Read[Event] = Read()
-    for number, item in enumerate(_json_items(text, source), 1):
-        try:
-            read.records.append(Event.model_validate(_in_our_words(item, venues)))
-        except ValidationError as error:
-            name = f" ({quoted(item['event_id'])})" if isinstance(item, dict) and "event_id" in item else ""
-            read.bad_rows.append(BadRow(f"{source} event {number}{name}, {describe(error)}"))
-    return read
-
-
-def _in_our_words(item: Any, venues: Container[str]) -> Any:
-    """Venues and markets by their everyday names, and GBp for pence. A currency in any other spelling is refused."""
-    if not isinstance(item, dict):
-        return item
-    if isinstance(venue := item.get("venue"), str):
-        item["venue"] = markets.venue(venue, venues)
-    if isinstance(market := item.get("price_market"), str):
-        item["price_market"] = markets.market(market)
-    if isinstance(action := item.get("action"), dict) and action.get("currency") == "GBp":
-        action["currency"] = spelling.currency("GBp")
-    return item
-
-
-def _json_items(text: str, source: Path) -> Iterator[Any]:
-    decoder = json.JSONDecoder(parse_float=Decimal, parse_constant=str, object_pairs_hook=_without_repeats)
-    text = text.rstrip()
-    at = 0
-    while at < len(text):
-        while text[at].isspace():
-            at += 1
-        try:
-            value, at = decoder.raw_decode(text, at)
-        except json.JSONDecodeError as error:
-            raise ExdateError(
-                f"{source} line {error.lineno} column {error.colno}: not valid JSON: {error.msg}"
-            ) from None
-        except RecursionError:
-            raise ExdateError(f"{source}: the JSON is nested far deeper than an event's four levels") from None
-        except (ValueError, ArithmeticError) as error:
-            line = text.count("\n", 0, at) + 1
-            raise ExdateError(f"{source}, from line {line}: not usable JSON: {str(error)[:100]}") from None
-        yield from value if isinstance(value, list) else [value]
-
-
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    values: dict[str, Any] = {}
-    for key, value in pairs:
-        if values.setdefault(key, value) != value:
-            raise ValueError(f"{quoted(key)} is given twice with different values")
-    return values

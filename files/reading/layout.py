@@ -87,6 +87,10 @@ class Layout(Model):
     """Said of a file that is this program's but lacks something."""
     element: str = ""
     section_headers: Headings = ()
+    opening: Pattern | None = None
+    """If given, a file is read by its sections only if one of its first lines matches."""
+    section_end: Pattern | None = None
+    """A title after which no row counts until the next header."""
     titles: tuple[Pattern, ...] = ()
     lookups: tuple[Lookup, ...] = ()
     decimal_mark: Literal[".", ","] | None = None
@@ -94,6 +98,8 @@ class Layout(Model):
     single_precision: Headings = ()
     repeats_are_duplicates: bool = False
     rows_may_be_short: bool = False
+    whole_market: bool = False
+    """The file lists every series that exists, held or not."""
     columns: dict[str, Headings] = Field({})
     constants: dict[str, Text] = Field({})
     values: dict[str, dict[str, Text]] = Field({})
@@ -116,8 +122,8 @@ class Layout(Model):
             raise ValueError(
                 f"{listed(map(quoted, sorted(unread)))} is no column of {self.table}, and no rule reads it"
             )
-        if (self.titles or self.lookups) and not self.section_headers:
-            raise ValueError("titles and lookups need section_headers")
+        if (self.titles or self.lookups or self.opening or self.section_end) and not self.section_headers:
+            raise ValueError("titles, lookups, opening and section_end need section_headers")
         return self
 
     @cached_property

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import date
+from decimal import Decimal
+from fractions import Fraction
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,14 +18,15 @@ from ...schemas.position import SERIES_FIELDS, PositionRow, Quantities, Series
 from ..book import Book, ByAccount, PartialSeries
 from .columns import LAYOUT_COLUMNS, ORIGIN, POSITIONS, TERMS
 from .competing_rows import CompetingRows, Lots
-from .header import reference_advice
+from .header_advice import reference_advice
 from .options import ReadOptions
-from .series import SeriesReader
+from .series import ADJUSTED_ROOT_OF, SeriesReader, UnknownExpiryDay, contracts_in
 from .table import BadCells, PassedOver, Table, Values, validated
 
 _CACHE_LIMIT = 300_000
+_COUNTS_SHARES = "XNSE"
 _QUANTITY_COLUMNS = ("long", "short", "quantity", "side", "revision")
-_SERIES_COLUMNS = (*SERIES_FIELDS, *ORIGIN, "event_id", *(column.name for column in LAYOUT_COLUMNS))
+_SERIES_COLUMNS = (*SERIES_FIELDS, *ORIGIN, "event_id", "quantity_unit", *(column.name for column in LAYOUT_COLUMNS))
 _row = partial(tuple.__new__, PositionRow)
 """Quicker than the constructor, and every row of a book passes here."""
 
@@ -71,6 +74,8 @@ class _Reader:
         self._series_cells = table.projection(_SERIES_COLUMNS)
         self._account_cells = table.projection(["account"], filtering=False)
         self._quantity_cells = table.projection(_QUANTITY_COLUMNS, filtering=False)
+        self._has_quantity = "quantity" in table.columns and not table.columns >= {"long", "short"}
+        self._unit_unsaid: list[Series | PartialSeries] = []
         self._destinations = Memo(self._destination, _CACHE_LIMIT)
         self._accounts = Memo(self._account, _CACHE_LIMIT)
         self._quantities = Memo(self._quantities_in, _CACHE_LIMIT)
@@ -84,6 +89,10 @@ class _Reader:
             )
         self._read_rows()
         self._competing.settle(self._accounts.values())
+        self._refuse_if_it_may_count_shares()
+        reference = self._series_reader.reference
+        book.columns = frozenset(table.columns | reference.columns | ({"version"} if reference.has_versions else set()))
+        book.is_whole_market = table.layout.whole_market
         book.rows_read = table.rows_read
         book.has_lepo_column = "lepo" in table.places
         book.passed_over["restated rows"] += len(book.restated)
@@ -106,8 +115,8 @@ class _Reader:
                     continue
                 account = accounts_by_key[account_key(cells)]
                 row = _row((account, quantities[quantity_key(cells)], series, line))
-            except BadCells:
-                self._table.reject(cells, self._all_faults(cells))
+            except BadCells as bad:
+                self._table.reject(cells, self._all_faults(cells, bad))
                 continue
             if accounts.setdefault(account, row) is not row:
                 self._competing.add_second_row(accounts, row)
@@ -135,17 +144,22 @@ class _Reader:
         is_index = values.pop("is_index", False)
         is_lot = values.pop("is_lot", False)
         values = {name: value for name, value in values.items() if name not in ORIGIN}
-        values = self._series_reader.with_defaults(self._series_reader.completed(values))
+        unit = values.pop("quantity_unit", None) if self._has_quantity else "contracts"
+        values.pop("quantity_unit", None)
+        values, lacks_its_day = self._completed(values)
+        adjusted_root_of = values.pop(ADJUSTED_ROOT_OF, ())
         self._check_strike_column(values)
-        lacking = tuple(name for name in TERMS if name not in values)
+        lacking = (*(name for name in TERMS if name not in values), *(["expiry"] if lacks_its_day else []))
+        lot = _lot_in(values) if unit == "shares" else None
         if lacking and "product" in values and "business_date" in values:
             found = PartialSeries(values, lacking, bool(is_index), self._table.line)
-            if is_lot:
-                self._competing.partial_lots.append(found)
-            else:
-                self._book.partial.append(found)
-            return _Destination(None, None, partial(self._take_partial, found))
+            found.is_in_shares = unit == "shares" and lot is None
+            found.adjusted_root_of = adjusted_root_of if "underlying" in lacking else ()
+            (self._competing.partial_lots if is_lot else self._book.partial).append(found)
+            self._note_unit(unit, values, found)
+            return _Destination(None, None, partial(self._take_partial, found, lot))
         series = validated(Series, values)
+        self._note_unit(unit, values, series)
         if event_ids:
             self._book.carried_events[series.key].update(event_ids_in(event_ids))
             self._book.made_by[id(series)] = series, event_ids_in(event_ids)
@@ -153,8 +167,41 @@ class _Reader:
         if is_lot:
             lots = Lots(series, accounts)
             self._competing.lots.append(lots)
-            return _Destination(None, None, partial(self._take_lot, lots))
+            return _Destination(None, None, partial(self._take_lot, lots, lot))
+        if lot:
+            return _Destination(None, None, partial(self._take_in_shares, series, accounts))
         return _Destination(series, accounts)
+
+    def _completed(self, values: Values) -> tuple[Values, bool]:
+        """Also says if the expiry day is unknown, which matters only if an event touches the product."""
+        reader = self._series_reader
+        try:
+            return reader.with_defaults(reader.completed(dict(values))), False
+        except UnknownExpiryDay:
+            del values["expiry"]
+            return reader.with_defaults(reader.completed(values)), True
+
+    def _note_unit(self, unit: str | None, values: Values, series: Series | PartialSeries) -> None:
+        if unit is None and values.get("venue") == _COUNTS_SHARES:
+            self._unit_unsaid.append(series)
+
+    def _refuse_if_it_may_count_shares(self) -> None:
+        """Indian brokers give quantities in shares, and clearing firms in contracts."""
+        are_multiples = []
+        for series in self._unit_unsaid:
+            if isinstance(series, Series):
+                lot: Decimal | None = series.lot_size
+                sizes = [max(row.quantities[:2]) for row in self._book.rows.get(series.key, {}).values()]
+            else:
+                lot = _lot_in(series.values)
+                sizes = [max(row.long, row.short) for row in series.rows]
+            are_multiples += [Fraction(size) % Fraction(lot) == 0 for size in sizes if size and lot and lot != 1]
+        if are_multiples and all(are_multiples):
+            cause = (
+                f"{self._table.name}: every quantity is a multiple of its lot, as if it counted shares. Say which with "
+                "positions.quantity_unit, as shares or contracts"
+            )
+            raise NeedsOptions(cause, "--set", "positions.quantity_unit=UNIT")
 
     def _check_strike_column(self, values: Values) -> None:
         table = self._table
@@ -174,16 +221,27 @@ class _Reader:
             with suppress(BadCells, PassedOver):
                 self._book.other_accounts[day].add(self._accounts[self._account_cells.key(cells)])
 
-    def _holding(self, cells: list[str]) -> Holding:
-        long, short, _ = self._quantities[self._quantity_cells.key(cells)]
-        return Holding(self._accounts[self._account_cells.key(cells)], long, short)
+    def _row_in(self, cells: list[str], series: Any, lot: Decimal | None) -> PositionRow:
+        """With a `lot`, the file counts shares."""
+        long, short, revision = self._quantities[self._quantity_cells.key(cells)]
+        if lot:
+            long = contracts_in(long, lot)
+            short = contracts_in(short, lot)
+        account = self._accounts[self._account_cells.key(cells)]
+        return PositionRow(account, Quantities(long, short, revision), series, self._table.line)
 
-    def _take_partial(self, series: PartialSeries, cells: list[str]) -> None:
-        series.rows.append(self._holding(cells))
+    def _take_partial(self, series: PartialSeries, lot: Decimal | None, cells: list[str]) -> None:
+        account, (long, short, _), _, _ = self._row_in(cells, series, lot)
+        series.rows.append(Holding(account, long, short))
 
-    def _take_lot(self, lots: Lots, cells: list[str]) -> None:
-        account, long, short = self._holding(cells)
-        lots.rows.append(PositionRow(account, Quantities(long, short, 0), lots.series, self._table.line))
+    def _take_lot(self, lots: Lots, lot: Decimal | None, cells: list[str]) -> None:
+        row = self._row_in(cells, lots.series, lot)
+        lots.rows.append(row._replace(quantities=row.quantities._replace(revision=0)))
+
+    def _take_in_shares(self, series: Series, accounts: ByAccount, cells: list[str]) -> None:
+        row = self._row_in(cells, series, series.lot_size)
+        if accounts.setdefault(row.account, row) is not row:
+            self._competing.add_second_row(accounts, row)
 
     def _account(self, key: Any) -> str:
         return validated(_Account, self._account_cells.values(key)).account
@@ -213,7 +271,7 @@ class _Reader:
         found = validated(_Quantities, values)
         return Quantities(found.long, found.short, found.revision)
 
-    def _all_faults(self, cells: list[str]) -> BadCells:
+    def _all_faults(self, cells: list[str], first: BadCells) -> BadCells:
         """Reads each part of a bad row again, since the first fault stopped the others from being seen."""
         found: list[Fault] = []
         for memo, projection in (
@@ -225,4 +283,9 @@ class _Reader:
                 memo[projection.key(cells)]
             except BadCells as bad:
                 found += bad.found
-        return BadCells(*dict.fromkeys(found))
+        return BadCells(*dict.fromkeys(found or first.found))
+
+
+def _lot_in(values: Values) -> Decimal | None:
+    lot = Decimal(values.get("lot_size", 0))
+    return lot if lot > 0 else None

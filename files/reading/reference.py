@@ -8,8 +8,11 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ...schemas.errors import ExdateError, Fault, quoted
-from ...schemas.fields import venue_of
+from pydantic import ValidationError
+
+from ...schemas.errors import ExdateError, Fault, faults, quoted
+from ...schemas.fields import check_isin, field_check, venue_of
+from ...schemas.position import Series
 from . import spelling
 from .columns import FILLED, REFERENCE, SHARE_CODES
 from .header import find_header
@@ -35,7 +38,9 @@ class Reference:
 
     def __init__(self, options: ReadOptions) -> None:
         self.columns: set[str] = set()
+        self.has_versions = False
         self._note = options.note
+        self._expiries: dict[tuple[str, Month | None], set[date]] = defaultdict(set)
         self._has_warned = False
         self._entries: dict[tuple[object, ...], list[_Entry]] = defaultdict(list)
         for path in options.references:
@@ -45,10 +50,36 @@ class Reference:
                 for name in needed:
                     table.refuse_if_unused_heading_is(name, "without which a price could go to the wrong series")
             self.columns |= table.columns.intersection(FILLED)
+            self.has_versions |= "version" in table.columns
             for line, values in table.each_row(_normalised):
                 entry = _Entry(f"{table.name} line {line}", values, sum(name in values for name in _MATCHED_ON))
                 self._entries[values["product"], _month(values.get("expiry")), values.get("strike")].append(entry)
+                if isinstance(values.get("expiry"), date):
+                    self._expiries[values["product"], _month(values["expiry"])].add(values["expiry"])
             refuse_bad_rows(table.bad_rows, "a reference table must be whole, or another row's terms could be taken")
+
+    def expiry_in(self, product: str, month: Month) -> date | None:
+        """A product's expiry day in a month, if the tables have exactly one."""
+        days = self._expiries.get((product, month), ())
+        return min(days) if len(days) == 1 else None
+
+    def share_of(self, product: str) -> str | None:
+        """The share that a product is on, if the tables name exactly one."""
+        shares = {entry.values.get("underlying") for entry in self._entries.get((product, None, None), ())} - {None}
+        return next((share for share in shares if share and ":" not in share), None) if len(shares) == 1 else None
+
+    def price_on(self, series: Series) -> Decimal | None:
+        """A series' settlement price, from a row that names its business date. Raises `ExdateError`."""
+        row = {name: value for name, value in series.terms().items() if value is not None}
+        row.pop("settlement_price", None)
+        matching = self._matching(row, lambda expiry: expiry if isinstance(expiry, date) else series.expiry)
+        try:
+            source = _fill(row, "settlement_price", [entry for entry in matching if "date" in entry.values])
+            if source:
+                self._check_price(row, source)
+        except BadCells as bad:
+            raise ExdateError(f"the settlement price of {series.key}: {bad.found[0].cause}") from None
+        return source and source.values["settlement_price"]
 
     def fill_venue(self, row: Values) -> None:
         """Fills in the venue alone. It comes before the other terms, since a contract month needs its calendar."""
@@ -101,10 +132,10 @@ class Reference:
 
 
 def with_share_codes(options: ReadOptions) -> ReadOptions:
-    """Takes the CUSIPs from the reference tables. One that has nothing else is no reference for series."""
-    isins: dict[str, str] = {}
+    """Takes the CUSIPs and tickers from the reference tables. One that has nothing else is no reference for series."""
+    isins: dict[str, dict[str, str]] = {"cusip": {}, "ticker": {}}
     others: list[Path] = []
-    quiet = replace(options, note=lambda _: None, layouts=(), columns={})
+    quiet = replace(options.quietly(), layouts=(), columns={})
     for path in options.references:
         try:
             table = Table(path, SHARE_CODES, quiet)
@@ -112,11 +143,25 @@ def with_share_codes(options: ReadOptions) -> ReadOptions:
             others.append(path)
             continue
         for line, row in table.each_row(dict):
-            if row.keys() >= {"cusip", "isin"} and isins.setdefault(row["cusip"], row["isin"]) != row["isin"]:
-                raise ExdateError(f"{table.name} line {line}: {row['cusip']} has two ISINs")
+            _take_codes(row, isins, f"{table.name} line {line}")
         if _has_series_terms(path, replace(quiet, columns=options.columns)):
             others.append(path)
-    return replace(options, isins=isins, references=others)
+    return replace(options, isins=isins["cusip"], tickers=isins["ticker"], references=others)
+
+
+def _take_codes(row: Values, isins: dict[str, dict[str, str]], place: str) -> None:
+    isin = row.get("isin", "")
+    if not isin or ":" in isin:  # A package is no share.
+        return
+    try:
+        check_isin(isin)
+    except ValueError as error:
+        raise ExdateError(f"{place}, isin: {error}") from None
+    if "cusip" in row and isins["cusip"].setdefault(row["cusip"], isin) != isin:
+        raise ExdateError(f"{place}: {row['cusip']} has two ISINs")
+    # One ticker may be two companies' on two markets, or one share's before and after. It then names neither.
+    if "ticker" in row and isins["ticker"].setdefault(row["ticker"], isin) != isin:
+        isins["ticker"][row["ticker"]] = ""
 
 
 def _has_series_terms(path: Path, options: ReadOptions) -> bool:
@@ -134,6 +179,7 @@ def _normalised(values: Values) -> Values:
         values[name] = Decimal(values[name])
     if not values.get("strike"):
         values.pop("strike", None)
+    _check_terms(values)
     if "kind" in values:
         is_option = spelling.squeezed(values["kind"]) in ("o", "opt", "option", "options")
         try:
@@ -141,6 +187,19 @@ def _normalised(values: Values) -> Values:
         except ValueError as error:
             raise BadCells(Fault("kind", f"{error}, nor option")) from None
     return values
+
+
+def _check_terms(values: Values) -> None:
+    """A bad cell would otherwise be blamed on each position that takes it."""
+    found = []
+    for name in FILLED:
+        if name in values:
+            try:
+                field_check(Series, name)(values[name])
+            except ValidationError as error:
+                found += [Fault(name, cause) for _, cause in faults(error)]
+    if found:
+        raise BadCells(*found)
 
 
 def _month(expiry: date | Month | None) -> Month | None:

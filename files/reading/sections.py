@@ -11,6 +11,7 @@ from .spelling import squeezed, tidy
 
 HEADER_WITHIN = 50
 _TITLE_CELLS = 20
+_OPENING_LINES = 5
 _CACHE_LIMIT = 200_000
 IN_DOUBT = "?"
 """Stands for a value that two rows of a looked-up section disagree on."""
@@ -28,8 +29,15 @@ def section_marks(sheet: Sheet, layout: Layout) -> frozenset[str]:
     """The cells that mark a header, as this sheet spells them; empty if it starts with none."""
     wanted = set(map(squeezed, layout.section_headers))
     with closing(sheet.rows()) as rows:
-        found = {cell for _, cells in islice(rows, HEADER_WITHIN) for cell in cells if squeezed(cell) in wanted}
-    return frozenset(found)
+        first_lines = [cells for _, cells in islice(rows, HEADER_WITHIN)]
+    if layout.opening:
+        opens_so = any(layout.opening.fullmatch(_as_a_title(cells)) for cells in first_lines[:_OPENING_LINES])
+        return frozenset(layout.section_headers if opens_so else ())
+    return frozenset(cell for cells in first_lines for cell in cells if squeezed(cell) in wanted)
+
+
+def _as_a_title(cells: list[str]) -> str:
+    return ",".join(map(tidy, cells[:_TITLE_CELLS])).rstrip(",")[:MAX_MATCHED]
 
 
 class Sections:
@@ -76,6 +84,8 @@ class Sections:
             is_full = width and len(cells) == width and any(cells[width // 2 :])
             if not is_full and self._take_title(cells, titles):
                 extras.clear()
+            elif not is_full and layout.section_end and layout.section_end.fullmatch(_as_a_title(cells)):
+                width = 0
             elif width and any(cells):
                 if order or added:
                     row = SourceRow(row.line, self._fitted(cells, width, order, key_at, extras))
@@ -85,7 +95,8 @@ class Sections:
         self, cells: list[str], width: int, order: list[int | None], key_at: int | None, extras: Memo[str, list[str]]
     ) -> list[str]:
         if len(cells) != width:
-            if not self._layout.lookups and len(cells) < width and self.delimiter:
+            is_cut_short = len(cells) < width and self.delimiter and not self._layout.rows_may_be_short
+            if is_cut_short and not self._layout.lookups:
                 return cells  # It is cut short, which the table reports.
             # Totals and notes are shorter than their header. Longer rows only trail, as no cell is read from there.
             cells = (cells + [""] * width)[:width]
@@ -95,7 +106,7 @@ class Sections:
 
     def _take_title(self, cells: list[str], titles: dict[str, str]) -> bool:
         """If the row is a title, puts its values in `titles` and says so."""
-        text = ",".join(map(tidy, cells[:_TITLE_CELLS])).rstrip(",")[:MAX_MATCHED]
+        text = _as_a_title(cells)
         for title in self._layout.titles:
             if found := title.fullmatch(text):
                 titles.update(found.groupdict(""))

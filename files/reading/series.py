@@ -3,22 +3,29 @@
 import re
 from datetime import date, timedelta
 from decimal import Decimal
+from fractions import Fraction
 from functools import partial
 
 from ...engine import calendars
 from ...schemas.errors import Fault
-from ...schemas.fields import venue_of
+from ...schemas.fields import plain, venue_of
 from .reference import Reference
 from .spelling import ANY_FUTURE, Month
+from .symbols import root_in
 from .table import CURRENCY_SIGN, BadCells, Table, Values
 
 _EUREX = "XEUR"
 _LEPO_STRIKE = Decimal("0.01")
 _DIVIDEND_FUTURE_DECIMALS = 3
 _USUAL_WEEK = 3
-_ADJUSTED_ROOT = re.compile(r"[A-Z]+[1-9]")
+ADJUSTED_ROOT_OF = "adjusted_root_of"
+_ADJUSTED_ROOT = re.compile(r"[A-Z.]+[0-9]")
 _NOT_ON_FRIDAYS = ("XASX", "XNSE")
 _WITH_LEPOS = {_EUREX: "a Eurex", "XASX": "an ASX"}
+
+
+class UnknownExpiryDay(BadCells):
+    """The row has only a contract month, and no rule gives its day."""
 
 
 class SeriesReader:
@@ -34,22 +41,28 @@ class SeriesReader:
         """Adds the expiry day and the reference's terms to the row. Raises `BadCells`."""
         if "strike" in row and row.get("kind") not in ("call", "put") and not Decimal(row["strike"]):
             del row["strike"]
+        names_only_a_share = self._take_root_from_symbol(row)
         self.reference.fill_venue(row)
         self.with_expiry_day(row)
-        self.reference.fill(row, partial(self._day_of, row.get("venue")), names_only_a_share=self._is_a_brokers)
-        is_us_root = self._is_a_brokers and row.get("venue") == "OPRA"
-        names_one_share = "underlying" in row and ":" not in row["underlying"]  # It is not yet known to be valid.
-        if is_us_root and names_one_share and _ADJUSTED_ROOT.fullmatch(row.get("product", "")):
-            self._say(
-                f"CHECK {row['product']}: it is an adjusted root, and is taken to deliver its multiplier in shares; "
-                "if it delivers anything else, give its underlying with --reference"
-            )
+        is_us = row.get("venue", "OPRA" if row.get("is_osi") else "") == "OPRA"
+        if names_only_a_share and is_us and _ADJUSTED_ROOT.fullmatch(row.get("product", "")):
+            _set_the_share_aside(row)
+        day_of = partial(self._day_of, row.get("venue"), row.get("product", ""))
+        self.reference.fill(row, day_of, names_only_a_share=self._is_a_brokers)
         sign = row.pop(CURRENCY_SIGN, None)
         if sign and sign != row.get("currency", sign):
             raise BadCells(Fault("currency", f"a number is marked {sign}, but the reference says {row['currency']}"))
         if row.get("kind") == ANY_FUTURE:
             row["kind"] = "dividend_future" if row.get("product") in self._table.options.dividend_futures else "future"
         return row
+
+    def _take_root_from_symbol(self, row: Values) -> bool:
+        """Says whether the row's own cells name only the share, as a broker's do."""
+        product = row.get("product", "")
+        if "series_symbol" in row:
+            row["product"] = root_in(row.pop("series_symbol"), product)
+            return row["product"] != product
+        return self._is_a_brokers or ("is_osi" in row and "product" not in self._table.places)
 
     def with_expiry_day(self, row: Values) -> Values:
         """Turns the row's contract month, if it has one, into a day. Raises `BadCells`."""
@@ -58,7 +71,8 @@ class SeriesReader:
         month = row.get("expiry")
         if isinstance(month, Month):
             try:
-                row["expiry"] = date(*month, day) if day else self._day_of(row.get("venue"), month, week)
+                day_of = partial(self._day_of, row.get("venue"), row.get("product", ""))
+                row["expiry"] = date(*month, day) if day else day_of(month, week)
             except (ValueError, OverflowError):
                 raise BadCells(Fault("expiry", f"{month.year}-{month.month:02} has no such day or week")) from None
         return row
@@ -86,11 +100,17 @@ class SeriesReader:
     def _lacks(self, row: Values, column: str) -> bool:
         return column not in row and column not in self._table.stated
 
-    def _day_of(self, venue: str | None, expiry: date | Month, week: int = _USUAL_WEEK) -> date:
+    def _day_of(self, venue: str | None, product: str, expiry: date | Month, week: int = _USUAL_WEEK) -> date:
         if isinstance(expiry, date):
             return expiry
         if venue in _NOT_ON_FRIDAYS:
-            raise BadCells(Fault("expiry", f"give its day, since contracts at {venue} do not expire on third Fridays"))
+            day = self.reference.expiry_in(product, expiry)
+            if day is None:
+                cause = (
+                    f"give its day, here or in a --reference, as contracts at {venue} do not expire on third Fridays"
+                )
+                raise UnknownExpiryDay(Fault("expiry", cause))
+            return day
         self._say("a contract month is taken as its third Friday, or the trading day before if the venue is shut then")
         friday = calendars.third_friday(*expiry) + timedelta(weeks=week - _USUAL_WEEK)
         if friday.month != expiry.month:
@@ -104,3 +124,18 @@ class SeriesReader:
         if text not in self._said:
             self._said.add(text)
             self._table.options.note(f"{self._table.name}: {text}")
+
+
+def _set_the_share_aside(row: Values) -> None:
+    """An adjusted root may deliver anything. Only the reference can say what, unless the row has a package."""
+    if ":" not in row.get("underlying", ""):
+        row[ADJUSTED_ROOT_OF] = tuple(filter(None, (row["product"][:-1], row.pop("underlying", None))))
+
+
+def contracts_in(shares: int, lot_size: Decimal) -> int:
+    """A quantity in shares, as contracts. Raises `BadCells`."""
+    contracts, left_over = divmod(Fraction(shares), Fraction(lot_size))
+    if left_over:
+        cause = f"{shares:,} shares are no whole number of lots of {plain(lot_size)}; check the lot and quantity_unit"
+        raise BadCells(Fault("quantity", cause))
+    return contracts

@@ -16,15 +16,14 @@ from typing import NamedTuple, Protocol
 from ...schemas.errors import ExdateError, listed, quoted
 from ...schemas.text import FALLBACK, marked_encoding
 from .options import ReadOptions
+from .sources import MAX_UNPACKED_BYTES, ZIP_START, Source, source_of
 
 MAX_LINE = 1 << 20
 MAX_COLUMNS = 1000
-MAX_WORKBOOK_BYTES = 2 << 30
 TYPED = "\ue000"
 """Marks a workbook's numeric cell, whose point is a decimal point whatever its text cells do."""
 _PROGRESS_EVERY = 20_000
 _WORKBOOK_PROGRESS_EVERY = 2000
-_ZIP_START = b"PK\x03\x04"
 _UNREADABLE_STARTS = {b"\xd0\xcf\x11\xe0": "an .xls or password-protected workbook", b"%PDF": "a PDF"}
 
 
@@ -43,6 +42,7 @@ _row = partial(tuple.__new__, SourceRow)
 class XmlFile(NamedTuple):
     """A file that has turned out to be XML. Only a layout can say which of its elements are the rows."""
 
+    source: Source
     encoding: str
 
 
@@ -60,23 +60,22 @@ class Sheet(Protocol):
 
 def readings(path: Path, options: ReadOptions) -> list[Sheet] | XmlFile:
     """The ways in which a file might hold a table: one for each delimiter, or for each sheet."""
-    if path.exists() and not (path.is_file() or path.is_dir()):
-        raise ExdateError(f"{path}: a table is read more than once, so it must be a file and not a pipe")
-    with path.open("rb") as file:
+    source = source_of(path)
+    with source.path.open("rb") as file:
         start = file.read(4096)
     if not start:
-        raise ExdateError(f"{path}: the file is empty")
-    if start.startswith(_ZIP_START):
-        return list(_worksheets(path, options))
+        raise ExdateError(f"{source}: the file is empty")
+    if start.startswith(ZIP_START):
+        return list(_worksheets(source, options))
     for magic, what in _UNREADABLE_STARTS.items():
         if start.startswith(magic):
-            raise ExdateError(f"{path}: this is {what}; save the table as .xlsx or CSV")
+            raise ExdateError(f"{source}: this is {what}; save the table as .xlsx or CSV")
     known = marked_encoding(start) or options.encoding
     if re.match(r"\s*<[?!A-Za-z][^,;\t|]*>", start.decode(known or "utf-8", "ignore")):
-        encoding, _ = _survey(path, known or _declared_encoding(start), options, any_line=True)
-        return XmlFile(encoding)
-    encoding, has_quotes = _survey(path, known, options)
-    return [_Delimited(path, encoding, delimiter, has_quotes, options) for delimiter in ",;\t|"]
+        encoding, _ = _survey(source, known or _declared_encoding(start), options, any_line=True)
+        return XmlFile(source, encoding)
+    encoding, has_quotes = _survey(source, known, options)
+    return [_Delimited(source, encoding, delimiter, has_quotes, options) for delimiter in ",;\t|"]
 
 
 def _declared_encoding(start: bytes) -> str | None:
@@ -89,7 +88,7 @@ def _declared_encoding(start: bytes) -> str | None:
     return None
 
 
-def _survey(path: Path, known: str | None, options: ReadOptions, *, any_line: bool = False) -> tuple[str, bool]:
+def _survey(source: Source, known: str | None, options: ReadOptions, *, any_line: bool = False) -> tuple[str, bool]:
     """Gives the file's encoding, and whether it has any quotation mark.
 
     It reads the whole file, so that a stray byte near its end cannot stop a run halfway.
@@ -98,38 +97,38 @@ def _survey(path: Path, known: str | None, options: ReadOptions, *, any_line: bo
     for encoding in encodings:
         has_quotes = False
         try:
-            with path.open(encoding=encoding, newline="") as file:
+            with source.path.open(encoding=encoding, newline="") as file:
                 while chunk := file.read(MAX_LINE):
                     if "\x00" in chunk:
-                        raise ExdateError(f"{path}: this is not a text file or an .xlsx workbook")
+                        raise ExdateError(f"{source}: this is not a text file or an .xlsx workbook")
                     if not any_line and len(chunk) == MAX_LINE and "\n" not in chunk and "\r" not in chunk:
-                        raise ExdateError(f"{path}: a line is longer than {MAX_LINE:,} characters")
+                        raise ExdateError(f"{source}: a line is longer than {MAX_LINE:,} characters")
                     has_quotes = has_quotes or '"' in chunk
         except UnicodeError as error:
-            with path.open("rb") as raw:
+            with source.path.open("rb") as raw:
                 near = raw.read(MAX_LINE) + (error.object if isinstance(error, UnicodeDecodeError) else b"")
             # Windows-1252 hardly ever forms UTF-8 by chance, so this is damaged UTF-8 or another code page.
             if not near.decode("utf-8", "ignore").isascii():
                 break
             continue
         if encoding == FALLBACK and not known:
-            options.note(f"{path} is not UTF-8 and was read as Windows-1252; pass --encoding if names look wrong")
+            options.note(f"{source} is not UTF-8 and was read as Windows-1252; pass --encoding if names look wrong")
         return encoding, has_quotes
-    raise ExdateError(f"{path}: the text is not valid {known or 'UTF-8 or Windows-1252'}; name it with --encoding")
+    raise ExdateError(f"{source}: the text is not valid {known or 'UTF-8 or Windows-1252'}; name it with --encoding")
 
 
 class _Delimited:
-    def __init__(self, path: Path, encoding: str, delimiter: str, has_quotes: bool, options: ReadOptions) -> None:
-        self.name = str(path)
+    def __init__(self, source: Source, encoding: str, delimiter: str, has_quotes: bool, options: ReadOptions) -> None:
+        self.name = str(source)
         self.delimiter = delimiter
         self.commas_only_separate = delimiter == "," and not has_quotes
-        self._path = path
+        self._source = source
         self._encoding = encoding
         self._options = options
 
     def rows(self, *, show_progress: bool = False) -> Rows:
-        size = self._path.stat().st_size
-        with self._path.open("rb") as raw, io.TextIOWrapper(raw, self._encoding, newline="") as text:
+        size = self._source.path.stat().st_size
+        with self._source.path.open("rb") as raw, io.TextIOWrapper(raw, self._encoding, newline="") as text:
             reader = csv.reader(text, delimiter=self.delimiter, skipinitialspace=True, strict=True)
             line = 1
             try:
@@ -137,42 +136,42 @@ class _Delimited:
                     yield _row((line, cells))
                     line = reader.line_num + 1
                     if show_progress and not line % _PROGRESS_EVERY:
-                        self._options.progress(self._path.name, raw.tell(), size)
+                        self._options.progress(self._source.short_name, raw.tell(), size)
             except csv.Error as error:
                 raise ExdateError(f"{self.name} line {line}: check its quotation marks ({error})") from None
         if show_progress:
-            self._options.progress(self._path.name, size, size)
+            self._options.progress(self._source.short_name, size, size)
 
 
-def _worksheets(path: Path, options: ReadOptions) -> Iterator["_Worksheet"]:
+def _worksheets(source: Source, options: ReadOptions) -> Iterator["_Worksheet"]:
     from openpyxl import load_workbook
 
     try:
-        with zipfile.ZipFile(path) as archive:
-            if sum(entry.file_size for entry in archive.infolist()) > MAX_WORKBOOK_BYTES:
-                raise ExdateError(f"{path}: the workbook unpacks to more than 2 GiB; save it as CSV")
-        with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
+        with zipfile.ZipFile(source.path) as archive:
+            if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED_BYTES:
+                raise ExdateError(f"{source}: the workbook unpacks to more than 2 GiB; save it as CSV")
+        with source.path.open("rb") as file, warnings.catch_warnings(action="ignore"):
             titles = [sheet.title for sheet in load_workbook(file, read_only=True).worksheets]
     except ExdateError:
         raise
     except Exception as error:  # A damaged workbook surfaces as almost any error.
-        raise ExdateError(f"{path}: not a readable .xlsx workbook ({quoted(error)})") from None
+        raise ExdateError(f"{source}: not a readable .xlsx workbook ({quoted(error)})") from None
     if options.sheet and options.sheet not in titles:
         raise ExdateError(
-            f"{path}: no sheet is called {quoted(options.sheet)}; it has {listed(map(quoted, titles), 30)}"
+            f"{source}: no sheet is called {quoted(options.sheet)}; it has {listed(map(quoted, titles), 30)}"
         )
     wanted = [options.sheet] if options.sheet else titles
     for title in wanted:
-        yield _Worksheet(path, title, options)
+        yield _Worksheet(source, title, options)
 
 
 class _Worksheet:
     commas_only_separate = False
     delimiter = ""
 
-    def __init__(self, path: Path, title: str, options: ReadOptions) -> None:
-        self.name = f"{path} sheet {quoted(title)}"
-        self._path = path
+    def __init__(self, source: Source, title: str, options: ReadOptions) -> None:
+        self.name = f"{source} sheet {quoted(title)}"
+        self._source = source
         self._title = title
         self._options = options
 
@@ -181,7 +180,7 @@ class _Worksheet:
 
         line = 0
         try:
-            with self._path.open("rb") as file:
+            with self._source.path.open("rb") as file:
                 with warnings.catch_warnings(action="ignore"):
                     book = load_workbook(file, read_only=True, data_only=True)
                 with closing(book):
@@ -193,11 +192,11 @@ class _Worksheet:
                             line, [_cell_text(each.value, each.number_format) for each in cells[:MAX_COLUMNS]]
                         )
                         if show_progress and not line % _WORKBOOK_PROGRESS_EVERY:
-                            self._options.progress(self._path.name, line, max(total, line + 1))
+                            self._options.progress(self._source.short_name, line, max(total, line + 1))
         except Exception as error:
             raise ExdateError(f"{self.name} line {line + 1}: the workbook is damaged ({quoted(error)})") from None
         if show_progress:
-            self._options.progress(self._path.name, line, line)
+            self._options.progress(self._source.short_name, line, line)
 
 
 def _cell_text(value: object, number_format: str | None) -> str:

@@ -17,7 +17,7 @@ from .sheets import TYPED
 
 T = TypeVar("T")
 
-_BLANKS = {"-", "–", "—", "n/a", "na", "null", "none", "nan", "\\n"}
+_BLANKS = {"-", "--", "–", "—", "n/a", "na", "null", "none", "nan", "\\n"}
 _INVISIBLE = dict.fromkeys(map(ord, f"\ufeff\u200b\u200e\u200f{TYPED}"))
 _MONEY = re.compile(r"^(?:[€$£]|EUR|USD|GBP|CHF)\s*|\s*(?:[€$£]|EUR|USD|GBP|CHF)$")
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}(?:([ '’\u00a0\u202f\u2009.,])[0-9]{3})(?:\1[0-9]{3})*")
@@ -76,6 +76,7 @@ _SIDES = {
     **dict.fromkeys(("b", "buy", "l", "long", "kauf", "koop", "achat"), "buy"),
     **dict.fromkeys(("s", "sell", "short", "verkauf", "verkoop", "vente"), "sell"),
 }
+_UNITS = {"contract": "contracts", "lot": "contracts", "share": "shares"}
 _CURRENCY_SIGNS = {"€": "EUR", "$": "USD", "£": "GBP"}
 _GUARDED = re.compile(r"'+[=+\-@]")
 """Text with an apostrophe in front, to keep a spreadsheet from taking it for a formula."""
@@ -154,6 +155,11 @@ def kind(cell: str) -> str:
 def side(cell: str) -> str:
     """Reads "buy" or "sell". Raises `ValueError`."""
     return _choice(cell, _SIDES.get(squeezed(cell)), "buy or sell")
+
+
+def unit(cell: str) -> str:
+    """Reads what a quantity counts. Raises `ValueError`."""
+    return _choice(cell, _UNITS.get(squeezed(cell).removesuffix("s")), "contracts or shares")
 
 
 def _choice(cell: str, found: T | None, choices: str) -> T:

@@ -19,10 +19,10 @@ from ...schemas.fields import Model
 from ...schemas.memo import Memo
 from . import markets, spelling
 from .columns import LAYOUT_COLUMNS, ORIGIN, TableKind
+from .edges import Edges
 from .header import find_header
 from .layout import OWN, matching
 from .options import ReadOptions
-from .sections import HEADER_WITHIN
 from .sheets import TYPED, Rows, SourceRow
 from .spelling import Ambiguous, Conventions, tidy
 
@@ -35,10 +35,7 @@ _CACHE_LIMIT = 50_000
 _SAMPLE_ROWS = 5000
 _BATCH_ROWS = 50_000
 _PLAIN_NUMBER = re.compile(r"[0-9]+([.,][0-9]+)?")
-_MAY_BE_CUT_OFF = {
-    *("flex", "lepo", "strike_decimals", "price_decimals", "revision", "settlement_price", "price", "event_id"),
-    *ORIGIN,
-}
+_CUSIP = re.compile(r"(?<![\w.:])[0-9A-Z]{8}[0-9](?![\w.])")
 _OUR_OWN_EXTRAS = {
     "osi_symbol",
     "deliverable",
@@ -121,8 +118,7 @@ class Table:
             layout=self.layout,
         )
         self._readers = {column: Memo(self._reader(column, conventions), _CACHE_LIMIT) for column in self._types}
-        self._widest = self._usual_width()
-        self._narrowest = 1 + max(place for column, place in self.places.items() if column not in _MAY_BE_CUT_OFF)
+        self._edges = Edges(header, self._below_header)
         self._whole_row = self.projection(self._types)
         self._say_how_it_is_read(kind)
 
@@ -179,20 +175,32 @@ class Table:
         count = 0
         self.bad_rows.clear()
         self.passed_over.clear()
+        self._edges.start()
         for row in self._below_header(show_progress=True):
             self.line, cells = row
-            # For speed, one cheap test passes nearly every row: it is full, no header, and not empty.
-            if len(cells) == width and cells[-1] != header[-1] and (cells[0].strip() or cells[1].strip()):
+            # For speed, one cheap test passes nearly every row: it is full, no header, and starts with two cells.
+            if len(cells) == width and cells[-1] != header[-1] and cells[0].strip() and cells[1].strip():
                 count += 1
                 yield row
+            elif not any(map(tidy, cells)):
+                self._edges.note_blank(self.line)
             # Comparing the first cell spares most other rows the slice.
-            elif any(map(tidy, cells)) and not (cells[0] == header[0] and cells[:width] == header):
+            elif not (cells[0] == header[0] and cells[:width] == header):
                 count += 1
-                if cause := self._misfit(cells):
+                if self._edges.may_be_a_footer(row, count):
+                    continue
+                if cause := self._edges.misfit(cells):
                     self.reject(cells, BadCells(Fault("", cause)))
                 else:
                     yield SourceRow(self.line, (cells + [""] * width)[:width])
         self.rows_read = count
+        footers, strays = self._edges.footers_and_strays(count)
+        if footers:
+            self.passed_over["footers"] += footers
+        for self.line, cells in strays:
+            self.reject(
+                cells, BadCells(Fault("", self._edges.misfit(cells) or "it is text in the middle of the table"))
+            )
 
     def projection(self, wanted: Collection[str], *, filtering: bool = True) -> Projection:
         """Makes a reader for some columns. Without `filtering`, the layout's rules run only if they can give one."""
@@ -306,7 +314,7 @@ class Table:
             if rule.pass_over:
                 raise PassedOver(rule.pass_over, self.layout.constants | cells)
             if rule.refuse:
-                raise BadCells(Fault("", rule.refuse))
+                raise BadCells(Fault("", rule.refuse.replace("{symbol}", quoted(tidy(cells.get("symbol", ""))))))
         return [name for name, cell in cells.items() if cell != before.get(name)]
 
     def _reader(self, column: str, conventions: Conventions) -> Callable[[str], Any]:
@@ -326,14 +334,7 @@ class Table:
         return value
 
     def _share(self, cell: str) -> str:
-        """Reads a share or a package, with an ISIN in place of each CUSIP."""
-
-        def isin(found: re.Match[str]) -> str:
-            if found[0] not in self.options.isins and cusip.is_valid(found[0]):
-                raise ValueError(f"{found[0]} is a CUSIP; give a --reference table with the columns cusip and isin")
-            return self.options.isins.get(found[0], found[0])
-
-        return re.sub(r"(?<![\w.:])[0-9A-Z]{8}[0-9](?![\w.])", isin, spelling.code(cell))
+        return with_isins(spelling.code(cell), self.options)
 
     def _say_how_it_is_read(self, kind: TableKind) -> None:
         note = self.options.note
@@ -345,23 +346,6 @@ class Table:
             note(f"{self.name}: these columns are not used: {listed(unused)}")
         for name in self._given.keys() & self.places.keys():
             note(f"{self.name} has its own {name}, so --set {kind.name}.{name} fills only its blank cells")
-
-    def _misfit(self, cells: list[str]) -> str | None:
-        """Says why a row has too few or too many cells, if it has."""
-        width = len(self.header.cells)
-        if not self.header.sheet.delimiter:
-            return None
-        if len(cells) < self._narrowest and not self.layout.rows_may_be_short:
-            return f"it has {len(cells)} cells and the header has {width}"
-        if len(cells) > self._widest or any(map(tidy, cells[width:])):
-            return f"it has {len(cells)} cells and the header has {width}; quote any cell that holds the delimiter"
-        return None
-
-    def _usual_width(self) -> int:
-        """Some programs end every row with a delimiter. One row that is too long has had its cells shifted."""
-        with closing(self._below_header()) as rows:
-            widths = [len(cells) for _, cells in islice(rows, HEADER_WITHIN) if any(cells)]
-        return max(len(self.header.cells), min(widths) if len(widths) > 1 else 0)
 
     def _below_header(self, *, show_progress: bool = False) -> Rows:
         rows = self.header.sheet.rows(show_progress=show_progress)
@@ -384,6 +368,17 @@ class Table:
         rows = self._below_header()
         while some := list(islice(rows, _BATCH_ROWS)):
             yield from {cells[place] for _, cells in some for place in places if place < len(cells)}
+
+
+def with_isins(shares: str, options: ReadOptions) -> str:
+    """A share or a package, with an ISIN in place of each CUSIP. Raises `ValueError`."""
+
+    def isin(found: re.Match[str]) -> str:
+        if found[0] not in options.isins and cusip.is_valid(found[0]):
+            raise ValueError(f"{found[0]} is a CUSIP; give a --reference table with the columns cusip and isin")
+        return options.isins.get(found[0], found[0])
+
+    return _CUSIP.sub(isin, shares)
 
 
 def _fingerprint(cells: list[str]) -> int:

@@ -1,0 +1,108 @@
+"""Follows a series, untraded, from one event to the next over any number of days."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from datetime import date
+from decimal import Decimal
+from typing import NamedTuple
+
+from ..schemas.adjustment import Adjustment, Finding
+from ..schemas.deliverable import Deliverable
+from ..schemas.event import event_ids_in
+from ..schemas.fields import trusted, venue_of
+from ..schemas.position import Series
+from .outcome import Outcome
+from .schedule import Schedule, cum_dates, outcome_of, products_of
+
+PriceOn = Callable[[Series], Decimal | None]
+"""Gives a series' settlement price on its business date."""
+
+
+def any_price(_: Series) -> Decimal:
+    """For a caller that wants only the new terms. No price changes those, but the lack of one would hold them."""
+    return Decimal(1)
+
+
+class Night:
+    """The events of one last cum day."""
+
+    def __init__(self, day: date, adjustments: list[Adjustment]) -> None:
+        self.day = day
+        self.adjustments = adjustments
+        self._schedule = Schedule(adjustments)
+        self._products = {product for each in adjustments for product in products_of(each)}
+        self._shares = {text.isin for each in adjustments for text in each.texts}
+
+    def names(self, product: str) -> bool:
+        return product in self._products
+
+    def may_touch(self, series: Series) -> bool:
+        """A quick test, which passes all that the events could adjust, hold or warn of."""
+        if not series.business_date <= self.day <= series.expiry:
+            return False
+        if series.product in self._products:
+            return True
+        return not self._shares.isdisjoint(Deliverable.parse(series.underlying).weights)
+
+    def as_it_stands(self, series: Series, price: Decimal | None) -> Series:
+        """A series of an earlier day, as it would be in this night's book."""
+        return trusted(Series, series.terms() | {"business_date": self.day, "settlement_price": price})
+
+    def outcome(self, series: Series) -> Outcome | None:
+        """What the events do to a series of this day."""
+        return outcome_of(self._schedule, series)
+
+
+def nights_of(adjustments: Iterable[Adjustment], through: date) -> list[Night]:
+    """The nights, in order, of the events that are effective by a date."""
+    by_day: dict[date, list[Adjustment]] = defaultdict(list)
+    for adjustment in adjustments:
+        if (adjustment.effective_date or date.max) <= through:
+            for day in cum_dates(adjustment):
+                by_day[day].append(adjustment)
+    return [Night(day, by_day[day]) for day in sorted(by_day)]
+
+
+class Became(NamedTuple):
+    """One of the series that an old one has become."""
+
+    series: Series
+    multiple: int = 1
+    """How many contracts of it stand for each old one; 0 if it is closed."""
+    event_ids: tuple[str, ...] = ()
+    hold: Finding | None = None
+    """Why it has got no further."""
+
+
+def carried(series: Series, nights: Iterable[Night], price_on: PriceOn = any_price) -> list[Became]:
+    """What a series has become after some nights. It is the series itself if no event touches it."""
+    chain = [Became(series)]
+    for night in nights:
+        chain = [after for before in chain for after in _overnight(before, night, price_on)]
+    return chain
+
+
+def _overnight(before: Became, night: Night, price_on: PriceOn) -> Iterator[Became]:
+    if before.hold or not before.multiple or not night.may_touch(before.series):
+        yield before
+        return
+    unpriced = night.as_it_stands(before.series, None)
+    outcome = night.outcome(night.as_it_stands(unpriced, price_on(unpriced)))
+    if outcome is None or outcome.leaves_it_alone:
+        yield before
+    elif not outcome.legs:
+        yield before._replace(hold=_hold_in(outcome, night))
+    else:
+        event_ids = (*before.event_ids, *event_ids_in(outcome.event_id))
+        for leg in outcome.legs:
+            yield Became(leg.series, before.multiple * leg.multiple, event_ids)
+
+
+def _hold_in(outcome: Outcome, night: Night) -> Finding:
+    """The series' own hold, or else that of the event which holds it."""
+    names = event_ids_in(outcome.event_id)
+    events = [
+        each for each in night.adjustments if each.event_id in names and venue_of(each.venue) == outcome.key.venue
+    ]
+    about_the_events = [finding for each in events for finding in each.findings]
+    return next(each for each in (*outcome.findings, *outcome.waits, *about_the_events) if each.severity == "held")

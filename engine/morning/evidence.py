@@ -1,0 +1,229 @@
+"""Looks in one product's differences for a change that trading cannot give."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from decimal import Decimal
+from fractions import Fraction
+from typing import NamedTuple
+
+from ...schemas.fields import plain
+from .books import Make, Terms
+from .moves import Move, all_strikes, moves_from
+from .overnight import Arrival, Expected, Fate, Overnight
+
+FEWEST_MOVED = 3
+"""So many series must move together before their strikes alone are evidence."""
+_STANDARD_LOTS = (1, 10, 100, 500, 1000)
+_NEAR = Fraction(1, 200)
+"""A strike within this share of ours, and on no grid, is taken for another rounding of it."""
+_MOST_MOVES_TRIED = 400
+_LEPO_STRIKE = Decimal("0.01")
+
+
+class Change(NamedTuple):
+    """What the next book shows."""
+
+    words: str
+    accounts: frozenset[str]
+    is_not_adjusted: bool = False
+
+
+class Evidence:
+    """The series of one product that an event touches, or those that none does."""
+
+    def __init__(self, fates: dict[Expected, Fate], overnight: Overnight) -> None:
+        self._fates = fates
+        self._overnight = overnight
+        self._is_touched = any(what.event_id for what in fates)
+        self._beside: dict[str, dict[tuple[object, ...], list[Arrival]]] = {}
+
+    def changes(self) -> list[Change]:
+        """At most one of each kind: that it was not adjusted, and that it has other terms."""
+        if all(not fate.gone and not fate.on_old_terms for fate in self._fates.values()):
+            return []
+        not_adjusted = self._not_adjusted()
+        other_terms = self._other_make()
+        if not (other_terms or not_adjusted):
+            other_terms = self._moved_strikes() or self._nearly_our_strikes()
+        return [each for each in (not_adjusted, other_terms) if each]
+
+    def _not_adjusted(self) -> Change | None:
+        """Holders have the old terms and not the new: most of the product's, or all of a series' and several."""
+        changed = {what: fate for what, fate in self._fates.items() if what.old != what.new}
+        on_old = {what: fate.on_old_terms for what, fate in changed.items() if fate.on_old_terms}
+        on_new = sum(fate.stayed - fate.on_both for fate in changed.values())
+        has_whole_series = any(len(holders) > 1 and not changed[what].stayed for what, holders in on_old.items())
+        if not has_whole_series and sum(map(len, on_old.values())) <= on_new:
+            return None
+        old_series = {what.old for what in on_old}
+        words = f"{len(old_series):,} of its series still have the old terms, such as {min(old_series, key=str)}"
+        return Change(words, frozenset(account for holders in on_old.values() for account in holders), True)
+
+    def _other_make(self) -> Change | None:
+        """Holders have given up a series for one with another lot, version, root or deliverable."""
+        moved: dict[tuple[Make, Make], dict[Expected, set[str]]] = defaultdict(lambda: defaultdict(set))
+        for what, fate in self._fates.items():
+            for account in fate.gone:
+                for arrival in self._arrivals_beside(account, what):
+                    if arrival.is_new and self._is_no_roll(what, fate, arrival.terms):
+                        moved[_ours(what).make, arrival.terms.make][what].add(account)
+        for (ours, theirs), accounts in sorted(moved.items(), key=lambda item: (-len(item[1]), str(item[0]))):
+            stayed = sum(fate.stayed for what, fate in self._fates.items() if _ours(what).make == ours)
+            has_whole_series = any(len(each) > 1 and not self._fates[what].stayed for what, each in accounts.items())
+            if has_whole_series or sum(map(len, accounts.values())) > stayed:
+                strikes = self._moved_strikes(fewest=1)
+                words = f"{len(accounts):,} of its series changed {_difference(ours, theirs)}"
+                return Change(
+                    words + (f", and {strikes.words}" if strikes else ""), frozenset().union(*accounts.values())
+                )
+        return None
+
+    def _is_no_roll(self, what: Expected, fate: Fate, new: Terms) -> bool:
+        """Trading can take a holder to terms that were in the book already, or back to standard ones."""
+        old = what.old.make
+        if new.make == _ours(what).make or new.make in self._overnight.makes or _is_more_standard(new.make, old):
+            return False
+        if new.make._replace(product=old.product) == old and new.strike != _ours(what).strike:
+            return False  # Another product on the same share. A new root alone would have kept the strike.
+        return not is_routine_lot_change(what.old, new, fate.price, self._overnight.prices[new])
+
+    def _moved_strikes(self, fewest: int = FEWEST_MOVED) -> Change | None:
+        """All the options that are still held have moved by one amount or one ratio."""
+        options = {what: fate for what, fate in self._fates.items() if _has_a_strike_to_move(what)}
+        if self._is_touched and not any(fate.stayed for fate in options.values()):
+            fewest = min(fewest, 2)  # Nobody has our terms, which is evidence already.
+        if len(options) < fewest:
+            return None
+        for move in self._candidate_moves(options):
+            if move.ratio == 1 and not move.amount and not self._is_touched:
+                continue
+            followers = {what: self._followers(what, fate, move) for what, fate in options.items()}
+            moved = {what for what, accounts in followers.items() if accounts}
+            has_stayers = any(fate.unchanged > len(followers[what]) for what, fate in options.items() if fate.unchanged)
+            left_behind = [what for what, fate in options.items() if what not in moved and fate.stayed]
+            # A few may have been closed that day.
+            if len(moved) >= max(fewest, len(options) * 2 / 3) and not (has_stayers or left_behind):
+                against = " against ours" if self._is_touched else ""
+                words = f"{all_strikes({_ours(what).strike for what in moved})} {move}{against}"
+                return Change(words, frozenset().union(*followers.values()))
+        return None
+
+    def _candidate_moves(self, options: dict[Expected, Fate]) -> list[Move]:
+        """From the highest strikes that someone has left, to what the same accounts have taken up."""
+        left = [what for what, fate in options.items() if fate.gone]
+        moves: dict[Move, None] = {}
+        for what in sorted(left, key=lambda each: _ours(each).strike or 0, reverse=True)[:3]:
+            arrivals = (each for account in options[what].gone for each in self._arrivals_beside(account, what))
+            strikes = [each.terms.strike for each in arrivals if each.terms.strike]
+            moves |= dict.fromkeys(moves_from(_ours(what).strike or Decimal(1), strikes, what.old.venue))
+        return list(moves)[:_MOST_MOVES_TRIED]
+
+    def _followers(self, what: Expected, fate: Fate, move: Move) -> set[str]:
+        """The holders who now have the moved strike. If they had that one before, the size must have moved too."""
+        strike = _ours(what).strike or Decimal(0)
+        return {
+            account
+            for account, size in (fate.gone | fate.resized | fate.on_old_terms).items()
+            for arrival in self._arrivals_beside(account, what)
+            if move.fits(strike, arrival.terms.strike)
+            and (arrival.is_new or arrival.size == size)
+            and self._could_be_adjusted_to(what, arrival.terms.make, move)
+        }
+
+    def _could_be_adjusted_to(self, what: Expected, make: Make, move: Move) -> bool:
+        old = what.old.make
+        if make == _ours(what).make:
+            return True
+        if self._is_touched and make == old:
+            return move.ratio == 1 and not move.amount  # Our strikes on the old lot. Others are new standard series.
+        # A split can bring an odd lot to a round one, which otherwise is what a roll does.
+        is_only_the_lot = make._replace(lot_size=old.lot_size) == old
+        return not _is_more_standard(make, old) or (is_only_the_lot and move.is_whole_factor)
+
+    def _nearly_our_strikes(self) -> Change | None:
+        """An adjusted series is a rounding away from ours, as a wrong rule or a close that is a little off gives."""
+        ours = {_ours(what) for what in self._fates}
+        pairs: dict[tuple[Terms, Terms], set[str]] = defaultdict(set)
+        for what, fate in self._fates.items():
+            if not what.event_id or what.new is None or fate.stayed:
+                continue
+            for account in fate.gone:
+                for arrival in self._arrivals_beside(account, what):
+                    if arrival.is_new and arrival.terms not in ours and _is_near(what.new, arrival.terms):
+                        pairs[what.new, arrival.terms].add(account)
+        if not pairs:
+            return None
+        example, theirs = min(pairs, key=str)
+        words = f"{len(pairs):,} of its series have other strikes, such as {theirs} for our {_text(example.strike)}"
+        return Change(words, frozenset().union(*pairs.values()))
+
+    def _arrivals_beside(self, account: str, what: Expected) -> Iterator[Arrival]:
+        """The account's unexpected positions on the same share, kind and expiry."""
+        if account not in self._beside:
+            self._beside[account] = defaultdict(list)
+            for arrival in self._overnight.arrivals.get(account, ()):
+                self._beside[account][arrival.terms[:3]].append(arrival)
+        for place in {what.old[:3], _ours(what)[:3]}:
+            for arrival in self._beside[account].get(place, ()):
+                if arrival.terms.make.is_related_to(what.old.make) or arrival.terms.make.is_related_to(
+                    _ours(what).make
+                ):
+                    yield arrival
+
+
+def is_routine_lot_change(old: Terms, new: Terms, old_price: Decimal | None, new_price: Decimal | None) -> bool:
+    """NSE now and then halves or doubles a live lot, and changes nothing else. A split would move the price too."""
+    old_lot = old.make.lot_size
+    new_lot = new.make.lot_size
+    if old.venue != "XNSE" or not (old_lot and new_lot) or new._replace(make=old.make) != old:
+        return False
+    if new.make._replace(lot_size=old_lot) != old.make:
+        return False
+    if old.strike:
+        return True
+    factor = Fraction(new_lot) / Fraction(old_lot)
+    if not (old_price and new_price):
+        return max(factor, 1 / factor).denominator == 1
+    price_change = Fraction(new_price) / Fraction(old_price)
+    return max(factor, 1 / factor) >= Fraction(3, 2) and abs(price_change - 1) < abs(price_change * factor - 1)
+
+
+def _ours(what: Expected) -> Terms:
+    return what.new or what.old
+
+
+def _has_a_strike_to_move(what: Expected) -> bool:
+    return what.new is not None and what.new.strike not in (None, _LEPO_STRIKE)
+
+
+def _is_more_standard(new: Make, old: Make) -> bool:
+    if new.version is not None and old.version is not None and new.version != old.version:
+        return new.version < old.version
+    if old.is_package and not new.is_package:
+        return new.product != old.product
+    if new.underlying != old.underlying:
+        return False
+    is_old_root = old.product != new.product and old.product.rstrip("0123456789") == new.product
+    return is_old_root or (new.lot_size in _STANDARD_LOTS and old.lot_size not in _STANDARD_LOTS)
+
+
+def _is_near(ours: Terms, theirs: Terms) -> bool:
+    if not (ours.strike and theirs.strike) or theirs.make != ours.make:
+        return False
+    distance = abs(Fraction(ours.strike) - Fraction(theirs.strike))
+    are_on_a_grid = all((Fraction(each.strike or 0) * 4).denominator == 1 for each in (ours, theirs))
+    return distance <= max(Fraction(1, 100), Fraction(ours.strike) * _NEAR) and not are_on_a_grid
+
+
+def _difference(ours: Make, theirs: Make) -> str:
+    names = {"product": "root", "version": "version", "lot_size": "lot", "underlying": "deliverable"}
+    parts = [
+        f"{word} from {_text(getattr(ours, name))} to {_text(getattr(theirs, name))}"
+        for name, word in names.items()
+        if getattr(ours, name) != getattr(theirs, name)
+    ]
+    return ", ".join(parts)
+
+
+def _text(value: object) -> str:
+    return plain(value) if isinstance(value, Decimal) else str(value)

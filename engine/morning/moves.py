@@ -1,0 +1,58 @@
+"""The ways in which all of a product's strikes can move together."""
+
+from collections.abc import Collection, Iterable, Iterator
+from decimal import Decimal
+from fractions import Fraction
+from typing import NamedTuple
+
+from ...schemas.fields import plain
+from ..exact import rounded
+
+_CENT = Fraction(1, 100)
+_NSE_TICK = Fraction(5, 100)
+
+
+class Move(NamedTuple):
+    """Takes a strike to strike × ratio + amount."""
+
+    ratio: Fraction = Fraction(1)
+    amount: Fraction = Fraction(0)
+    rounding: Fraction = Fraction(0)
+    """How far a new strike may be from that."""
+
+    def fits(self, old: Decimal, new: Decimal | None) -> bool:
+        return new is not None and abs(Fraction(old) * self.ratio + self.amount - Fraction(new)) <= self.rounding
+
+    @property
+    def is_whole_factor(self) -> bool:
+        """Whether it is what a split or a reverse split by a whole number does."""
+        factor = max(self.ratio, 1 / self.ratio)
+        return round(factor) > 1 and abs(factor - round(factor)) < _CENT
+
+    def __str__(self) -> str:
+        if self.ratio != 1:
+            return f"were multiplied by about {plain(rounded(self.ratio, 4))}"
+        if not self.amount:
+            return "stayed"
+        direction = "rose" if self.amount > 0 else "fell"
+        return f"{direction} by {rounded(abs(self.amount), 4).normalize():.{_places(self.amount)}f}"
+
+
+def _places(amount: Fraction) -> int:
+    return 2 if (amount * 100).denominator == 1 else 4
+
+
+def moves_from(old: Decimal, candidates: Iterable[Decimal], venue: str) -> Iterator[Move]:
+    """The moves that take a strike to one of some others, smallest first.
+
+    The strike should be the product's highest, so that the rounding in a ratio does not grow at the others.
+    """
+    for new in sorted(set(candidates), key=lambda each: abs(Fraction(each) - Fraction(old))):
+        yield Move(amount=Fraction(new) - Fraction(old))
+        if new != old:
+            yield Move(ratio=Fraction(new) / Fraction(old), rounding=_NSE_TICK if venue == "XNSE" else _CENT)
+
+
+def all_strikes(strikes: Collection[object]) -> str:
+    """The subject of a sentence about a product's strikes."""
+    return "its strike" if len(strikes) == 1 else f"all {len(strikes):,} strikes"

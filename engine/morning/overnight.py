@@ -1,0 +1,173 @@
+"""Carries a day's series through the events, and keeps only what the next day's book does not simply confirm."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from decimal import Decimal
+from typing import NamedTuple
+
+from ..chain import Night, carried
+from .books import DayBook, Holders, Listed, Make, Product, Terms
+
+LACKS_TERMS = "an event names them, and the book lacks their terms"
+_MAY_BE_UNKNOWN = ("version", "lot_size", "underlying")
+
+
+class Expected(NamedTuple):
+    """A series as it was, and as we expect it."""
+
+    old: Terms
+    new: Terms | None
+    """None if an event closes it."""
+    event_id: str
+    """Empty if no event touches it."""
+
+
+@dataclass
+class Fate:
+    """What the holders of one series have on the next day. Sizes are those that we expect."""
+
+    price: Decimal | None = None
+    unchanged: int = 0
+    """How many hold the expected terms, in the expected size."""
+    resized: Holders = field(default_factory=dict)
+    """They hold the expected terms, in another size."""
+    on_old_terms: Holders = field(default_factory=dict)
+    """An event changed the series, and they hold the old terms and not the new."""
+    gone: Holders = field(default_factory=dict)
+    """They hold neither."""
+    on_both: int = 0
+    """How many of the unchanged and the resized also hold the old terms, and so prove nothing."""
+
+    @property
+    def stayed(self) -> int:
+        return self.unchanged + len(self.resized)
+
+
+class Arrival(NamedTuple):
+    """A position of the next day that is not as expected."""
+
+    terms: Terms
+    size: tuple[int, int]
+    is_new: bool
+    """False if the account was expected to hold the series, in another size."""
+
+
+class Overnight:
+    """Gathers the differences between two days at one venue. An account's rows must come in one call of `add`."""
+
+    def __init__(self, nights: list[Night]) -> None:
+        self._nights = nights
+        self.fates: dict[Product, dict[Expected, Fate]] = defaultdict(lambda: defaultdict(Fate))
+        """By the first day's product."""
+        self.arrivals: dict[str, list[Arrival]] = defaultdict(list)
+        """By account."""
+        self.prices: dict[Terms, Decimal | None] = {}
+        """The next day's series, with their prices."""
+        self.makes: set[Make] = set()
+        """Those of the first day."""
+        self.not_judged: dict[Product, str] = {}
+        self.accounts: Counter[str] = Counter()
+        """How many are in the `first` book, and how many of those are in `both`."""
+
+    def add(self, today: DayBook, next_day: DayBook) -> None:
+        blur = Blur([*today.series, *next_day.series])
+        actual: dict[Terms, Holders] = {}
+        for listed in next_day.series:
+            terms = blur(listed.terms)
+            actual[terms] = _summed(actual[terms], listed.holders) if terms in actual else listed.holders
+            self.prices[terms] = listed.price
+        pairs = [pair for listed in today.series if listed.holders for pair in self._expected(listed, blur, next_day)]
+        expected: dict[Terms, Holders] = {}
+        for (_, new, _), holders in pairs:
+            if new:
+                expected[new] = _summed(expected[new], holders) if new in expected else holders
+        for what, holders in pairs:
+            self._note_fate(what, holders, expected, actual)
+        if not next_day.is_whole_market:
+            self._note_arrivals(expected, actual)
+        first = _accounts_in(today)
+        self.accounts.update(first=len(first), both=len(first & _accounts_in(next_day)))
+
+    def _expected(self, listed: Listed, blur: "Blur", next_day: DayBook) -> Iterator[tuple[Expected, Holders]]:
+        old = blur(listed.terms)
+        self.makes.add(old.make)
+        if old.expiry < next_day.day:
+            return
+        if listed.series is None and any(night.names(old.make.product) for night in self._nights):
+            self.not_judged[old.product] = LACKS_TERMS
+            return
+        chain = carried(listed.series, self._nights) if listed.series and self._nights else []
+        if not any(each.event_ids or each.hold for each in chain):
+            self.fates[old.product][Expected(old, old, "")].price = listed.price
+            yield Expected(old, old, ""), listed.holders
+            return
+        for series, multiple, event_ids, hold in chain:
+            if hold:
+                self.not_judged[old.product] = f"{hold.event_id} holds them ({hold.code})"
+                continue
+            new = blur(Terms.of(series), like=old) if multiple else None
+            yield Expected(old, new, "+".join(event_ids)), _multiplied(listed.holders, multiple or 1)
+
+    def _note_fate(
+        self, what: Expected, holders: Holders, expected: dict[Terms, Holders], actual: dict[Terms, Holders]
+    ) -> None:
+        fate = self.fates[what.old.product][what]
+        on_new = actual.get(what.new, {}) if what.new else {}
+        on_old = actual.get(what.old, {}) if what.old != what.new else {}
+        # Two series may land on one, so a size is held against the sum.
+        sizes = expected[what.new] if what.new else holders
+        differing = [account for account in holders if on_new.get(account) != sizes[account]]
+        fate.unchanged += len(holders) - len(differing)
+        fate.on_both += len(holders.keys() & on_new.keys() & on_old.keys()) if on_old else 0
+        for account in differing:
+            if account in on_new:
+                fate.resized[account] = holders[account]
+            elif account in on_old:
+                fate.on_old_terms[account] = holders[account]
+            else:
+                fate.gone[account] = holders[account]
+
+    def _note_arrivals(self, expected: dict[Terms, Holders], actual: dict[Terms, Holders]) -> None:
+        for terms, holders in actual.items():
+            foreseen = expected.get(terms, {})
+            for account, size in holders.items() - foreseen.items():
+                self.arrivals[account].append(Arrival(terms, size, is_new=account not in foreseen))
+
+
+class Blur:
+    """Blanks each term that either book lacks for a product, so that its lack is not taken for a change."""
+
+    def __init__(self, series: Iterable[Listed]) -> None:
+        self._unknown: dict[str, dict[str, None]] = defaultdict(dict)
+        for make in {each.terms.make for each in series}:
+            for name in _MAY_BE_UNKNOWN:
+                if getattr(make, name) is None:
+                    self._unknown[make.product][name] = None
+
+    def __call__(self, terms: Terms, like: Terms | None = None) -> Terms:
+        unknown = self._unknown.get(terms.make.product) or (like and self._unknown.get(like.make.product))
+        if not unknown:
+            return terms
+        return terms._replace(make=terms.make._replace(**unknown))  # type: ignore[arg-type]
+
+
+def _accounts_in(book: DayBook) -> set[str]:
+    accounts: set[str] = set()
+    for listed in book.series:
+        accounts.update(listed.holders)
+    return accounts
+
+
+def _multiplied(holders: Holders, multiple: int) -> Holders:
+    if multiple == 1:
+        return holders
+    return {account: (long * multiple, short * multiple) for account, (long, short) in holders.items()}
+
+
+def _summed(these: Holders, those: Holders) -> Holders:
+    total = dict(these)
+    for account, (long, short) in those.items():
+        earlier_long, earlier_short = total.get(account, (0, 0))
+        total[account] = earlier_long + long, earlier_short + short
+    return total

@@ -1,0 +1,150 @@
+"""Judges each product, and tells the operator what to do about each break."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+from typing import NamedTuple
+
+from ...schemas.adjustment import Adjustment
+from ...schemas.errors import listed
+from ...schemas.event import event_ids_in
+from ...schemas.fields import plain
+from ..chain import nights_of
+from ..schedule import products_of
+from .books import DayBook, Product
+from .evidence import Change, Evidence
+from .market import MarketList
+from .overnight import Expected, Fate, Overnight
+
+UNEXPLAINED_CHANGE = "unexplained_change"
+NOT_ADJUSTED = "not_adjusted"
+TERMS_DIFFER = "terms_differ"
+NO_NEXT_BOOK = "the next book has nothing at their venue"
+NO_ACCOUNT_IN_COMMON = "the two books have no account in common"
+NOT_CONFIRMED = "an event adjusted them, and the next book has neither their old terms nor their new"
+_NEARBY = timedelta(days=45)
+
+
+class Break(NamedTuple):
+    """One product on which the next day's book contradicts us."""
+
+    code: str
+    venue: str
+    product: str
+    event_id: str
+    message: str
+    accounts: tuple[str, ...]
+
+
+@dataclass
+class Verdict:
+    """What the next day's book says of a day's products."""
+
+    breaks: list[Break] = field(default_factory=list)
+    judged: set[Product] = field(default_factory=set)
+    not_judged: dict[Product, str] = field(default_factory=dict)
+    """With the reason, which follows "because"."""
+    confirmed: set[tuple[str, str]] = field(default_factory=set)
+    """The venue and id of each event whose new terms the next book has."""
+
+    def add(self, other: "Verdict") -> None:
+        self.breaks += other.breaks
+        self.judged |= other.judged
+        self.not_judged |= other.not_judged
+        self.confirmed |= other.confirmed
+
+
+class Morning:
+    """Compares one venue's books of two days. Give it the accounts all at once, or some at a time."""
+
+    def __init__(self, adjustments: Sequence[Adjustment], day: date, next_day: date) -> None:
+        self._adjustments = adjustments
+        self._day = day
+        self._next_day = next_day
+        self._overnight = Overnight([night for night in nights_of(adjustments, next_day) if night.day >= day])
+        self._is_whole_market = False
+
+    def add(self, today: DayBook, next_day: DayBook) -> "Morning":
+        self._is_whole_market = next_day.is_whole_market
+        self._overnight.add(today, next_day)
+        return self
+
+    def verdict(self) -> Verdict:
+        overnight = self._overnight
+        verdict = Verdict(not_judged=dict(overnight.not_judged))
+        market = MarketList(overnight.prices, self._next_day) if self._is_whole_market else None
+        if not overnight.prices or not (market or overnight.accounts["both"]):
+            reason = NO_ACCOUNT_IN_COMMON if overnight.prices else NO_NEXT_BOOK
+            verdict.not_judged |= dict.fromkeys(overnight.fates, reason)
+            return verdict
+        for product, fates in sorted(overnight.fates.items()):
+            self._judge(product, fates, market, verdict)
+        verdict.judged = overnight.fates.keys() - verdict.not_judged.keys()
+        verdict.confirmed -= {(each.venue, name) for each in verdict.breaks for name in event_ids_in(each.event_id)}
+        return verdict
+
+    def _judge(
+        self, product: Product, fates: dict[Expected, Fate], market: MarketList | None, verdict: Verdict
+    ) -> None:
+        breaks: dict[str, Break] = {}
+        for event_id in sorted({what.event_id for what in fates}, reverse=True):
+            some = {what: fate for what, fate in fates.items() if what.event_id == event_id}
+            changes = market.changes(some) if market else Evidence(some, self._overnight).changes()
+            for change in changes:
+                found = self._break(product, event_id, change, some)
+                breaks.setdefault(found.code, found)
+            if event_id and not changes:
+                if market or any(fate.stayed or what.new is None for what, fate in some.items()):
+                    verdict.confirmed.update((product[0], name) for name in event_ids_in(event_id))
+                else:
+                    verdict.not_judged[product] = NOT_CONFIRMED
+        verdict.breaks += breaks.values()
+
+    def _break(self, product: Product, event_id: str, change: Change, series: Iterable[Expected]) -> Break:
+        venue, code = product
+        if not event_id:
+            kind = UNEXPLAINED_CHANGE
+            shares = sorted({share for what in series for share in what.old.make.shares})
+            advice = self._which_event(product, shares)
+        elif change.is_not_adjusted:
+            kind = NOT_ADJUSTED
+            advice = (
+                f"See whether the exchange called {event_id} off or moved its date, and send a revision. If it did "
+                f"not, the book of {self._next_day} is stale"
+            )
+        else:
+            kind = TERMS_DIFFER
+            advice = f"Check {listed(self._inputs_of(venue, event_id))} against the exchange's final notice"
+        accounts = tuple(sorted(change.accounts))
+        whose = f" Accounts: {listed(accounts)}." if accounts else ""
+        return Break(kind, venue, code, event_id, f"{code}: {change.words}. {advice}.{whose}", accounts)
+
+    def _which_event(self, product: Product, shares: list[str]) -> str:
+        venue, code = product
+        nearby = [
+            each
+            for each in self._adjustments
+            if (each.isin in shares or (each.key.venue == venue and code in products_of(each)))
+            and abs((each.effective_date or self._next_day) - self._next_day) <= _NEARBY
+        ]
+        nearby.sort(key=lambda each: abs((each.effective_date or self._next_day) - self._next_day))
+        advice = (
+            f"Look for {venue}'s notice on {listed(shares) or code}, effective {self._next_day}, and send its event"
+        )
+        if not nearby:
+            return advice
+        near = nearby[0]
+        when = near.effective_date or "no date"
+        return f"{advice}. It may be {near.event_id}, which we have at {near.venue} for {when} as {near.status}"
+
+    def _inputs_of(self, venue: str, event_id: str) -> Iterator[str]:
+        for each in self._adjustments:
+            if each.key.venue == venue and each.event_id in event_ids_in(event_id):
+                if each.cum_price and each.ratio and not each.event.ratio:
+                    yield f"the close of {plain(each.cum_price)} {each.cum_currency} on {each.last_cum_date}"
+                yield f"the terms of {each.event_id}" + (f" ({each.formula})" if each.formula else "")
+
+
+def verify(adjustments: Sequence[Adjustment], today: DayBook, next_day: DayBook) -> Verdict:
+    """Checks one venue's book and the events against its next book."""
+    return Morning(adjustments, today.day, next_day.day).add(today, next_day).verdict()
