@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 from collections.abc import Callable, Iterator
-from datetime import date
+from datetime import UTC, date, datetime
 
 from pydantic import ValidationError
 
@@ -115,7 +115,7 @@ def _job(
     else:
         job = adjust_book(adjustments, book, orders, bad_rows)
         job.results.exceptions += stale_positions(adjustments, book)
-        said = [*remarks(job, book, orders.records), *later_events(job, book, date.today())]
+        said = [*remarks(job, book, orders.records), *later_events(job, book, datetime.now(UTC).date())]
         if options.full_book:
             without_terms = fill_book(job, how.rulebook)
     job.results.exceptions += stale_orders(adjustments, orders.records)

@@ -114,10 +114,12 @@ def read_events(paths: Iterable[Path], how: ReadOptions) -> Read[Event]:
             events.records += read.records
             events.bad_rows += read.bad_rows
         else:
-            from ..notices.reader import read_notice
+            from ..notices.reader import UnreadMemo, read_notice
 
             try:
                 reading = read_notice(data, str(path), encoding=how.encoding)
+            except UnreadMemo:
+                raise
             except ExdateError as error:
                 raise ExdateError(f"{error}\nanswer with `exdate notice`, and give the event that it prints") from None
             events.records.append(reading.event)

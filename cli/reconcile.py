@@ -6,10 +6,11 @@ from dataclasses import astuple, replace
 from decimal import Decimal
 from pathlib import Path
 
-from ..files import reconcile as comparing
+from ..files.comparing import Comparison, breaks_table
 from ..files.reading.columns import FINAL_TERMS, RECONCILED
 from ..files.reading.header import find_header
 from ..files.reading.options import ReadOptions
+from ..files.reconcile import reconcile as reconciled
 from ..files.reconciled_terms import OurSeries
 from ..files.writing import write_files
 from ..notices.draft import Draft
@@ -30,7 +31,7 @@ def reconcile(options: Namespace) -> bool:
         how = read_options(options, meter, read_rulebook(options.rulebook))
         comparisons = _compared(options, how)
     if options.out:
-        write_files(options.out, {"breaks.csv": comparing.breaks_table(comparisons)})
+        write_files(options.out, {"breaks.csv": breaks_table(comparisons)})
     breaks = [found for comparison in comparisons for found in comparison.breaks]
     if breaks:
         headings = "Table", "Account", "Series", "Field", "Ours>", "Theirs>", "Difference>"
@@ -46,16 +47,16 @@ def reconcile(options: Namespace) -> bool:
     return bool(breaks)
 
 
-def _compared(options: Namespace, how: ReadOptions) -> list[comparing.Comparison]:
+def _compared(options: Namespace, how: ReadOptions) -> list[Comparison]:
     """Compares position by position or, if their file gives only the series' new terms, series by series."""
     if is_a_post(options.theirs):
         return _with_final_terms(options, how)
     if not _final_terms_columns(options.theirs, how).isdisjoint(_NEW_TERMS):
         if statement := _as_a_statement(options.theirs, how):
-            return comparing.reconcile(options.ours, options.theirs, statement, options.tolerance)
+            return reconciled(options.ours, options.theirs, statement, options.tolerance)
         return _with_final_terms(options, how)
     try:
-        return comparing.reconcile(options.ours, options.theirs, how, options.tolerance)
+        return reconciled(options.ours, options.theirs, how, options.tolerance)
     except ExdateError:
         columns = _final_terms_columns(options.theirs, how)
         names_whole_series = "expiry" in columns and "kind" in columns
@@ -87,7 +88,7 @@ def _final_terms_columns(path: Path, how: ReadOptions) -> set[str]:
         return set()
 
 
-def _with_final_terms(options: Namespace, how: ReadOptions) -> list[comparing.Comparison]:
+def _with_final_terms(options: Namespace, how: ReadOptions) -> list[Comparison]:
     draft = Draft(str(options.theirs))
     ours = OurSeries(options.ours, ReadOptions(rulebook=how.rulebook))
     post = read_figures([options.theirs], how, draft, ())

@@ -16,9 +16,10 @@ from ..schemas.outputs import AdjustedSeries, PaymentTerms
 from ..schemas.position import Series
 from . import near_misses, packages
 from .contract import Cash, Change, Contract, Held, Rounding
-from .methods import ARITHMETIC
+from .methods import adjust_contract
+from .methods.published import deliverable_for
 from .outcome import Due, Leg, Outcome, finding_on, leg_id, payment_id, series_id
-from .scaling import ShapeScalings
+from .scaling import Rate, ShapeScalings
 
 _OLD_SERIES = ("venue", "product", "kind", "expiry", "strike", "version", "flex", "lepo")
 _CONTRACT_FIELDS = tuple(name for name in Contract._fields if name != "multiple")
@@ -89,9 +90,9 @@ class Application:
         if contract.is_closed:
             return Change((contract,))
         self._check(contract, adjustment)
-        change = ARITHMETIC[adjustment.arithmetic](contract, self._series, adjustment)
+        change = adjust_contract(contract, self._series, adjustment)
         self._working += [(adjustment.event_id, step) for step in change.working]
-        if change.cash and change.cash.per_contract:
+        if change.cash and (change.cash.per_contract or change.cash.unrounded):
             self._dues.append(self._due(change.cash, contract, adjustment))
         self._warnings += self._warnings_about(change, contract, adjustment)
         return change
@@ -136,7 +137,7 @@ class Application:
         else:
             is_listed = event.products.get(product) == kind
         is_on_its_share = event.isin in contract.deliverable.weights
-        if is_listed and is_on_its_share:
+        if is_listed and (is_on_its_share or deliverable_for(event, contract, self._series)):
             return
         bringer = self._bringing_in(event.isin)
         if bringer:
@@ -168,7 +169,8 @@ class Application:
         }
         terms = _checked(PaymentTerms, values, ("per_contract", "value_date"))
         id_suffix = payment_id(self._series_id, adjustment.event_id, contract.product)
-        return Due(terms, to_units(cash.per_contract), contract.multiple, id_suffix)
+        rate = cash.unrounded or Rate(to_units(cash.per_contract))
+        return Due(terms, rate, contract.multiple, id_suffix)
 
     def _leg(self, contract: Contract, number: int, ratio: Decimal | None) -> Leg:
         series = self._series

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 from ..schemas.deliverable import Deliverable
 from ..schemas.position import Series
-from .scaling import ShapeScalings
+from .scaling import Rate, ShapeScalings
 
 
 class Held(Exception):
@@ -62,6 +62,8 @@ class Cash(NamedTuple):
     reason: Literal["equalisation", "cash_settlement"]
     per_contract: Decimal
     currency: str
+    unrounded: Rate | None = None
+    """Given if the payment is rounded once for the position. `per_contract` is then only shown."""
 
 
 class Rounding(NamedTuple):

@@ -6,6 +6,7 @@ that day's positions. Where something has, it is published **frozen**: the versi
 
 from ..schemas.adjustment import Adjustment
 from .outcome import finding_on
+from .roots import stand_apart
 from .schedule import cum_dates, products_of
 
 FROZEN = "frozen"
@@ -34,6 +35,8 @@ def keeps_the_day(old: Adjustment, new: Adjustment) -> bool:
 def meet(one: Adjustment, other: Adjustment) -> bool:
     """Whether two events are about the same positions: at one venue on one day, and on one share or product."""
     if one.key.venue != other.key.venue or cum_dates(one).isdisjoint(cum_dates(other)):
+        return False
+    if stand_apart(one, other):
         return False
     return not (_shares(one).isdisjoint(_shares(other)) and products_of(one).isdisjoint(products_of(other)))
 

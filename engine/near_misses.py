@@ -8,7 +8,7 @@ from ..schemas.fields import plain
 from ..schemas.position import OrderBook, Series
 from .contract import Contract
 from .exact import fixed_rate
-from .methods.published import figures_for, rows_beside
+from .methods.published import deliverable_for, figures_for, rows_beside
 from .outcome import Outcome, finding_on
 
 SINCE_ARITHMETIC = 2
@@ -60,7 +60,7 @@ def orders_left_standing(book: OrderBook, adjustment: Adjustment) -> Finding:
 def published_for_another(adjustment: Adjustment, old: Contract, series: Series) -> Finding | None:
     """Warns if the exchange gives figures for this product and strike, but none for this expiry, version and lot."""
     event = adjustment.event
-    if figures_for(event, old, series):
+    if figures_for(event, old, series) or deliverable_for(event, old, series):
         return None
     if not any(row.kind in (None, series.kind) for row in rows_beside(event, old, series)):
         return None

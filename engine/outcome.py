@@ -11,7 +11,8 @@ from ..schemas.fields import MAX_COUNT, as_text, from_units
 from ..schemas.outputs import AdjustedPosition, AdjustedSeries, Payment, PaymentTerms
 from ..schemas.position import SeriesKey
 from .contract import Rounding
-from .scaling import ShapeScalings
+from .exact import nearest
+from .scaling import Rate, ShapeScalings
 
 _SEPARATOR = "\x1f"
 
@@ -66,10 +67,11 @@ def new_contracts(multiple: int, long: int, short: int) -> tuple[int, int]:
     return long * multiple, short * multiple
 
 
-def owed(units: int, multiple: int, long: int, short: int) -> tuple[int, int]:
-    """The net contracts, and their amount at `units` each. Longs receive and shorts pay."""
+def owed(rate: Rate, multiple: int, long: int, short: int) -> tuple[int, int]:
+    """The net contracts, and their amount in units. Longs receive and shorts pay."""
+    units, divisor, step = rate
     net = (long - short) * multiple
-    return net, net * units
+    return net, nearest(net * units, divisor) * step
 
 
 class Leg(NamedTuple):
@@ -84,8 +86,7 @@ class Due(NamedTuple):
     """One payment per contract."""
 
     terms: PaymentTerms
-    units: int
-    """`terms.per_contract`, in the smallest units that a record carries."""
+    rate: Rate
     multiple: int
     id_suffix: str
 
@@ -148,7 +149,7 @@ class Outcome(NamedTuple):
             positions.append(AdjustedPosition(**leg.series.__dict__, **ids, long=new_long, short=new_short))
         payments = []
         for due in outcome.dues:
-            net, units = owed(due.units, due.multiple, long, short)
+            net, units = owed(due.rate, due.multiple, long, short)
             if units:
                 ids = {"account": account, "payment_id": record_id(account, due.id_suffix)}
                 payments.append(Payment(**due.terms.__dict__, **ids, net_contracts=net, amount=from_units(units)))

@@ -13,6 +13,7 @@ from .ratios import share_ratio
 
 _SHARE_DECIMALS = 4
 _CASH_DECIMALS = 2
+_DRIFT = Fraction(1, 1000)
 
 
 def successor_isin(event: Event) -> str:
@@ -81,6 +82,25 @@ def substituted(underlying: str, isin: str, replacement: dict[str, Fraction], ru
         for share, count in becomes.items():
             weights[share] = weights.get(share, 0) + Fraction(weight) * count
     return str(Deliverable({share: rounded(weight, rules.weight_decimals) for share, weight in weights.items()}))
+
+
+def nearly_whole(shares: Fraction) -> Fraction:
+    """A number of shares, less the drift that a rounded weight gives it."""
+    whole = round(shares)
+    return Fraction(whole) if whole and abs(shares - whole) <= _DRIFT else shares
+
+
+def with_whole_shares(underlying: str, before: str, lot_size: Decimal, rules: Rules) -> str:
+    """Mends the weights that an event has changed: 1 for 3 and then 300 for 1 gives 10,000 shares, not 9,999.9999."""
+    if underlying == before or ":" not in underlying:
+        return underlying
+    weights = dict(Deliverable.parse(underlying).weights)
+    earlier = Deliverable.parse(before).weights
+    for name, weight in weights.items():
+        if not is_cash(name) and weight != earlier.get(name) and weight != 1:
+            shares = nearly_whole(Fraction(lot_size) * Fraction(weight))
+            weights[name] = rounded(shares / Fraction(lot_size), rules.weight_decimals)
+    return str(Deliverable(weights))
 
 
 def per_contract(lot_size: Decimal, weight: Decimal) -> Fraction:

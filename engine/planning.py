@@ -13,25 +13,28 @@ from ..schemas.event import Event, EventKey
 from ..schemas.fields import NUMBER_DIGITS, SCALE
 from ..schemas.market import Close, MarketFact, OpenInterest, Subject, product_subject
 from ..schemas.rules import Rules
-from . import calendars
+from . import dating
+from .arithmetic import has_third_rules
 from .exact import rounded
 from .instructions import instructions_for
 from .ratios import Implausible, MissingClose, MissingTerms, Price
 from .revisions import Facts, Link, Texts, circular, restate, standing_texts, successors
+from .roots import by_root
 from .rulebook import Rulebook
 from .terms import Effect, effect_of, method_of
 from .twins import TRADING_DAYS, are_twins, twin_links
 
 UNPLANNABLE = "unplannable"
 MAX_IN_SEQUENCE = 50
-_BOOKS_ONCE_SINCE = 3
 _CARRIED = ("event_id", "revision", "venue", "isin", "effective_date", "package_name", "index_isin", "fee_waiver")
 
 
 class RuleSource(Protocol):
-    """Anything that gives a venue's rules on a date, as a `Rulebook` does."""
+    """Anything that gives a venue's rules and arithmetic on a date, as a `Rulebook` does."""
 
     def rules(self, venue: str, effective_date: date) -> Rules | None: ...
+
+    def arithmetic(self, venue: str, effective_date: date | None) -> int: ...
 
 
 def plan(
@@ -47,13 +50,8 @@ def plan(
     return completed(drafts, facts)
 
 
-def drafted(
-    standing: Mapping[EventKey, Texts], source: RuleSource, arithmetic: int = CURRENT_ARITHMETIC
-) -> list[Adjustment]:
-    """Plans all that needs no market data: which events stand, their dates and their rules.
-
-    The audit gives the `arithmetic` of the release that planned an event, which may have had fewer checks.
-    """
+def drafted(standing: Mapping[EventKey, Texts], source: RuleSource) -> list[Adjustment]:
+    """Plans all that needs no market data: which events stand, their dates and their rules."""
     later = successors(standing)
     in_a_circle = circular(later)
     drafts = []
@@ -62,7 +60,7 @@ def drafted(
             drafts.append(_draft(texts, source, is_superseded=key in later, is_circular=key in in_a_circle))
         except Exception as error:  # Whatever goes wrong with one event must hold that event alone.
             drafts.append(unplannable(texts, error))
-    if arithmetic >= _BOOKS_ONCE_SINCE:
+    if any(map(has_third_rules, drafts)):
         drafts = [_with_known_predecessors(draft, standing) for draft in _without_twins(drafts)]
     return sorted(drafts, key=in_order_of_effect)
 
@@ -127,7 +125,7 @@ def completed(drafts: list[Adjustment], facts: Facts) -> list[Adjustment]:
         else:
             share = old_isins.get((draft.key.venue, draft.isin, draft.effective_date), draft.isin)
             same_day[draft.key.venue, share, draft.effective_date].append(with_facts(draft, facts))
-    for group in same_day.values():
+    for group in (each for on_one_share in same_day.values() for each in by_root(on_one_share)):
         try:
             done += _in_sequence(group)
         except Exception as error:
@@ -154,7 +152,7 @@ def _blank(texts: Texts) -> Adjustment:
 
 def _draft(texts: Texts, source: RuleSource, *, is_superseded: bool, is_circular: bool) -> Adjustment:
     event = texts[0]
-    draft = _blank(texts)
+    draft = _changed(_blank(texts), arithmetic=source.arithmetic(event.venue, event.effective_date))
     if is_superseded and not is_circular:
         return _changed(draft, status="superseded")
     if event.withdrawn and len(texts) == 1:
@@ -183,24 +181,15 @@ def _dated(draft: Adjustment, effective_date: date, rules: Rules) -> Adjustment:
     last_cum_date = draft.last_cum_date
     if last_cum_date is None:
         return _held(draft, "implausible_terms", f"no calendar covers {effective_date}, so give last_cum_date")
-    if calendars.is_trading_day(effective_date, rules.calendar, rules.also_closed) is False:
-        draft = _noted(draft, "warning", "not_a_trading_day", f"{draft.venue} is shut on {effective_date}; check it")
-    days = [last_cum_date]
-    market = draft.event.price_market
-    if market and rules.previous_close_if_shut and calendars.is_trading_day(last_cum_date, market) is False:
-        previous = calendars.previous_trading_day(last_cum_date, market)
-        if previous:
-            days.append(previous)
-    return _changed(draft, price_dates=tuple(days))
+    for code, text in dating.doubts_about_dates(draft, last_cum_date, effective_date, rules):
+        draft = _noted(draft, "warning", code, text)
+    return _changed(draft, price_dates=dating.price_dates(draft, last_cum_date, rules))
 
 
 def _last_cum_date(event: Event, source: RuleSource) -> date | None:
-    if event.effective_date is None:
-        return None
-    if event.last_cum_date:
-        return event.last_cum_date
-    rules = source.rules(event.venue, event.effective_date)
-    return calendars.previous_trading_day(event.effective_date, rules.calendar, rules.also_closed) if rules else None
+    return (
+        dating.last_cum_date(event, source.rules(event.venue, event.effective_date)) if event.effective_date else None
+    )
 
 
 def _priced_share(event: Event) -> str:

@@ -110,8 +110,8 @@ class Results:
             if leg.multiple != 1:
                 new = [Holding(account, *new_contracts(leg.multiple, long, short)) for account, long, short in rows]
             self.positions.append(Holdings(leg.series, new))
-        for terms, units, multiple, id_suffix in outcome.dues:
-            amounts = [_new_owed((account, *owed(units, multiple, long, short))) for account, long, short in rows]
+        for terms, rate, multiple, id_suffix in outcome.dues:
+            amounts = [_new_owed((account, *owed(rate, multiple, long, short))) for account, long, short in rows]
             self.payments.append(Payments(terms, id_suffix, [each for each in amounts if each.units]))
         return len(rows)
 

@@ -3,7 +3,7 @@
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, timedelta
 from decimal import Decimal
 from difflib import get_close_matches
 from functools import cache
@@ -17,10 +17,13 @@ from ..schemas.errors import ExdateError, faults, quoted
 from ..schemas.fields import M, venue_of
 from ..schemas.rules import Practice, Rules
 from . import calendars
+from .arithmetic import chosen_by
 
 _MAX_CHARACTERS = 1_000_000
 _REPLACEABLE = ("OPRA", "XASX", "XNSE")
 """Release 1.0.0 did not know these, so a user's rulebook may define them in full. It then replaces ours."""
+_DATED_DAYS = ("closures", "sessions")
+_NEARBY = timedelta(days=31)
 _SETTINGS = (*Rules.model_fields, *Practice.model_fields)
 
 
@@ -67,6 +70,10 @@ class Rulebook:
         """A venue's settings on a day that no adjustment depends on; the defaults for an unknown venue."""
         return self._in_force(Practice, venue, day)
 
+    def arithmetic(self, venue: str, effective_date: date | None) -> int:
+        """The version of the arithmetic that a new adjustment is planned under."""
+        return chosen_by(self.practice(venue, effective_date or date.min))
+
     def _in_force(self, model: type[M], venue: str, day: date) -> M:
         settings: dict[str, Any] = {}
         for layer in self._flattened(venue_of(venue)):
@@ -74,7 +81,10 @@ class Rulebook:
                 continue
             for name, value in layer.settings.items():
                 is_table = isinstance(value, dict) and isinstance(settings.get(name), dict)
-                settings[name] = settings[name] | value if is_table else value
+                if name in _DATED_DAYS:
+                    _add_days(settings, name, value, day)
+                else:
+                    settings[name] = settings[name] | value if is_table else value
         return model.model_validate({name: settings[name] for name in settings.keys() & model.model_fields.keys()})
 
     def _flattened(self, venue: str) -> list[_Layer]:
@@ -111,6 +121,17 @@ class Rulebook:
             changes = _changes(table.pop("changes", []), place)
             layers[venue] = (*layers.get(venue, ()), _Layer(date.min, _settings(table, place)), *changes)
         return Rulebook(layers)
+
+
+def _add_days(settings: dict[str, Any], name: str, days: list[date], near: date) -> None:
+    """Closures and sessions add up over the layers, and the last word on a day stands.
+
+    Only those near the date are kept, so that a day added for another month changes no adjustment.
+    """
+    new = {day for day in days if abs(day - near) <= _NEARBY}
+    for each in _DATED_DAYS:
+        earlier = set(settings.get(each, ()))
+        settings[each] = sorted(earlier | new if each == name else earlier - new)
 
 
 def _is_a_definition(table: dict[str, Any]) -> bool:
@@ -151,4 +172,10 @@ def _settings(table: dict[str, Any], place: str) -> dict[str, Any]:
             nearest = get_close_matches(name, _SETTINGS, n=1)
             hint = f"; did you mean {nearest[0]}?" if nearest else ""
             raise ExdateError(f"{place}: {quoted(name)} is not a setting{hint}")
+    for name in _DATED_DAYS:
+        days = table.get(name, [])
+        if not isinstance(days, list) or any(type(day) is not date for day in days):
+            raise ExdateError(f"{place}, {name}: give a list of unquoted dates, as [2026-02-01]")
+    if both := set(table.get("closures", ())) & set(table.get("sessions", ())):
+        raise ExdateError(f"{place}: {min(both)} is among both the closures and the sessions")
     return table

@@ -7,10 +7,19 @@ the engine again.
 
 from decimal import Decimal
 from fractions import Fraction
+from math import gcd
 from typing import NamedTuple
 
 from ..schemas.fields import SCALE, from_units, to_units
 from .exact import nearest
+
+
+class Rate(NamedTuple):
+    """What one contract is owed, in units. A position gets its contracts × `units` / `divisor`, rounded, × `step`."""
+
+    units: int
+    divisor: int = 1
+    step: int = 1
 
 
 class Scaling(NamedTuple):
@@ -30,6 +39,13 @@ class Scaling(NamedTuple):
         numerator, denominator, step = self
         return nearest(units * numerator, denominator * step) * step
 
+    def unrounded(self, units: int) -> Rate | None:
+        """The product as a rate that is rounded only for a whole position; None if it is nothing."""
+        numerator = units * self.numerator
+        divisor = self.denominator * self.step
+        common = gcd(numerator, divisor)
+        return Rate(numerator // common, divisor // common, self.step) if numerator else None
+
     def of(self, value: Decimal) -> Decimal:
         return from_units(self.of_units(to_units(value)))
 
@@ -44,3 +60,4 @@ class ShapeScalings(NamedTuple):
     price: Scaling = UNCHANGED
     payment: Scaling | None = None
     """From the old price to the payment for one contract; None if the shape is paid nothing."""
+    is_paid_per_position: bool = False

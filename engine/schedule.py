@@ -10,12 +10,12 @@ from ..schemas.errors import ExdateError
 from ..schemas.fields import venue_of
 from ..schemas.outputs import Cancellation, CancellationTerms
 from ..schemas.position import Order, OrderBook, Position, Series
-from . import near_misses, packages
+from . import arithmetic, near_misses, packages
 from .application import Application
 from .instructions import cancels_orders_in
-from .methods import ARITHMETIC
 from .outcome import Outcome, Result, digest, record_id
 from .planning import in_order_of_effect
+from .roots import for_root
 
 _MAX_LISTINGS = 20_000
 Place = tuple[date, str, str]
@@ -42,7 +42,7 @@ class Schedule:
         self._by_spelling: dict[tuple[date, str], list[Adjustment]] = defaultdict(list)
         self._touched: dict[tuple[object, ...], list[Adjustment]] = {}
         for adjustment in sorted(adjustments, key=in_order_of_effect):
-            if adjustment.arithmetic not in ARITHMETIC:
+            if adjustment.arithmetic not in arithmetic.KNOWN:
                 raise ExdateError(f"{adjustment.event_id} was planned by a newer exdate; upgrade this one to apply it")
             for day in cum_dates(adjustment):
                 self._index(adjustment, day)
@@ -138,7 +138,7 @@ class Schedule:
                 if new_isin and new_isin not in shares:
                     shares.append(new_isin)
         live = {adjustment.key: adjustment for adjustment in found if _would_change(adjustment, series)}
-        return sorted(live.values(), key=in_order_of_effect)
+        return for_root(series.product, sorted(live.values(), key=in_order_of_effect))
 
     def _on_the_share_it_brings(self, first: Adjustment, day: date) -> list[Adjustment]:
         """The day's later events on a share that an event brings into a deliverable."""

@@ -12,6 +12,7 @@ from ..schemas.rules import Rules
 from . import packages
 from .exact import fixed_rate, rounded
 from .ratios import Implausible, MissingClose, MissingTerms, Price, computed_ratio, share_ratio, shown
+from .roots import goes_by_memo
 
 _STANDARD_LOT = 100
 
@@ -64,6 +65,8 @@ def method_of(event: Event, rules: Rules | None = None) -> Method | None:
     """The method by which the venue adjusts for an event; None if it has no known rule for the action."""
     action = event.action
     named = getattr(event.action, "method", None)
+    if action.type == "other" and event.states_a_deliverable and event.ratio is None and goes_by_memo(rules):
+        return "deliverable"
     if not (rules and rules.methods):
         return _european_method(event)
     choice = rules.methods.get(action.type, "hold")
@@ -101,11 +104,15 @@ def effect_of(event: Event, price: Price | None, rules: Rules) -> Effect:
     method = method_of(event, rules)
     if method is None:
         named = getattr(event.action, "method", None)
+        if event.action.type == "other" and goes_by_memo(rules):
+            raise MissingTerms("the memo's new_deliverable, in a published row for each root")
         way = f" by the {named} method" if named else ""
         raise MissingTerms(
             f"a rule for a {event.action.type.replace('_', ' ')}{way} at {event.venue}, where none is known. If the "
             "exchange ends the contracts, as NSE does on a demerger, send a cash_settlement; else add one to a rulebook"
         )
+    if event.states_a_deliverable and not goes_by_memo(rules):
+        raise Implausible(f"it gives a new_deliverable, and {event.venue} adjusts by other methods")
     _check_plausible(event, method)
     _check_complete(event, method)
     effect = _effect(event, method, price, rules)
@@ -118,6 +125,8 @@ def _effect(event: Event, method: Method, price: Price | None, rules: Rules) -> 
     action = event.action
     if method == "ratio":
         return _ratio_effect(event, price, rules)
+    if action.type == "other":
+        return Effect(method, formula="the deliverable is as the memo states it")
     if _is_too_small(event, rules):
         formula = f"a dividend under {plain(rules.smallest_dividend or Decimal(0))} adjusts nothing"
         if event.new_isin:
@@ -167,6 +176,8 @@ def _check_plausible(event: Event, method: Method) -> None:
         raise Implausible(f"it gives a ratio, which the {method} method does not use")
     if event.fractions == "drop" and method != "deliverable":
         raise Implausible(f"it drops fractions, which the {method} method does not have")
+    if event.fractions == "up" and method != "deliverable":
+        raise Implausible(f"it rounds fractions up, which the {method} method does not have")
 
 
 def _check_complete(event: Event, method: Method) -> None:

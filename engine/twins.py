@@ -54,5 +54,5 @@ def _action(event: Event) -> tuple[object, ...]:
 
 def _is_open(day: date, adjustment: Adjustment) -> bool:
     assert adjustment.rules is not None
-    is_open = calendars.is_trading_day(day, adjustment.rules.calendar, adjustment.rules.also_closed)
+    is_open = calendars.is_trading_day(day, adjustment.rules)
     return day.weekday() < 5 if is_open is None else is_open

@@ -90,4 +90,4 @@ def _carried(series: PartialSeries, next_days: dict[date, set[date]], rulebook: 
 
 def _next_day(venue: str, day: date, rulebook: Rulebook) -> date | None:
     rules = rulebook.rules(venue, day)
-    return calendars.next_trading_day(day, rules.calendar, rules.also_closed) if rules else None
+    return calendars.next_trading_day(day, rules) if rules else None

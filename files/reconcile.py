@@ -1,8 +1,6 @@
-"""Compares our positions and payments with another party's table, series by series."""
+"""Matches our positions and payments with another party's table, by all the columns that name a series in both."""
 
 from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import astuple, dataclass
 from decimal import Decimal
 from fractions import Fraction
 from pathlib import Path
@@ -11,9 +9,9 @@ from typing import Any, NamedTuple
 from ..engine.exact import rounded
 from ..schemas.errors import ExdateError, tallied
 from ..schemas.fields import SCALE, plain
+from .comparing import Comparison, Figure, Pair, breaks_in, just, series_label
 from .reading.options import ReadOptions
 from .reconciled_rows import NAMING, Key, Side, key_of
-from .writing import table
 
 _COUNTS = ("long", "short", "quantity", "net_contracts")
 _SUMMED = (*_COUNTS, "amount")
@@ -26,50 +24,11 @@ Figures = dict[str, Any]
 """A total for each summed field. For each shared one, the values seen and the contracts that have each."""
 
 
-@dataclass(frozen=True)
-class Break:
-    """One figure on which the two sides disagree."""
-
-    table: str
-    account: str
-    series: str
-    field: str
-    ours: object
-    theirs: object
-    difference: Decimal | None = None
-    """Ours less theirs."""
-
-
-@dataclass(frozen=True)
-class Comparison:
-    """What was compared in one table, and the breaks that were found."""
-
-    table: str
-    fields: list[str]
-    series: int
-    breaks: list[Break]
-
-
-class _Difference(NamedTuple):
-    """The part of a `Break` that says what differs."""
-
-    field: str
-    ours: object
-    theirs: object
-    difference: Decimal | None = None
-
-
 class _Unmatched(NamedTuple):
     """An option series that only one side has."""
 
     strike: Decimal
     key: Key
-
-
-def breaks_table(comparisons: list[Comparison]) -> Iterator[str]:
-    """Yields the lines of breaks.csv."""
-    rows = (astuple(found) for comparison in comparisons for found in comparison.breaks)
-    return table(("table", "account", "series", "field", "ours", "theirs", "difference"), rows)
 
 
 def reconcile(ours: Path, theirs: Path, options: ReadOptions, tolerance: Decimal = Decimal(0)) -> list[Comparison]:
@@ -147,26 +106,28 @@ def _compare(ours: Side, theirs: Side, tolerance: Decimal) -> Comparison:
     our_totals = {key: each for key, each in our_totals.items() if dict(key)["product"] not in theirs.index_products}
     series_count = len(our_totals.keys() | their_totals.keys())
 
-    found = _pair_by_strike(our_totals, their_totals)
+    pairs = _pair_by_strike(our_totals, their_totals)
     for key in our_totals.keys() | their_totals.keys():
         if key in our_totals and key in their_totals:
             for field in fields:
-                if field in theirs.from_reference and not their_totals[key][field]:
-                    continue
-                if difference := _difference(field, our_totals[key][field], their_totals[key][field], tolerance):
-                    found.append((key, difference))
+                is_unstated = field in theirs.from_reference and not their_totals[key][field]
+                if not is_unstated and our_totals[key][field] != their_totals[key][field]:
+                    pairs.append(_pair(key, field, _figure(our_totals[key][field]), _figure(their_totals[key][field])))
         elif key in our_totals and _matters(key, our_totals[key]):
-            found.append((key, _Difference("row", _in_words(our_totals[key]), "missing")))
+            pairs.append(_pair(key, "row", just(_in_words(our_totals[key])), just("missing")))
         elif key in their_totals and _matters(key, their_totals[key]):
-            found.append((key, _Difference("row", "missing", _in_words(their_totals[key]))))
-
+            pairs.append(_pair(key, "row", just("missing"), just(_in_words(their_totals[key]))))
     table_name = "payments" if payments else "positions"
-    breaks = []
-    for key, difference in found:
-        account, series = _account_and_series(key)
-        breaks.append(Break(table_name, account, series, *difference))
-    breaks.sort(key=lambda each: (each.series, each.account, each.field))
-    return Comparison(table_name, fields, series_count, breaks)
+    return Comparison(table_name, fields, series_count, breaks_in(table_name, pairs, tolerance))
+
+
+def _pair(key: Key, field: str, ours: Figure, theirs: Figure) -> Pair:
+    values = dict(key)
+    return Pair(values.get("account") or "", series_label(values), field, ours, theirs)
+
+
+def _figure(total: Fraction | Figure) -> Figure:
+    return just(rounded(total, SCALE)) if isinstance(total, Fraction) else total
 
 
 def _totals(source: Side, naming: list[str], fields: list[str], payments: bool) -> dict[Key, Figures]:
@@ -188,7 +149,7 @@ def _totals(source: Side, naming: list[str], fields: list[str], payments: bool) 
     return totals
 
 
-def _pair_by_strike(ours: dict[Key, Figures], theirs: dict[Key, Figures]) -> list[tuple[Key, _Difference]]:
+def _pair_by_strike(ours: dict[Key, Figures], theirs: dict[Key, Figures]) -> list[Pair]:
     """Moves their series to our key where it is ours rounded another way: unmatched, with a strike within 1%."""
     found = []
     their_unmatched = _unmatched(theirs, ours)
@@ -199,7 +160,7 @@ def _pair_by_strike(ours: dict[Key, Figures], theirs: dict[Key, Figures]) -> lis
             near = [each for each in still_free if abs(each.strike - strike) <= reach]
             if len(near) == 1:
                 (match,) = near
-                found.append((key, _Difference("strike", strike, match.strike, less(strike, match.strike))))
+                found.append(_pair(key, "strike", just(strike), just(match.strike)))
                 theirs[key] = theirs.pop(match.key)
     return found
 
@@ -212,45 +173,6 @@ def _unmatched(side: dict[Key, Figures], other: dict[Key, Figures]) -> dict[Key,
             rest_of_key = tuple((name, value) for name, value in key if name != "strike")
             found[rest_of_key].append(_Unmatched(strike, key))
     return found
-
-
-def _difference(field: str, ours: Any, theirs: Any, tolerance: Decimal) -> _Difference | None:
-    if field in _SUMMED:
-        our_values = {rounded(ours, SCALE)}
-        their_values = {rounded(theirs, SCALE)}
-    elif len(ours) > 1 and ours.keys() == theirs.keys() and ours != theirs:
-        # Both sides have the same values, but for different numbers of contracts.
-        return _Difference(field, _shared_out(ours), _shared_out(theirs))
-    else:
-        our_values = set(ours)
-        their_values = set(theirs)
-    if our_values == their_values:
-        return None
-    if len(our_values) == len(their_values) == 1 and all(isinstance(value, Decimal) for value in our_values):
-        (our_value,) = our_values
-        (their_value,) = their_values
-        difference = less(our_value, their_value)
-        if field == "amount" and abs(difference) <= tolerance:
-            return None
-        return _Difference(field, our_value, their_value, difference)
-    return _Difference(field, _listed(our_values), _listed(their_values))
-
-
-def less(ours: Decimal, theirs: Decimal) -> Decimal:
-    """Subtracts theirs from ours, however many digits they have."""
-    return rounded(Fraction(ours) - Fraction(theirs), SCALE)
-
-
-def _listed(values: set[Any]) -> str:
-    return " and ".join(plain(value) if isinstance(value, Decimal) else str(value) for value in sorted(values))
-
-
-def _shared_out(contracts: dict[Any, tuple[int, ...]]) -> str:
-    parts = []
-    for value in sorted(contracts):
-        counts = "/".join(map(str, contracts[value]))
-        parts.append(f"{counts} at {_listed({value})}")
-    return " and ".join(parts)
 
 
 def _matters(key: Key, figures: Figures) -> bool:
@@ -271,14 +193,3 @@ def _matters(key: Key, figures: Figures) -> bool:
 def _in_words(figures: Figures) -> str:
     totals = [f"{field} {plain(rounded(figures[field], SCALE))}" for field in _SUMMED if figures.get(field)]
     return ", ".join(totals) or "listed"
-
-
-def _account_and_series(key: Key) -> tuple[str, str]:
-    values = dict(key)
-    words = [values.get("venue"), values["product"], values["kind"], values["expiry"]]
-    if values["strike"]:
-        words.append(plain(values["strike"]))
-    if "version" in values:
-        words.append(f"v{values['version']}")
-    words += [flag for flag in ("flex", "lepo") if values.get(flag)]
-    return values.get("account") or "", " ".join(str(word) for word in words if word)

@@ -1,4 +1,4 @@
-"""Compares our results with the exchange's old and new terms, which name no account and often no kind or expiry."""
+"""Matches our results with the exchange's old and new terms, which name no account and often no kind or expiry."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -6,12 +6,11 @@ from decimal import Decimal
 from pathlib import Path
 
 from ..schemas.errors import ExdateError
-from ..schemas.fields import plain
 from ..schemas.stated_figures import StatedFigures
+from .comparing import Comparison, Pair, breaks_in, just, series_label
 from .reading.columns import RECONCILED_WITH_ORIGIN
 from .reading.options import ReadOptions
 from .reading.table import Table, Values, refuse_bad_rows
-from .reconcile import Break, Comparison, less
 
 _FIGURES = {
     "positions": {"new_strike": "strike", "new_lot_size": "lot_size", "new_settlement_price": "settlement_price"},
@@ -48,9 +47,9 @@ class OurSeries:
     def products(self, named: Iterable[str], ratio: Decimal | None) -> dict[str, str]:
         """Finds the event that the exchange's figures are about, and gives its products as "option" or "future"."""
         rows = [row for table in self._series.values() for row in table.values()]
-        codes = set(named)
+        codes = {code.casefold() for code in named}
         if codes:
-            events = {row.get("event_id") for row in rows if _old(row)["product"] in codes}
+            events = {row.get("event_id") for row in rows if _old(row)["product"].casefold() in codes}
         else:
             with_this_ratio = [row for row in rows if ratio and row.get("ratio") == ratio]
             events = {row.get("event_id") for row in with_this_ratio or rows}
@@ -92,10 +91,10 @@ class OurSeries:
             ours = [row for row in rows if _old(row)["product"] in codes]
             given = {name: term for name, term in figures.items() if name in their_columns}
             checks = {"ratio": ratio} if ratio and table == "positions" else {}
-            breaks = {each for row in ours for each in _breaks(table, row, by_strike, given, with_strikes, checks)}
+            pairs = (pair for row in ours for pair in _pairs(table, row, by_strike, given, with_strikes, checks))
             if ours and (given or checks):
-                in_order = sorted(breaks, key=lambda each: (each.series, each.field))
-                comparisons.append(Comparison(table, [*given.values(), *checks], len(ours), in_order))
+                breaks = list(dict.fromkeys(breaks_in(table, pairs)))
+                comparisons.append(Comparison(table, [*given.values(), *checks], len(ours), breaks))
         if not comparisons:
             raise ExdateError("the two sides have no figure in common to compare")
         return comparisons
@@ -127,32 +126,21 @@ def _flags(row: Values) -> list[bool]:
     return [bool(row.get(flag)) for flag in _FLAGS]
 
 
-def _label(row: Values) -> str:
-    old = _old(row)
-    words = [old["product"], old["kind"], old["expiry"]]
-    if old["strike"]:
-        words.append(plain(old["strike"]))
-    words.append(f"v{old['version']}")
-    if row.get("lepo"):
-        words.append("lepo")
-    return " ".join(str(word) for word in words if word)
-
-
 def _agree_where_given(theirs: Values, old: Values) -> bool:
     in_both = [name for name in _MATCHED_ON if theirs.get(name) is not None and old[name] is not None]
     return all(theirs[name] == old[name] for name in in_both)
 
 
-def _breaks(
+def _pairs(
     table: str,
     row: Values,
     theirs: dict[tuple[str, object], list[Values]],
     figures: dict[str, str],
     with_strikes: set[str],
     checks: dict[str, Decimal],
-) -> Iterator[Break]:
+) -> Iterator[Pair]:
     old = _old(row)
-    label = _label(row)
+    label = series_label(old | {"lepo": row.get("lepo")})
     # A row of theirs with no strike speaks for every strike.
     at_strike = [each for strike in {old["strike"], None} for each in theirs.get((old["product"], strike), ())]
     of_kind = [each for each in at_strike if each.get("kind", old["kind"]) == old["kind"]]
@@ -160,10 +148,9 @@ def _breaks(
     matching = [each for each in candidates if _agree_where_given(each, old)]
     stated = [(term, each[name]) for each in matching for name, term in figures.items() if name in each]
     for term, value in (*stated, *checks.items()):
-        ours = row.get(term)
-        if ours is not None and ours != value:
-            yield Break(table, "", label, term, ours, value, less(ours, value))
+        if row.get(term) is not None:
+            yield Pair("", label, term, just(row[term]), just(value))
     is_listed = row.get("lepo") or row.get("flex") or "strike" in dict(stated)
     lacks_its_strike = old["strike"] and old["product"] in with_strikes and not is_listed
     if table == "positions" and (lacks_its_strike or (candidates and not matching)):
-        yield Break(table, "", label, "row", "listed", "missing")
+        yield Pair("", label, "row", just("listed"), just("missing"))

@@ -247,7 +247,7 @@ class _Settler:
         """Until February 2015, US options expired on a Saturday, on the last close before it."""
         rules = self.request.rulebook.rules(series.venue, day)
         if rules and day == series.expiry and day.weekday() == SATURDAY and venue_of(series.venue) == US_OPTIONS:
-            return calendars.previous_trading_day(day, rules.calendar, rules.also_closed) or day
+            return calendars.previous_trading_day(day, rules) or day
         return day
 
     def _closes_on(self, series: Series, day: date) -> dict[str, Close]:

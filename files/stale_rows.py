@@ -61,7 +61,7 @@ def _before_the_cum_day(adjustments: Iterable[Adjustment]) -> dict[tuple[date, s
         if not day or not rules:
             continue
         for _ in range(STALE_DAYS):
-            day = calendars.previous_trading_day(day, rules.calendar, rules.also_closed)
+            day = calendars.previous_trading_day(day, rules)
             if not day:
                 break
             for product in products_of(adjustment):
@@ -155,8 +155,8 @@ def doubtful_cum_days(adjustments: list[Adjustment], book: Book) -> Iterator[Rai
         if between and cum_day not in seen:
             message = (
                 f"{adjustment.event_id}: its products have rows of {max(between)}, and none of {cum_day}, which the "
-                f"calendar gives as its last cum day. If {adjustment.venue} traded on {max(between)}, set last_cum_date "
-                "in the event, or add the day to a rulebook's sessions"
+                f"calendar gives as its last cum day. If {adjustment.venue} traded on {max(between)}, set "
+                "last_cum_date in the event, or add the day to a rulebook's sessions"
             )
             yield Raised(finding_on(adjustment, "warning", "doubtful_cum_day", message))
 
@@ -176,8 +176,8 @@ def rewritten_closes(adjustments: list[Adjustment], closes: Read[Close]) -> Iter
         )
         if rests_on_it and runs_past:
             message = (
-                f"{adjustment.event_id}: its close is from a price history that runs past the effective date and has no "
-                "raw close, and such histories are often rewritten for the event; check it against the exchange's"
+                f"{adjustment.event_id}: its close is from a price history that runs past the effective date and has "
+                "no raw close, and such histories are often rewritten for the event; check it against the exchange's"
             )
             yield Raised(finding_on(adjustment, "warning", "doubtful_close", message))
 

@@ -181,7 +181,7 @@ def check_no_basket_is_lost(text: Text, result: list[Line], event: Event) -> Non
 def check_dates(text: Text, heading: Heading, event: Event, rules: Rules) -> None:
     """Doubts each effective date or last cum day in the prose that differs from the event's."""
     effective = event.effective_date
-    last_cum = effective and calendars.previous_trading_day(effective, rules.calendar, rules.also_closed)
+    last_cum = effective and calendars.previous_trading_day(effective, rules)
     for name, day in (("effective date", effective), ("last cum day", event.last_cum_date or last_cum)):
         for found in text.find_all(patterns("days")[name], heading.body):
             if date_in(text, found) != day and not _is_an_ordinary_ex_date(text, found):

@@ -1,5 +1,6 @@
 """From a notice to an event, or to a draft with its open questions."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date
@@ -34,9 +35,15 @@ _STAND_INS = {
     "products": {"?": "option"},
 }
 """For what is still open, so that the terms can be read and checked all the same."""
+_OCC = re.compile(r"\bOCC\b|(?i:Options Clearing Corporation|theocc\.com)")
+_MEMO_TERMS = re.compile(r"(?i)\b(?:option|new|adjusted) symbols?\b|\bdeliverable\b|\binformation memo")
 _AS_JSON = "write the event as JSON"
 _NOT_IN_THE_PROSE = (0, 0)
 """The span of a figure that comes from the page's result."""
+
+
+class UnreadMemo(ExdateError):
+    """The text is OCC's, and no answer to a question could make an event of it."""
 
 
 @dataclass(frozen=True)
@@ -62,10 +69,21 @@ def read_notice(
     draft = Draft(source, given, accepted)
     event = None
     with draft.asking(_AS_JSON):
-        event = _read(lines_of(data, source, encoding), draft)
+        lines = lines_of(data, source, encoding)
+        _refuse_an_occ_memo(lines, source)
+        event = _read(lines, draft)
     draft.close()
     assert event is not None
     return finished(draft, dict(event) | {"revision": revision})
+
+
+def _refuse_an_occ_memo(lines: list[Line], source: str) -> None:
+    text = " ".join(line.text for line in lines)
+    if _OCC.search(text) and _MEMO_TERMS.search(text):
+        raise UnreadMemo(
+            f"{source}: this is an OCC information memo, which exdate does not read. Write its event as JSON; "
+            "docs/occ-memos.md has one for each common kind of memo"
+        )
 
 
 def finished(draft: Draft, fields: dict[str, Any]) -> Reading:

@@ -91,8 +91,8 @@ def _expiry(month: str, year: str) -> date:
     friday = calendars.third_friday(2000 + int(year), month_number(month))
     rules = Rulebook.standard().rules("XEUR", friday)
     assert rules is not None
-    if calendars.is_trading_day(friday, rules.calendar, rules.also_closed) is False:
-        return calendars.previous_trading_day(friday, rules.calendar, rules.also_closed) or friday
+    if calendars.is_trading_day(friday, rules) is False:
+        return calendars.previous_trading_day(friday, rules) or friday
     return friday
 
 

@@ -1,5 +1,6 @@
 """Puts the exchange's figures on an event, once each has been checked against the ratio."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -28,6 +29,8 @@ _ROUNDING_TOLERANCE = Fraction(51, 100)
 _RATIO_PLACES = 8
 _STRIKE_PLACES = 10
 _PRICE_PLACES = 3
+
+_TOTAL = re.compile(r"(?i)(grand |sub-? ?)?(totals?|totaal|totale|summe|gesamt|sum):?")
 
 
 def ratio_from_terms(event: Event, post: ResultPost) -> Decimal | None:
@@ -84,7 +87,9 @@ def for_products(post: ResultPost, products: Mapping[str, str], draft: Draft | N
     A row that names no product is for all of its kind. A row that names another product is doubted.
     """
     for row in post.rows:
-        code = row.values.get("product")
+        code = _as_the_event_spells_it(row.values.get("product"), products)
+        if code and code not in products and _TOTAL.fullmatch(code):
+            continue
         if not code:
             yield from _for_each_of_its_kind(row, post, products, draft)
         elif code not in products:
@@ -94,7 +99,14 @@ def for_products(post: ResultPost, products: Mapping[str, str], draft: Draft | N
             if draft:
                 draft.doubt(f"{code} is no option, so these figures of an option are left out", _line_of(row))
         else:
-            yield row
+            yield row._replace(values=row.values | {"product": code})
+
+
+def _as_the_event_spells_it(code: str | None, products: Mapping[str, str]) -> str | None:
+    if code is None or code in products:
+        return code
+    alike = [product for product in products if product.casefold() == code.casefold()]
+    return alike[0] if len(alike) == 1 else code
 
 
 def _for_each_of_its_kind(

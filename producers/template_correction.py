@@ -58,7 +58,7 @@ def _positions_only_in(one: Holder, other: Holder) -> tuple[Template, ...]:
 
 def _payments_only_in(one: Holder, other: Holder) -> tuple[Template, ...]:
     def record(template: Template, holder: Holder) -> object:
-        return template.id_end, template.tail, owed(template.units, template.multiple, holder.long, holder.short)
+        return template.id_end, template.tail, owed(template.rate, template.multiple, holder.long, holder.short)
 
     others = [record(each, other) for each in other.templates.payments]
     return tuple(each for each in one.templates.payments if record(each, one) not in others)

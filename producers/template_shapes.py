@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from ..engine.census import landings
 from ..engine.outcome import Outcome, leg_id, payment_id
-from ..engine.scaling import Scaling
+from ..engine.scaling import Rate, Scaling
 from ..schemas.columnar.writer import decimal_bytes
 from ..schemas.fields import NUMBER_DIGITS, SCALE, to_units
 from ..schemas.memo import Memo
@@ -33,6 +33,7 @@ class ShapeTemplates:
         self._strikes = _figures(outcome.scalings.strike)
         self._prices = _figures(outcome.scalings.price)
         self._payments = _figures(outcome.scalings.payment or _TO_NOTHING)
+        self._rates = _rates(outcome.scalings.payment or _TO_NOTHING, outcome.scalings.is_paid_per_position)
         self._has_price = outcome.legs[0].series.settlement_price is not None
         gaps = ("strike", "settlement_price", "old_strike") if self._has_price else ("strike", "old_strike")
         positions = writer_of(ADJUSTED_POSITIONS)
@@ -67,12 +68,13 @@ class ShapeTemplates:
         for number, (tail, multiple) in enumerate(self._legs):
             positions.append(Template(id_end(leg_id(series, number)), tail % figures, multiple))
         landed = [hash((shape, strike.units)) for shape in self._landing_shapes]
-        if payment.units == 0:
+        rate = self._rates[terms.price]
+        if rate is None:
             return Templates(tuple(positions), (), (), (), self._unpaid), landed
 
         (due,) = self._outcome.dues
         suffix = payment_id(series, due.terms.event_id, due.terms.product)
-        paid = Template(id_end(suffix), self._payment_tail % (strike.old, payment.new), due.multiple, payment.units)
+        paid = Template(id_end(suffix), self._payment_tail % (strike.old, payment.new), due.multiple, *rate)
         return Templates(tuple(positions), (paid,), (), (), self._paid), landed
 
 
@@ -97,6 +99,19 @@ def _figures(scaling: Scaling) -> Memo[Decimal | None, _Figure]:
         return _Figure(decimal_bytes(old), decimal_bytes(new), new, abs(new) < _TOO_LARGE)
 
     return Memo(scaled, 20_000)
+
+
+@lru_cache(maxsize=32)
+def _rates(scaling: Scaling, is_per_position: bool) -> Memo[Decimal | None, Rate | None]:
+    """What a contract is owed at each price; None if that is nothing."""
+
+    def rate(price: Decimal | None) -> Rate | None:
+        units = to_units(price or Decimal(0))
+        if is_per_position:
+            return scaling.unrounded(units)
+        return Rate(scaling.of_units(units)) if scaling.of_units(units) else None
+
+    return Memo(rate, 20_000)
 
 
 def landing_shape(event_id: str, new: SeriesKey) -> int:

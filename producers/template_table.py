@@ -46,6 +46,8 @@ class TopicTemplates:
         self.tail = GrowingColumn(object)
         self.multiple = GrowingColumn(np.int64)
         self.units = GrowingColumn(np.int64)
+        self.divisor = GrowingColumn(np.int64)
+        self.step = GrowingColumn(np.int64)
 
     def extend(self, by_series: Sequence[tuple[Template, ...]]) -> None:
         counts = np.fromiter(map(len, by_series), np.int32, len(by_series))
@@ -53,11 +55,13 @@ class TopicTemplates:
         self._count_of_series.extend(counts)
         if not counts.any():
             return
-        id_ends, tails, multiples, units = zip(*chain.from_iterable(by_series), strict=True)
+        id_ends, tails, multiples, units, divisors, steps = zip(*chain.from_iterable(by_series), strict=True)
         self.id_end.extend(np.array(id_ends, np.bytes_))
         self.tail.extend(objects(tails))
         self.multiple.extend(np.array(multiples, np.int64))
         self.units.extend(_whole_numbers(units))
+        self.divisor.extend(_whole_numbers(divisors))
+        self.step.extend(np.array(steps, np.int64))
 
     def records_of(self, series: Numbers) -> Records:
         """The records of rows with these series' numbers."""
@@ -74,7 +78,8 @@ class TopicTemplates:
     def of_series(self, series: Numbers) -> list[tuple[Template, ...]]:
         """Each of these series' templates, as they were put in."""
         chosen = self.records_of(series).template
-        columns = (column.values[chosen].tolist() for column in (self.id_end, self.tail, self.multiple, self.units))
+        fields = self.id_end, self.tail, self.multiple, self.units, self.divisor, self.step
+        columns = (column.values[chosen].tolist() for column in fields)
         templates = map(Template, *columns)
         return [tuple(islice(templates, count)) for count in self._count_of_series.values[series].tolist()]
 
@@ -82,6 +87,15 @@ class TopicTemplates:
 def _whole_numbers(numbers: Sequence[int]) -> NDArray[Any]:
     """Beyond 63 bits they stay Python's own integers, which have no limit."""
     return np.array(numbers, np.int64 if max(map(abs, numbers)) < _OVERFLOW else object)
+
+
+def _could_overflow(units: NDArray[Any], divisor: NDArray[Any], step: Numbers, contracts: int) -> bool:
+    """Whether a payment for so many contracts could pass 63 bits, in the rounding or in the end."""
+    if units.dtype == object or divisor.dtype == object:
+        return True
+    in_rounding = 2 * (int(abs(units).max(initial=0)) * contracts + int(divisor.max(initial=0)))
+    in_the_end = int((abs(units) // divisor + 1).max(initial=0)) * contracts * int(step.max(initial=0))
+    return max(in_rounding, in_the_end) >= _OVERFLOW
 
 
 class TemplateTable:
@@ -164,12 +178,14 @@ class RowTemplates(NamedTuple):
         long = rows.long[row]
         short = rows.short[row]
         units = templates.units.values[template]
+        divisor = templates.divisor.values[template]
+        step = templates.step.values[template]
         multiple = templates.multiple.values[template]
-        most_contracts = int(np.maximum(long, short).max(initial=0))
-        _, most = owed(int(abs(units).max(initial=0)), int(multiple.max(initial=0)), most_contracts, 0)
-        if most >= _OVERFLOW:
+        most_contracts = int(np.maximum(long, short).max(initial=0)) * int(multiple.max(initial=0))
+        if _could_overflow(units, divisor, step, most_contracts):
             units = units.astype(object)
-        net_contracts, amounts = _owed_by_columns(units, multiple, long, short)
+            divisor = divisor.astype(object)
+        net_contracts, amounts = _owed_by_columns((units, divisor, step), multiple, long, short)
         is_paid = amounts != 0
         return PaymentRecords(row[is_paid], template[is_paid], net_contracts[is_paid], amounts[is_paid])
 

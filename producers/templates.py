@@ -9,6 +9,7 @@ from functools import cache, lru_cache
 from typing import NamedTuple
 
 from ..engine.outcome import Outcome, digest, record_id
+from ..engine.scaling import Rate
 from ..engine.schedule import Schedule, cancellation_of, doubt_about_orders
 from ..schemas.adjustment import Finding
 from ..schemas.avro_schemas import schema_of
@@ -34,7 +35,13 @@ class Template(NamedTuple):
     multiple: int = 1
     """The new contracts for each old one."""
     units: int = 0
-    """A payment's amount for each contract."""
+    divisor: int = 1
+    step: int = 1
+    """The three are a payment's `Rate`, spread out so that each can be a column."""
+
+    @property
+    def rate(self) -> Rate:
+        return Rate(self.units, self.divisor, self.step)
 
 
 class NamedFinding(NamedTuple):
@@ -100,7 +107,7 @@ def templates_of(outcome: Outcome, identity: bytes) -> Templates:
         for leg in outcome.legs
     )
     payments = tuple(
-        Template(id_end(due.id_suffix), writer_of(PAYMENTS).tail(due.terms.__dict__), due.multiple, due.units)
+        Template(id_end(due.id_suffix), writer_of(PAYMENTS).tail(due.terms.__dict__), due.multiple, *due.rate)
         for due in outcome.dues
     )
     findings = tuple(

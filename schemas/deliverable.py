@@ -1,5 +1,6 @@
 """What one unit of a contract's lot delivers: a single share, or a package of shares and cash."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import Decimal
@@ -12,6 +13,7 @@ from .errors import quoted
 from .fields import check_isin, check_positive, plain
 
 MAX_PACKAGE_PARTS = 20
+_ZERO = re.compile(r"0(\.0*)?")
 
 
 def is_cash(part: str) -> bool:
@@ -24,7 +26,7 @@ class Deliverable:
     """The parts of an `underlying`. Records store it as text: an ISIN, or `ISIN:1+ISIN:0.5+USD:7.31`."""
 
     weights: Mapping[str, Decimal]
-    """By ISIN or currency code. A plain ISIN is one share of weight 1."""
+    """By ISIN or currency code. A plain ISIN is one share of weight 1, and `USD:0` is nothing at all."""
 
     @staticmethod
     @lru_cache(maxsize=20_000)
@@ -40,7 +42,8 @@ class Deliverable:
             name, _, weight = piece.strip().partition(":")
             if not is_cash(name):
                 check_isin(name)
-            weights[name] = check_positive(weight)
+            is_nothing = len(pieces) == 1 and is_cash(name) and _ZERO.fullmatch(weight)
+            weights[name] = Decimal(0) if is_nothing else check_positive(weight)
         if len(weights) < len(pieces):
             raise ValueError(f"{quoted(underlying)} names one share twice")
         return Deliverable(weights)
@@ -71,3 +74,13 @@ def _in_one_spelling(underlying: str) -> str:
 
 
 Underlying = Annotated[str, StringConstraints(max_length=1000), AfterValidator(_in_one_spelling)]
+
+
+def _with_counts(text: str) -> str:
+    if ":" not in text:
+        raise ValueError(f"{quoted(text)} must say how much one contract delivers, as ISIN:103+USD:7.31")
+    return "+".join(f"{name}:{plain(count)}" for name, count in Deliverable.parse(text).weights.items())
+
+
+PerContract = Annotated[str, StringConstraints(max_length=1000), AfterValidator(_with_counts)]
+"""The same form, for a whole contract and not for each unit of its lot."""

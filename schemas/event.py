@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple, Self
 from pydantic import Field, field_validator, model_validator
 
 from .actions import Action
+from .deliverable import PerContract
 from .fields import (
     Count,
     Day,
@@ -88,11 +89,12 @@ class PublishedRow(Model):
     new_lot_size: Positive | None = Field(None, description="Booked in place of ours.")
     new_settlement_price: NotNegative | None = Field(None, description="Booked in place of ours.")
     per_contract: Number | None = Field(None, description="What a long contract receives.")
+    new_deliverable: PerContract | None = Field(None, description="What one contract delivers: ISIN:103+USD:7.31.")
 
     @model_validator(mode="after")
     def _gives_a_figure(self) -> Self:
-        if all(getattr(self, name) is None for name in FIGURES):
-            raise ValueError(f"a published row needs one of {', '.join(FIGURES)}")
+        if self.new_deliverable is None and all(getattr(self, name) is None for name in FIGURES):
+            raise ValueError(f"a published row needs one of {', '.join(FIGURES)}, new_deliverable")
         return self
 
 
@@ -130,7 +132,9 @@ class Event(Model):
     accepted_lines: tuple[Prose, ...] = Field(
         (), max_length=100, description="Lines of the notice that the reader could not account for, and a person did."
     )
-    fractions: Literal["keep", "drop"] = Field("keep", description="What becomes of a fraction in a new deliverable.")
+    fractions: Literal["keep", "drop", "up"] = Field(
+        "keep", description="What becomes of a fraction in a new deliverable."
+    )
     new_expiry: Day | None = Field(None, description="Later expiries are brought forward to this day.")
     strike_tick: Positive | None = Field(None, description="Overrides the rulebook's.")
     price_tick: Positive | None = Field(None, description="Overrides the rulebook's.")
@@ -148,6 +152,10 @@ class Event(Model):
         for named_strike in {strike, None}:
             rows += self._rows_by_product_and_strike.get((product, named_strike), ())
         return rows
+
+    @property
+    def states_a_deliverable(self) -> bool:
+        return any(row.new_deliverable for row in self.published)
 
     @property
     def key(self) -> EventKey:

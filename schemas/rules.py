@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field, StrictBool, field_validator
 
-from .fields import Currency, LotTreatment, Model, MonthDay, NotNegative, Places, Positive
+from .fields import Currency, Day, LotTreatment, Model, MonthDay, NotNegative, Places, Positive
 
 MethodChoice = Literal[
     "ratio",
@@ -116,6 +116,8 @@ class Rules(Model):
     smallest_dividend: NotNegative | None = Field(None, description="A smaller special dividend adjusts nothing.")
     currency: Currency | None = Field(None, description="The currency of that amount.")
     shared_codes: StrictBool = Field(False, description="One product code serves a share's options and its futures.")
+    closures: tuple[Day, ...] = Field((), description="Days on which the venue is shut, whatever its calendar says.")
+    sessions: tuple[Day, ...] = Field((), description="Days on which it trades, whatever its calendar says.")
 
     @field_validator("methods")
     @classmethod
@@ -136,10 +138,13 @@ class Rules(Model):
 
 
 class Practice(Model):
-    """A venue's settings that no adjustment depends on, and so none carries."""
+    """A venue's settings that no adjustment carries."""
 
     cash_rounding: Literal["per_contract", "whole_amount"] = Field(
         "per_contract", description="How variation margin and the cash due on exercise are rounded."
+    )
+    equalisation_rounding: Literal["per_contract", "per_position"] = Field(
+        "per_contract", description="Where equalisation is rounded. It selects the adjustment's arithmetic."
     )
     due_at: time = Field(time(22), description="From when an event is due on its last cum day, after the close.")
     time_zone: ZoneInfo = Field(ZoneInfo("UTC"), description="The time zone of due_at.")

@@ -10,9 +10,12 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from ...engine import Order, Position, Schedule
+from ...engine.arithmetic import PER_POSITION
 from ...schemas.errors import InvalidRecord
+from ...schemas.event import EventKey
 from ...schemas.fields import Model, venue_of
 from ...schemas.memo import Memo
+from ...schemas.outputs import PaymentRecord
 from ...schemas.topics import ADJUSTED_POSITIONS, CANCELLATIONS, MODELS, PAYMENTS, Partition
 from ..log.interface import Record
 from .evidence import Evidence
@@ -63,6 +66,7 @@ class SecondOpinion:
         self._schedules: Memo[tuple[date, int], Schedule] = Memo(
             lambda day_and_step: Schedule(timeline.on(*day_and_step)), _SCHEDULES_KEPT
         )
+        self._places_if_rounded_once = Memo(self._fewest_places, _SCHEDULES_KEPT)
 
     def check_record(self, record: Record, citing: dict[str, list[Record]]) -> bool:
         """Checks the records that cite one input. False if it should give others too, which may cite another."""
@@ -114,11 +118,25 @@ class SecondOpinion:
                     continue
                 result = _Result(topic, offset, record)
                 found.append(result)
-                if topic == PAYMENTS and record.amount != record.net_contracts * Fraction(record.per_contract):
+                if topic == PAYMENTS and not self._adds_up(record):
                     self._note("wrong", result, "has an amount that is not its contracts times its rate")
                 elif not record.retracted:
                     self._check_follows_from(inputs[record.source_offset], result)
         return found
+
+    def _adds_up(self, payment: PaymentRecord) -> bool:
+        """Where a position is rounded once, the rate that is shown may be out by half of its last digit."""
+        error = abs(Fraction(payment.amount) - payment.net_contracts * Fraction(payment.per_contract))
+        if not error:
+            return True
+        places = self._places_if_rounded_once[EventKey(venue_of(payment.venue), payment.event_id)]
+        return places is not None and error <= Fraction(abs(payment.net_contracts) + 1, 2 * 10**places)
+
+    def _fewest_places(self, event: EventKey) -> int | None:
+        history = self._evidence.history
+        versions = map(history.adjustment, history.versions.get(event, ()))
+        rules = [each.rules for each in versions if each.arithmetic == PER_POSITION and each.rules]
+        return min((each.payment_decimals for each in rules), default=None)
 
     def _check_follows_from(self, cited: Input, result: _Result) -> None:
         record = result.record

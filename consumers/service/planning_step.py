@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 import structlog
 
+from ...engine.digests import terms_digest
+from ...engine.doubts import unfrozen
 from ...engine.planning import (
     RuleSource,
     completed,
@@ -123,7 +125,8 @@ class PlanningStep:
         planned = []
         for number, (drafts, previous) in enumerate(groups, 1):
             facts = _overlaid(held_facts(previous.values()), drafts, self._fresh, earlier)
-            for new in taking_effect.of(completed(drafts, facts)):
+            versions = [self._under_its_own_arithmetic(each) for each in completed(drafts, facts)]
+            for new in taking_effect.of(versions):
                 if new.nothing_had_moved or self._replaces(new.adjustment, previous.get(new.adjustment.key)):
                     planned.append(new)
             if number % EVENTS_PER_PIECE == 0:
@@ -234,6 +237,15 @@ class PlanningStep:
     def _has_new_facts(self, adjustment: Adjustment) -> bool:
         facts = _overlaid(held_facts([adjustment]), [adjustment], self._fresh)
         return with_facts(adjustment, facts) != adjustment
+
+    def _under_its_own_arithmetic(self, new: Adjustment) -> Adjustment:
+        """A version that is only reworded, or is planned beside another, keeps the arithmetic that it was paid by."""
+        old = self._history.at(new.key)
+        if old is None or old.status != "final" or old.arithmetic == new.arithmetic:
+            return new
+        if terms_digest(old) != terms_digest(new):
+            return new
+        return new.model_copy(update={"arithmetic": old.arithmetic, "findings": unfrozen(old).findings})
 
     def _replaces(self, new: Adjustment, old: Adjustment | None) -> bool:
         """Whether the new adjustment is to be published in place of the old.

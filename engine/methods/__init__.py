@@ -3,17 +3,18 @@
 `ratio` scales prices and lots, `strike` subtracts from prices, `deliverable` changes what is delivered, and `cash`
 closes the contract. Each asks `published` first, where the exchange's own figure is booked in place of ours.
 
-A reversal is recomputed from the adjustment that was paid, so these results must never change. A fix is a new
-version, added to `ARITHMETIC` beside the old.
+A reversal is recomputed from the adjustment that was paid, so these results must never change. A fix applies from
+a new version of the arithmetic, which `engine.arithmetic` lists.
 """
 
-from collections.abc import Callable
 from fractions import Fraction
 
 from ...schemas import actions
 from ...schemas.adjustment import Adjustment
+from ...schemas.event import Event
 from ...schemas.position import Series
 from .. import packages
+from ..arithmetic import has_third_rules
 from ..contract import Change, Contract, Held
 from ..scaling import ShapeScalings
 from .cash import settled_in_cash
@@ -25,8 +26,16 @@ from .strike import StrikeMethod
 
 def adjust_contract(old: Contract, series: Series, adjustment: Adjustment) -> Change:
     """Applies one event to a contract. `old` is `series` after the day's earlier events. Raises `Held`."""
-    published = Published(adjustment.event, old, series)
-    return published.booked(_by_its_method(old, series, adjustment, published))
+    assert adjustment.rules is not None
+    event = adjustment.event
+    published = Published(event, old, series)
+    is_only_stated = adjustment.method == "deliverable" and event.action.type == "other"
+    if not is_only_stated and (event.isin in old.deliverable.weights or not published.states_the_deliverable):
+        change = _by_its_method(old, series, adjustment, published)
+        return published.booked(change, adjustment.rules, has_our_deliverable=True)
+    if not published.states_the_deliverable:
+        raise Held("missing_terms", f"no published row gives the new_deliverable of {old.product}; add one")
+    return published.booked(Change((_renamed(old, event),)), adjustment.rules, has_our_deliverable=False)
 
 
 def _by_its_method(old: Contract, series: Series, adjustment: Adjustment, published: Published) -> Change:
@@ -34,7 +43,7 @@ def _by_its_method(old: Contract, series: Series, adjustment: Adjustment, publis
     action = adjustment.event.action
     if isinstance(action, actions.CashSettlement):
         return settled_in_cash(old, series, action, adjustment.rules, published)
-    relisted = _relisted(old, adjustment)
+    relisted = _relisted(old, series, adjustment)
     if adjustment.method == "strike":
         return StrikeMethod(old, series, adjustment, published).change(relisted)
     if adjustment.ratio and not old.deliverable.is_package:
@@ -42,23 +51,28 @@ def _by_its_method(old: Contract, series: Series, adjustment: Adjustment, publis
     return Change((relisted,), scalings=ShapeScalings())
 
 
-def _relisted(old: Contract, adjustment: Adjustment) -> Contract:
-    """The contract under its new code, underlying and expiry, with its figures as they were."""
-    event = adjustment.event
+def _renamed(old: Contract, event: Event) -> Contract:
     return old._replace(
-        product=event.rename.get(old.product, old.product),
-        underlying=_underlying(old, adjustment),
-        expiry=min(old.expiry, event.new_expiry or old.expiry),
+        product=event.rename.get(old.product, old.product), expiry=min(old.expiry, event.new_expiry or old.expiry)
     )
 
 
-def _underlying(old: Contract, adjustment: Adjustment) -> str:
+def _relisted(old: Contract, series: Series, adjustment: Adjustment) -> Contract:
+    """The contract under its new code, underlying and expiry, with its figures as they were."""
+    assert adjustment.rules is not None
+    underlying = _underlying(old, series, adjustment)
+    if has_third_rules(adjustment):
+        underlying = packages.with_whole_shares(underlying, old.underlying, old.lot_size, adjustment.rules)
+    return _renamed(old, adjustment.event)._replace(underlying=underlying)
+
+
+def _underlying(old: Contract, series: Series, adjustment: Adjustment) -> str:
     """Under the package method it gains a part. A package takes a ratio event in its weights, and not in its lot."""
     event = adjustment.event
     rules = adjustment.rules
     assert rules is not None
     if adjustment.method == "deliverable":
-        return new_deliverable(old, event, rules)
+        return new_deliverable(old, series.currency, adjustment)
     is_package = old.deliverable.is_package
     successor = packages.successor_isin(event)
     if adjustment.method == "package":
@@ -72,7 +86,3 @@ def _underlying(old: Contract, adjustment: Adjustment) -> str:
     else:
         return old.underlying
     return packages.substituted(old.underlying, event.isin, replacement, rules)
-
-
-ARITHMETIC: dict[int, Callable[[Contract, Series, Adjustment], Change]] = dict.fromkeys((1, 2, 3), adjust_contract)
-"""Version 2 adds the near misses. Version 3 adds the planning rules against booking one action twice."""

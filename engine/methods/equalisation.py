@@ -6,7 +6,9 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from ...schemas.adjustment import Adjustment
+from ...schemas.fields import to_units
 from ...schemas.rules import Rules
+from ..arithmetic import PER_POSITION
 from ..contract import Cash, Rounding
 from ..exact import exactly, payable, payment_currency, rounded
 from ..scaling import Scaling
@@ -42,7 +44,12 @@ def value_of_shares_lost(price: Decimal, currency: str, lot: RoundedLot, adjustm
     amount = scaling.of(price)
     name = "equalisation" if paid_in == currency else "equalisation, pence to pounds"
     working = Rounding(name, "{} × ({} − {} × {})", (price, *lot), exactly(price) * shares_lost, amount, places)
-    return Equalisation(Cash("equalisation", amount, paid_in), working, scaling)
+    if adjustment.arithmetic != PER_POSITION:
+        return Equalisation(Cash("equalisation", amount, paid_in), working, scaling)
+    cash = Cash("equalisation", amount, paid_in, scaling.unrounded(to_units(price)))
+    return Equalisation(
+        cash, working._replace(how="rounded once for each position; shown for one contract as"), scaling
+    )
 
 
 def difference_of_values(price: Decimal, currency: str, lot: RoundedLot, adjustment: Adjustment) -> Equalisation:

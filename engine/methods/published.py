@@ -6,11 +6,14 @@ from fractions import Fraction
 from functools import partial
 from typing import Any, Literal
 
+from ...schemas.deliverable import Deliverable, is_cash
 from ...schemas.event import FIGURES, Event, PublishedRow
 from ...schemas.fields import plain
 from ...schemas.position import Series
+from ...schemas.rules import Rules
 from ..contract import Cash, Change, Contract, Held, Rounding
-from ..exact import payment_currency
+from ..exact import payment_currency, rounded
+from ..packages import deliverable_words, per_contract
 
 AS_PUBLISHED = "as the exchange published it"
 NAMES = {
@@ -19,6 +22,7 @@ NAMES = {
     "new_settlement_price": "settlement price",
     "per_contract": "payment",
 }
+_MOST_APART = Fraction(5, 100)
 _CONTRACT_FIELDS = {"new_strike": "strike", "new_lot_size": "lot_size", "new_settlement_price": "settlement_price"}
 
 
@@ -45,6 +49,22 @@ def figures_for(event: Event, old: Contract, series: Series) -> dict[str, Decima
     return figures
 
 
+def deliverable_for(event: Event, old: Contract, series: Series) -> str | None:
+    """What the published rows say that one contract will deliver. Raises `Held` if they disagree."""
+    if not event.published:
+        return None
+    stated = {row.new_deliverable for row in rows_beside(event, old, series) if _matches(row, old, series)} - {None}
+    if len({frozenset(Deliverable.parse(each).weights.items()) for each in stated if each}) > 1:
+        raise Held("conflicting_events", "published rows give it two different deliverables; correct one")
+    return min(filter(None, stated), default=None)
+
+
+def _per_contract(deliverable: Deliverable, lot_size: Decimal) -> dict[str, Decimal]:
+    """Cash to the cent, and shares to four decimals, as a memo prints them."""
+    parts = deliverable.weights.items()
+    return {name: rounded(per_contract(lot_size, weight), 2 if is_cash(name) else 4) for name, weight in parts}
+
+
 def _matches(row: PublishedRow, old: Contract, series: Series) -> bool:
     return (
         row.kind in (None, series.kind)
@@ -59,12 +79,20 @@ class Published:
 
     def __init__(self, event: Event, old: Contract, series: Series) -> None:
         self.figures = figures_for(event, old, series) if event.published else {}
+        self._deliverable = deliverable_for(event, old, series)
         self._currency = series.currency
         self._taken: set[str] = set()
         self._differences: list[str] = []
 
-    def figure(self, name: str, ours: Callable[[], Decimal | None]) -> Decimal | None:
-        """The exchange's figure if it gives one, even where we would have held the contract; otherwise ours."""
+    @property
+    def states_the_deliverable(self) -> bool:
+        return self._deliverable is not None
+
+    def figure(self, name: str, ours: Callable[[], Decimal | None], rounding: Decimal | None = None) -> Decimal | None:
+        """The exchange's figure if it gives one, even where we would have held the contract; otherwise ours.
+
+        With a `rounding`, it raises `Held` if the two are over 5% apart, and further than that.
+        """
         if name not in self.figures:
             return ours()
         theirs = self.figures[name]
@@ -73,32 +101,66 @@ class Published:
             own = ours()
         except Held:
             return theirs
-        if own is not None and own != theirs:
-            self._differences.append(f"{NAMES[name]} {plain(theirs)} is booked, where ours is {plain(own)}")
+        if own is not None:
+            furthest = None if rounding is None else max(Fraction(own) * _MOST_APART, Fraction(rounding))
+            self._compare(name, own, furthest)
         return theirs
 
-    def cash(self, reason: Literal["equalisation", "cash_settlement"], ours: Callable[[], Cash | None]) -> Cash | None:
-        """The exchange's payment if it gives one, and otherwise ours."""
+    def cash(
+        self,
+        reason: Literal["equalisation", "cash_settlement"],
+        ours: Callable[[], Cash | None],
+        furthest: Fraction | None = None,
+    ) -> Cash | None:
+        """The exchange's payment if it gives one, and otherwise ours. Raises `Held` past `furthest` from ours."""
         if "per_contract" not in self.figures:
             return ours()
-
-        def our_amount() -> Decimal:
-            cash = ours()
-            return cash.per_contract if cash else Decimal(0)
-
-        amount = self.figure("per_contract", our_amount) or Decimal(0)
+        self._taken.add("per_contract")
         currency, _ = payment_currency(self._currency)
-        return Cash(reason, amount, currency)
+        theirs = Cash(reason, self.figures["per_contract"], currency)
+        try:
+            own = ours() or Cash(reason, Decimal(0), currency)
+        except Held:
+            return theirs
+        self._compare("per_contract", own.per_contract, furthest)
+        # An exchange that rounds for the position prints the payment to the cent all the same.
+        return theirs._replace(unrounded=own.unrounded) if own.per_contract == theirs.per_contract else theirs
 
-    def booked(self, change: Change) -> Change:
+    def _compare(self, name: str, own: Decimal, furthest: Fraction | None) -> None:
+        theirs = self.figures[name]
+        if furthest is not None and abs(Fraction(theirs) - Fraction(own)) > furthest:
+            cause = (
+                f"the published {NAMES[name]} is {plain(theirs)} and ours is {plain(own)}, which no rounding explains; "
+                "correct the row or, if it is right, give the event the ratio that leads to it"
+            )
+            raise Held("implausible_terms", cause)
+        if own != theirs:
+            self._differences.append(f"{NAMES[name]} {plain(theirs)} is booked, where ours is {plain(own)}")
+
+    def _with_deliverable(self, new: Contract, rules: Rules, *, has_ours: bool) -> Contract:
+        """The contract with the memo's deliverable, if it states one."""
+        if self._deliverable is None:
+            return new
+        counts = Deliverable.parse(self._deliverable).weights
+        weights = {
+            name: rounded(Fraction(n) / Fraction(new.lot_size), rules.weight_decimals) for name, n in counts.items()
+        }
+        theirs = Deliverable(weights)
+        if has_ours and _per_contract(theirs, new.lot_size) != _per_contract(new.deliverable, new.lot_size):
+            words = (deliverable_words(str(each), new.lot_size) for each in (theirs, new.deliverable))
+            self._differences.append("deliverable {} is booked, where ours is {}".format(*words))
+        return new._replace(underlying=str(theirs))
+
+    def booked(self, change: Change, rules: Rules, *, has_our_deliverable: bool) -> Change:
         """Adds to a change the published figures that its method had no cause to ask for."""
-        if not self.figures:
+        if not (self.figures or self._deliverable):
             return change
         first, *others = change.contracts
         for name, field in _CONTRACT_FIELDS.items():
             if name in self.figures and name not in self._taken and not first.is_closed:
                 values: dict[str, Any] = {field: self.figure(name, partial(getattr, first, field))}
                 first = first._replace(**values)
+        first = self._with_deliverable(first, rules, has_ours=has_our_deliverable)
         cash = change.cash
         if "per_contract" not in self._taken:
             cash = self.cash("equalisation", lambda: change.cash)

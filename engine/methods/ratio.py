@@ -4,6 +4,7 @@ The lot comes first, in `lots`. What its rounding adds or removes is paid for, i
 price follow. The exchange's published figure replaces any of them.
 """
 
+from collections.abc import Callable
 from decimal import Decimal
 from fractions import Fraction
 from typing import NamedTuple
@@ -11,14 +12,18 @@ from typing import NamedTuple
 from ...schemas.adjustment import Adjustment
 from ...schemas.fields import plain
 from ...schemas.position import Series
+from ..arithmetic import PER_POSITION, has_third_rules
 from ..contract import Cash, Change, Contract, Held, Rounding, price_of
-from ..exact import exactly, fixed_rate, rounded
+from ..exact import exactly, fixed_rate, payment_currency, rounded
 from ..planning import close_wanted
 from ..scaling import ShapeScalings
 from . import lots
 from .equalisation import Equalisation, RoundedLot, equalisation_formula
 from .prices import price_grid, strike_grid
 from .published import Published
+
+_CENT = Decimal("0.01")
+_ONE_SHARE = Decimal(1)
 
 
 class Factors(NamedTuple):
@@ -54,17 +59,30 @@ class RatioMethod:
         lot = self._booked_lot()
         if not lot and self._rules.zero_lot == "hold":
             raise Held("zero_lot", "its lot size rounds to zero; close the position by hand")
-        cash = self._published.cash("equalisation", lambda: self._payment(lot))
+        cash = self._published.cash("equalisation", lambda: self._payment(lot), self._furthest_payment())
         if not lot:
             return Change((self._old.closed(),), cash, self._ratio, tuple(self._working))
         new = relisted._replace(
-            strike=self._published.figure("new_strike", self._strike),
+            strike=self._figure("new_strike", self._strike, max(self._strikes.smallest, _CENT)),
             version=self._version(),
             lot_size=lot,
-            settlement_price=self._published.figure("new_settlement_price", self._settlement_price),
+            settlement_price=self._figure(
+                "new_settlement_price", self._settlement_price, max(self._prices.smallest, _CENT)
+            ),
         )
         contracts = lots.held_as(self._old, new, self._series, self._event, self._rules)
         return Change(contracts, cash, self._ratio, tuple(self._working), scalings=self._scalings())
+
+    def _figure(self, name: str, ours: Callable[[], Decimal | None], rounding: Decimal) -> Decimal | None:
+        """The exchange's figure or ours. One that is far from ours, and by more than a `rounding`, is a slip."""
+        return self._published.figure(name, ours, rounding if has_third_rules(self._adjustment) else None)
+
+    def _furthest_payment(self) -> Fraction | None:
+        """How far from ours a published payment can be: the price of one share, which is all that rounding moves."""
+        if self._old.settlement_price is None or not has_third_rules(self._adjustment):
+            return None
+        _, rate = payment_currency(self._series.currency)
+        return max(exactly(self._old.settlement_price) * rate, exactly(_CENT))
 
     def _choose_factors(self) -> Factors:
         if self._keeps_its_strike and self._rules.lepo_own_factor:
@@ -110,11 +128,11 @@ class RatioMethod:
         """The whole new lot, before a treatment spreads it over several contracts."""
         spreads_the_lot = self._treatment in ("o_class", "multiply_positions")
         if not (spreads_the_lot and self._published.figures.get("new_lot_size") == self._old.lot_size):
-            return self._published.figure("new_lot_size", self._lot) or Decimal(0)
+            return self._figure("new_lot_size", self._lot, _ONE_SHARE) or Decimal(0)
         # The exchange publishes an unchanged lot, which is that of the first contract alone.
         whole = self._lot()
         first, *_ = lots.held_as(self._old, self._old._replace(lot_size=whole), self._series, self._event, self._rules)
-        booked = self._published.figure("new_lot_size", lambda: first.lot_size)
+        booked = self._figure("new_lot_size", lambda: first.lot_size, _ONE_SHARE)
         return whole if booked == first.lot_size else self._old.lot_size
 
     def _lot(self) -> Decimal:
@@ -154,7 +172,8 @@ class RatioMethod:
         raise Held("zero_strike", cause)
 
     def _version(self) -> int:
-        if self._series.is_option and self._rules.new_option_version:
+        only_rounds_the_lot = self._ratio == 1 and has_third_rules(self._adjustment)
+        if self._series.is_option and self._rules.new_option_version and not only_rounds_the_lot:
             return self._old.version + 1
         return self._old.version
 
@@ -173,7 +192,8 @@ class RatioMethod:
             return scalings
         if self._equalisation.scaling is None:
             return None
-        return scalings._replace(payment=self._equalisation.scaling)
+        is_per_position = self._adjustment.arithmetic == PER_POSITION
+        return scalings._replace(payment=self._equalisation.scaling, is_paid_per_position=is_per_position)
 
     def _noted(self, step: Rounding) -> Decimal:
         self._working.append(step)

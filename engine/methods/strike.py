@@ -6,6 +6,7 @@ from fractions import Fraction
 from ...schemas import actions
 from ...schemas.adjustment import Adjustment
 from ...schemas.position import Series
+from ..arithmetic import has_third_rules
 from ..contract import Change, Contract, Held, Rounding, price_of
 from ..exact import fixed_rate
 from .prices import Grid, price_grid, strike_grid
@@ -22,6 +23,7 @@ class StrikeMethod:
         self._event = adjustment.event
         self._dividend = adjustment.event.action
         self._rules = adjustment.rules
+        self._has_third_rules = has_third_rules(adjustment)
         self._published = published
         self._working: list[Rounding] = []
 
@@ -41,7 +43,10 @@ class StrikeMethod:
 
     def _price(self) -> Decimal:
         price = price_of(self._old, "its reference price")
-        return self._less_dividend("settlement price", price, price_grid(self._series, self._event, self._rules))
+        grid = price_grid(self._series, self._event, self._rules)
+        if self._has_third_rules:
+            grid = grid._replace(tick=self._event.price_tick)
+        return self._less_dividend("settlement price", price, grid)
 
     def _less_dividend(self, name: str, figure: Decimal, grid: Grid) -> Decimal:
         dividend = self._dividend

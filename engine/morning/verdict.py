@@ -114,7 +114,10 @@ class Morning:
             )
         else:
             kind = TERMS_DIFFER
-            advice = f"Check {listed(self._inputs_of(venue, event_id))} against the exchange's final notice"
+            advice = (
+                f"Check {listed(self._inputs_of(venue, event_id))} against the exchange's final notice, and that the "
+                f"book of {self._day} has the old terms"
+            )
         accounts = tuple(sorted(change.accounts))
         whose = f" Accounts: {listed(accounts)}." if accounts else ""
         return Break(kind, venue, code, event_id, f"{code}: {change.words}. {advice}.{whose}", accounts)

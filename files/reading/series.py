@@ -61,7 +61,7 @@ class SeriesReader:
         product = row.get("product", "")
         if "series_symbol" in row:
             row["product"] = root_in(row.pop("series_symbol"), product)
-            return row["product"] != product
+            return bool(row["product"] != product)
         return self._is_a_brokers or ("is_osi" in row and "product" not in self._table.places)
 
     def with_expiry_day(self, row: Values) -> Values:
@@ -116,8 +116,8 @@ class SeriesReader:
         if friday.month != expiry.month:
             raise ValueError
         rules = self._table.options.rulebook.rules(venue or _EUREX, friday)
-        if rules and calendars.is_trading_day(friday, rules.calendar, rules.also_closed) is False:
-            return calendars.previous_trading_day(friday, rules.calendar, rules.also_closed) or friday
+        if rules and calendars.is_trading_day(friday, rules) is False:
+            return calendars.previous_trading_day(friday, rules) or friday
         return friday
 
     def _say(self, text: str) -> None:
