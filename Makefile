@@ -3,7 +3,7 @@ PORT ?= 9092
 BIN := .venv/bin
 PACKAGES := cli console consumers engine files notices producers schemas
 
-.PHONY: demo test test-containers kafka chaos bench lint
+.PHONY: demo test test-containers kafka database chaos truth mornings bench lint
 
 demo: .venv/.runtime
 	@$(BIN)/exdate demo
@@ -16,6 +16,17 @@ test-containers: .venv/.dev
 
 kafka: .venv/.dev
 	@$(BIN)/python -m tests.support.brokers $(PORT)
+
+COMPOSE ?= docker compose
+database:
+	$(COMPOSE) -f deploy/compose.yaml --env-file deploy/database/compose.env --profile database up -d --build
+	$(COMPOSE) -f deploy/compose.yaml --env-file deploy/database/compose.env --profile database logs -f firm
+
+truth: .venv/.dev
+	$(BIN)/python -m tests.truth.run $(ARGS)
+
+mornings: .venv/.dev
+	$(BIN)/python -m tests.truth.mornings $(ARGS)
 
 chaos: .venv/.dev
 	$(BIN)/python -m tests.chaos.run $(ARGS)

@@ -34,6 +34,7 @@ class Load(NamedTuple):
     """Events, market facts, position rows or orders."""
     bad_rows: list[BadRow]
     wire: Wire
+    rows_read: int
     manifests: Sequence[Manifest] = ()
 
     @property
@@ -48,10 +49,10 @@ def load(what: str, path: Path, how: ReadOptions, wire: Wire, pass_over: Contain
     if what == "events":
         events = read_events([path], how)
         list(feed.event_records(events.records, wire))  # It refuses an event that is too large for a record.
-        return Load(path, EVENTS, events.records, events.bad_rows, wire)
+        return Load(path, EVENTS, events.records, events.bad_rows, wire, len(events.records))
     if what == "orders":
         orders = read_orders(path, how)
-        return Load(path, ORDERS, orders.records, orders.bad_rows, wire)
+        return Load(path, ORDERS, orders.records, orders.bad_rows, wire, orders.rows_read)
     if what == "positions":
         book = read_positions(path, how, needs_terms=unless_passed_over(pass_over))
         bad_rows = book.bad_rows + [BadRow(duplicate.message) for duplicate in book.duplicates]
@@ -61,9 +62,11 @@ def load(what: str, path: Path, how: ReadOptions, wire: Wire, pass_over: Contain
         for by_account in book.rows.values():
             rows += by_account.values()
         rows.sort(key=attrgetter("line"))
-        return Load(path, POSITIONS, rows, bad_rows, wire)
+        return Load(path, POSITIONS, rows, bad_rows, wire, book.rows_read)
     facts = read_closes(path, how) if what == "prices" else read_open_interest(path, how)
-    return Load(path, PRICES, facts.records, facts.bad_rows, wire)
+    if facts.may_be_rewritten:
+        how.note(f"CHECK {path}: a price history with no raw close is often rewritten after an event")
+    return Load(path, PRICES, facts.records, facts.bad_rows, wire, facts.rows_read)
 
 
 def _lepo_twins(book: Book) -> Iterator[PositionRow]:

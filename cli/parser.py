@@ -194,7 +194,9 @@ def _stream_commands(add: AddCommand) -> None:
         "publish positions book.csv",
     )
     publish.parser.add_argument("what", choices=("events", "prices", "open-interest", "positions", "orders"))
-    publish.parser.add_argument("files", nargs="+", type=Path, metavar="FILE")
+    publish.parser.add_argument("files", nargs="+", type=Path, metavar="FILE", help="- is standard input")
+    text = "refuse the file unless it has this many rows, so that a query that died cannot pass for a smaller book"
+    publish.option("--rows", text, type=between(0, 10**12), metavar="N")
     publish.option("--snapshot", "the file is all that this source holds, and replaces its last one", metavar="NAME")
     publish.option(
         "--date",

@@ -10,7 +10,7 @@ from ..consumers.log.interface import Committed
 from ..consumers.log.kafka_log import KafkaLog
 from ..consumers.log.note import FORMAT, Note
 from ..producers.connection import Connection
-from ..producers.topics import DAY_MS, RECOVERY, check_topics, create_topics
+from ..producers.topics import DAY_MS, RECOVERY, check_topics, create_topics, use_brokers_clock
 from ..schemas.decisions import ApprovalRequired
 from ..schemas.errors import ExdateError
 from ..schemas.topics import EVENT_LOG, MODELS, POSITIONS
@@ -28,6 +28,11 @@ def topics_create(options: Namespace) -> None:
     )
     for name in map(connection.topic, MODELS):
         print(f"{'created' if name in created else 'exists '} {name}")
+    try:
+        for name in use_brokers_clock(connection):
+            print(f"updated {name}: its records now take the broker's time")
+    except ExdateError as refusal:
+        note(f"warning: {refusal}")
     for warning in check_topics(connection):
         note(f"warning: {warning}")
     if options.require_approval:

@@ -16,6 +16,7 @@ from ..consumers.readers.snapshot_file import WholeSnapshot, replacing
 from ..consumers.readers.standing import StandingInput
 from ..consumers.readers.waits import cash_in_words
 from ..engine.planning import RuleSource
+from ..files.reading.sources import STANDARD_INPUT
 from ..files.reading.table import refuse_bad_rows
 from ..producers import feed
 from ..producers.connection import Connection
@@ -39,6 +40,8 @@ def publish(options: Namespace) -> None:
         raise ExdateError("--snapshot takes one file of positions: all that the source holds")
     if options.replace and not options.snapshot:
         raise ExdateError("--replace goes with --snapshot")
+    if options.confirm and STANDARD_INPUT in options.files:
+        raise ExdateError("--confirm reads its answer from standard input, so the table cannot; use --dry-run first")
     connection = connect(options)
     wire = wire_of(options, connection)
     rulebook = read_rulebook(options.rulebook)
@@ -46,6 +49,7 @@ def publish(options: Namespace) -> None:
         how = read_options(options, meter, rulebook)
         loads = [load(options.what, path, how, wire, options.pass_over) for path in options.files]
     refuse_bad_rows([bad for each in loads for bad in each.bad_rows], "nothing was published")
+    _check_row_count(loads, options)
     with closing(KafkaLog(connection)) as log:
         log.partition_count(loads[0].topic)  # It says so if the topic is missing.
         if options.snapshot:
@@ -60,6 +64,17 @@ def publish(options: Namespace) -> None:
         send(connection, loads, meter)
     for each in loads:
         print(f"{each.path}: {counted(len(each.items), 'record')} to {connection.topic(each.topic)}")
+
+
+def _check_row_count(loads: list[Load], options: Namespace) -> None:
+    rows = sum(each.rows_read for each in loads)
+    if options.rows is not None and rows != options.rows:
+        raise ExdateError(
+            f"{counted(rows, 'row')} came, and --rows says {options.rows:,}; the query may have died on the way, so "
+            "nothing was published"
+        )
+    if options.rows is None and options.snapshot and options.files == [STANDARD_INPUT]:
+        note("a query that dies on the way would pass for a smaller book; state its row count with --rows")
 
 
 def send(connection: Connection, loads: list[Load], meter: Meter) -> None:

@@ -54,6 +54,9 @@ def replay(options: Namespace) -> None:
     print(
         f"Rebuilt under {target.prefix!r}. Its payments so far repeat those under {source.prefix!r}; do not book them."
     )
+    first_day = replaying.first_day_replayed()
+    if first_day:
+        print(f"The new topics have the results that are effective from {first_day}. Earlier ones stand as they were.")
     _show(payments, options.out)
     for name, rows in records.items():
         _show_records(name, rows, options.out)

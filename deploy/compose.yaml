@@ -1,6 +1,8 @@
 # One broker, two members and the console, for trying exdate. All of it is on 127.0.0.1: Kafka at port 9092, metrics at
 # 9464 and 9465, and the console at 8642, with the password in CONSOLE_PASSWORD or else "exdate".
-version: "3.8"
+#
+# The profile `database` adds a registry, Kafka Connect and PostgreSQL, at port 5432. `make database` runs it.
+version: "3.9"
 
 x-exdate: &exdate
   image: ${EXDATE_IMAGE:-exdate}
@@ -10,6 +12,7 @@ x-exdate: &exdate
   environment:
     EXDATE_BOOTSTRAP_SERVERS: kafka:19092
     EXDATE_METRICS_HOST: 0.0.0.0
+    EXDATE_SCHEMA_REGISTRY_URL: ${SCHEMA_REGISTRY_URL:-}
   read_only: true
   tmpfs: [/tmp]
   cap_drop: [ALL]
@@ -57,5 +60,56 @@ services:
     command: [console, --host, 0.0.0.0]
     environment:
       EXDATE_BOOTSTRAP_SERVERS: kafka:19092
+      EXDATE_SCHEMA_REGISTRY_URL: ${SCHEMA_REGISTRY_URL:-}
       EXDATE_CONSOLE_PASSWORD: ${CONSOLE_PASSWORD:-exdate}
     ports: ["127.0.0.1:${CONSOLE_PORT:-8642}:8642"]
+
+  registry:
+    profiles: [database]
+    image: ${REGISTRY_IMAGE:-apicurio/apicurio-registry-mem:2.6.13.Final}
+
+  postgres:
+    profiles: [database]
+    image: ${POSTGRES_IMAGE:-postgres:15}
+    environment:
+      POSTGRES_PASSWORD: ${DATABASE_PASSWORD:-exdate}
+    ports: ["127.0.0.1:${DATABASE_PORT:-5432}:5432"]
+    volumes:
+      - ./database/example/book.sql:/docker-entrypoint-initdb.d/1-book.sql:ro
+      - ./database/schema.sql:/docker-entrypoint-initdb.d/2-schema.sql:ro
+
+  connect:
+    profiles: [database]
+    image: ${CONNECT_IMAGE:-exdate-connect}
+    build: database
+    environment:
+      EXDATE_BOOTSTRAP_SERVERS: kafka:19092
+      APICURIO_URL: http://registry:8080/apis/registry/v2
+      DATABASE_URL: jdbc:postgresql://postgres/postgres
+      DATABASE_USER: postgres
+      DATABASE_PASSWORD: ${DATABASE_PASSWORD:-exdate}
+    restart: on-failure
+    depends_on: [kafka, registry, postgres]
+
+  load:
+    <<: *exdate
+    profiles: [database]
+    entrypoint: [/example/load]
+    command: []
+    volumes: ["./database/example:/example:ro", "../cli/demo_data:/demo:ro", "handover:/handover:ro"]
+
+  # It ends by printing the view of payments.
+  firm:
+    profiles: [database]
+    image: ${POSTGRES_IMAGE:-postgres:15}
+    entrypoint: [/example/firm]
+    command: []
+    environment:
+      PGHOST: postgres
+      PGUSER: postgres
+      PGPASSWORD: ${DATABASE_PASSWORD:-exdate}
+    volumes: ["./database/example:/example:ro", "../cli/demo_data:/demo:ro", "handover:/handover"]
+    depends_on: [postgres, connect, load]
+
+volumes:
+  handover:

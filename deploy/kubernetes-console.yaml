@@ -54,6 +54,10 @@ spec:
             capabilities: {drop: [ALL]}
           volumeMounts:
             - {name: kafka, mountPath: /etc/exdate, readOnly: true}
+            # A large download to a slow client waits here.
+            - {name: scratch, mountPath: /tmp}
       volumes:
         - name: kafka
           secret: {secretName: exdate-console, defaultMode: 0440}
+        - name: scratch
+          emptyDir: {}

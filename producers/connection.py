@@ -11,6 +11,7 @@ from confluent_kafka.admin import AdminClient
 
 from ..schemas.errors import ExdateError, Unavailable
 from ..schemas.topics import MAX_MESSAGE_BYTES
+from .tokens import TOKEN_COMMAND, check_sign_in, token_command
 
 Client = TypeVar("Client")
 Answer = TypeVar("Answer")
@@ -136,6 +137,7 @@ class Connection:
 
     def reach(self) -> None:
         """Fails within seconds, and with the cause, if no broker will talk to us."""
+        check_sign_in(self.properties)
         errors: list[KafkaError] = []
         admin = self.admin(errors.append)
         deadline = monotonic() + CONNECT_SECONDS
@@ -197,6 +199,9 @@ class Connection:
         self, kind: Callable[[Any], Client], defaults: Mapping[str, object], fixed: Mapping[str, object]
     ) -> Client:
         settings = {**_COMMON, "error_cb": _ignore_error, **defaults, **self.properties, **fixed}
+        command = settings.pop(TOKEN_COMMAND, None)
+        if command:
+            settings["oauth_cb"] = token_command(str(command).strip())
         try:
             return kind({**settings, "bootstrap.servers": self.bootstrap_servers})
         except (KafkaException, TypeError, ValueError) as error:

@@ -5,13 +5,22 @@ from dataclasses import dataclass, field
 from time import monotonic, sleep
 
 from confluent_kafka import KafkaError, KafkaException
-from confluent_kafka.admin import AdminClient, ConfigResource, NewTopic, ResourceType, TopicMetadata
+from confluent_kafka.admin import (
+    AdminClient,
+    AlterConfigOpType,
+    ConfigEntry,
+    ConfigResource,
+    NewTopic,
+    ResourceType,
+    TopicMetadata,
+)
 
 from ..schemas.errors import ExdateError, Unavailable
 from ..schemas.topics import (
     ADJUSTMENTS,
     DECISIONS,
     EVENTS,
+    INPUTS,
     JOURNAL,
     LARGE,
     MAX_MESSAGE_BYTES,
@@ -34,6 +43,9 @@ _SECONDS = 15
 _KEPT_FOR_EVER = (EVENTS, ADJUSTMENTS, DECISIONS, JOURNAL)
 _ADVISORY = ("min.insync.replicas", "unclean.leader.election.enable")
 """Managed brokers decide these themselves, and refuse a topic that names them."""
+_TIMESTAMP_TYPE = "message.timestamp.type"
+_BROKERS_CLOCK = "LogAppendTime"
+"""Retention and the alarm for hanging transactions go by timestamps, and a producer's may be a business date."""
 RECOVERY = "Rebuild under a new prefix with `exdate replay --to-prefix`, as the runbook in docs/operations.md describes"
 
 
@@ -74,6 +86,8 @@ def _config(topic: str, replicas: int, retention_ms: Mapping[str, int]) -> dict[
         "min.insync.replicas": str(2 if replicas >= 3 else 1),
         "unclean.leader.election.enable": "false",
     }
+    if topic in INPUTS:
+        config[_TIMESTAMP_TYPE] = _BROKERS_CLOCK
     if topic in LARGE:
         config["max.message.bytes"] = str(MAX_MESSAGE_BYTES)
     return config
@@ -92,7 +106,7 @@ def create_topics(
     replicas: int | None = None,
     retention_ms: Mapping[str, int] | None = None,
 ) -> list[str]:
-    """Creates the topics that are missing, and returns their names. Those that exist are never changed."""
+    """Creates the topics that are missing, and returns their names."""
     admin = connection.admin()
     existing = existing_topics(connection, admin)
     present = TopicSettings.of(connection, admin)
@@ -107,8 +121,8 @@ def create_topics(
     retention = {**(retention_ms or {}), **present.retention_ms}
     wanted = {topic: _config(topic, replicas, retention) for topic in MODELS if topic not in existing}
     created = list(map(connection.topic, wanted))
-    # A topic whose settings are refused is tried once more, without the advisory ones.
-    for is_last_try in (False, True):
+    # A topic whose settings are refused is tried again, without those that a broker may decide itself.
+    for next_left_out in (_ADVISORY, (_TIMESTAMP_TYPE,), ()):
         new = [
             NewTopic(connection.topic(topic), 1 if topic in UNPARTITIONED else count, replicas, config=config)
             for topic, config in wanted.items()
@@ -118,14 +132,39 @@ def create_topics(
             with connection.explaining(f"create {connection.topic(topic)}"):
                 error = futures[connection.topic(topic)].exception()
                 code = error.args[0].code() if isinstance(error, KafkaException) else None
-                if code in (KafkaError.POLICY_VIOLATION, KafkaError.INVALID_CONFIG) and not is_last_try:
-                    wanted[topic] = {name: value for name, value in wanted[topic].items() if name not in _ADVISORY}
+                if code in (KafkaError.POLICY_VIOLATION, KafkaError.INVALID_CONFIG) and next_left_out:
+                    wanted[topic] = {name: value for name, value in wanted[topic].items() if name not in next_left_out}
                 elif error and code != KafkaError.TOPIC_ALREADY_EXISTS:
                     raise error
                 else:
                     del wanted[topic]
     _await_leaders(connection, admin)
     return created
+
+
+def use_brokers_clock(connection: Connection) -> list[str]:
+    """Sets LogAppendTime on the input topics that lack it, and returns their names. Raises `ExdateError` if refused."""
+    admin = connection.admin()
+    shown = _shown_settings(connection, admin, INPUTS)
+    names = [connection.topic(topic) for topic in INPUTS if _goes_by_producers_clock(shown[topic])]
+    entry = ConfigEntry(_TIMESTAMP_TYPE, _BROKERS_CLOCK, incremental_operation=AlterConfigOpType.SET)
+    resources = [ConfigResource(ResourceType.TOPIC, name, incremental_configs=[entry]) for name in names]
+    if resources:
+        with connection.explaining(f"set {_TIMESTAMP_TYPE}={_BROKERS_CLOCK}, which needs AlterConfigs"):
+            for future in admin.incremental_alter_configs(resources, request_timeout=_SECONDS).values():
+                future.result()
+    # The brokers learn of a change a moment after the controller has taken it.
+    deadline = monotonic() + _SECONDS
+    while (
+        any(map(_goes_by_producers_clock, _shown_settings(connection, admin, INPUTS).values()))
+        and monotonic() < deadline
+    ):
+        sleep(0.05)
+    return names
+
+
+def _goes_by_producers_clock(settings: dict[str, str]) -> bool:
+    return settings.get(_TIMESTAMP_TYPE, _BROKERS_CLOCK) != _BROKERS_CLOCK
 
 
 def _await_leaders(connection: Connection, admin: AdminClient) -> None:
@@ -234,6 +273,8 @@ def _weaknesses(topic: str, settings: dict[str, str], replicas: int, of_position
         "results expire before their positions do, so audits and replays will be wrong": (
             topic in RESULTS_OF[POSITIONS] and kept >= 0 and not 0 <= positions_kept <= kept
         ),
+        f"retention goes by producers' timestamps, so a backfill can be deleted unread; run `exdate topics create`, "
+        f"or set {_TIMESTAMP_TYPE}={_BROKERS_CLOCK}": topic in INPUTS and _goes_by_producers_clock(settings),
         f"the broker does not show {', '.join(hidden)}, so ask your provider": bool(hidden),
     }
     return [weakness for weakness, applies in checks.items() if applies]

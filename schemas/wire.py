@@ -20,6 +20,8 @@ from .avro_schemas import (
 )
 from .errors import ExdateError, InvalidRecord, UnknownSchema, describe
 from .fields import M, Model
+from .memo import Memo
+from .mismatch import mismatch
 from .topics import (
     DECISIONS,
     INPUTS,
@@ -77,6 +79,7 @@ class Wire:
         self._registry = registry
         self._writers = {header_of(name): schema_of(name) for topic in MODELS for name in schema_names(topic)}
         self._native: dict[tuple[str, bytes], bool] = {}
+        self._mismatches = Memo(self._mismatch, _MAX_KNOWN_HEADERS)
         for schema in writer_schemas:
             twin = self._writers.setdefault(single_object_header(schema), schema)
             if logical_types(twin) != logical_types(schema):
@@ -119,7 +122,18 @@ class Wire:
         for name in schema_names(topic):
             if self.is_native(name, header):
                 return read_avro(model, body, schema_of(name))
-        return read_avro(model, body, self.writer(header), schema_of(topic))
+        writer = self.writer(header)
+        try:
+            return read_avro(model, body, writer, schema_of(topic))
+        except InvalidRecord:
+            cause = self._mismatches[topic, header]
+            if cause:
+                raise InvalidRecord(cause) from None
+            raise
+
+    def _mismatch(self, topic_and_header: tuple[str, bytes]) -> str:
+        topic, header = topic_and_header
+        return mismatch(self.writer(header), schema_of(topic))
 
     def is_native(self, topic: str, header: bytes) -> bool:
         """Whether a body behind this header is laid out exactly as ours."""

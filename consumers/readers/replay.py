@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from functools import partial
 from typing import NamedTuple
 from uuid import uuid4
@@ -35,7 +35,7 @@ from ...schemas.topics import (
 from ...schemas.wire import Wire
 from ..log.decisions import Decisions
 from ..log.decoding import STAYS_REFUSED, Decoder
-from ..log.history import History, Timeline, Version
+from ..log.history import LATEST, History, Timeline, Version
 from ..log.interface import AgedOut, Batch, Log, Meter, Record, scan
 from ..log.journal import Journal
 from ..log.note import Note
@@ -122,6 +122,12 @@ class Replay:
         for topic, days in self._days.items():
             for partition in self._old.of(topic):
                 days.take(partition, self._note(partition), self._starts[partition], self._handled(partition))
+
+    def first_day_replayed(self) -> date | None:
+        """The effective date from which the new topics have every result; None if they have all that ever were."""
+        closed = {day for days in self._days.values() for day in days.closed}
+        effective = [each.effective_date or day for day in closed for each in self.history.released.on(day, LATEST)]
+        return max(effective) + timedelta(1) if effective else None
 
     def differences(self, new: Log) -> Differences:
         """Compares the results, once a member has rebuilt them on the new topics."""

@@ -9,6 +9,7 @@ from ...engine.planning import in_order_of_effect
 from ...engine.schedule import products_of
 from ...schemas.adjustment import Adjustment, Finding
 from ...schemas.event import EventKey
+from ...schemas.fields import plain
 from ..log.history import Version
 
 
@@ -23,6 +24,8 @@ class VersionSummary(NamedTuple):
     status: str
     is_off: bool
     waits_for: str
+    cum_price: str
+    """In words; empty if it has none."""
     findings: tuple[Finding, ...]
     products: frozenset[str]
     shares: frozenset[str]
@@ -45,6 +48,7 @@ class VersionSummary(NamedTuple):
             status=adjustment.status,
             is_off=is_off(adjustment),
             waits_for=adjustment.waits_for,
+            cum_price=f"{plain(adjustment.cum_price)} {adjustment.cum_currency}" if adjustment.cum_price else "",
             findings=adjustment.findings,
             products=frozenset(products_of(adjustment)),
             shares=frozenset(text.isin for text in adjustment.texts),

@@ -146,7 +146,10 @@ def _terms(facts: EventFacts) -> Iterator[Wait]:
             continue
         text = f"a correction ({finding.code})"
         state = as_it_stands if version.is_frozen else by_hand
-        wait = facts.closable(finding.code, text, state, finding.message, advice.publish("events"))
+        detail = finding.message
+        if finding.code == "implausible_terms" and latest.cum_price:
+            detail += f". If its terms are right, correct its close of {latest.cum_price} with `exdate publish prices`"
+        wait = facts.closable(finding.code, text, state, detail, advice.publish("events"))
         yield wait._replace(earlier_state=_earlier_state_of_event(facts))
     if latest.status in ("awaiting_price", "awaiting_terms") and latest.waits_for:
         lacks_close = latest.status == "awaiting_price"

@@ -35,6 +35,7 @@ class Evidence:
         self._fates = fates
         self._overnight = overnight
         self._is_touched = any(what.event_id for what in fates)
+        self._nobody_has_our_terms = not any(fate.stayed for fate in fates.values())
         self._beside: dict[str, dict[tuple[object, ...], list[Arrival]]] = {}
 
     def changes(self) -> list[Change]:
@@ -90,8 +91,8 @@ class Evidence:
     def _moved_strikes(self, fewest: int = FEWEST_MOVED) -> Change | None:
         """All the options that are still held have moved by one amount or one ratio."""
         options = {what: fate for what, fate in self._fates.items() if _has_a_strike_to_move(what)}
-        if self._is_touched and not any(fate.stayed for fate in options.values()):
-            fewest = min(fewest, 2)  # Nobody has our terms, which is evidence already.
+        if self._is_touched and self._nobody_has_our_terms:
+            fewest = min(fewest, 2)  # That is evidence already.
         if len(options) < fewest:
             return None
         for move in self._candidate_moves(options):
@@ -135,7 +136,9 @@ class Evidence:
         if make == _ours(what).make:
             return True
         if self._is_touched and make == old:
-            return move.ratio == 1 and not move.amount  # Our strikes on the old lot. Others are new standard series.
+            # The old lot is also that of the new standard series, which anyone may take up.
+            has_our_strikes = move.ratio == 1 and not move.amount
+            return has_our_strikes or (self._nobody_has_our_terms and len(self._fates) >= FEWEST_MOVED)
         # A split can bring an odd lot to a round one, which otherwise is what a roll does.
         is_only_the_lot = make._replace(lot_size=old.lot_size) == old
         return not _is_more_standard(make, old) or (is_only_the_lot and move.is_whole_factor)

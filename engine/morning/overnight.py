@@ -70,14 +70,16 @@ class Overnight:
         self.accounts: Counter[str] = Counter()
         """How many are in the `first` book, and how many of those are in `both`."""
 
-    def add(self, today: DayBook, next_day: DayBook) -> None:
-        blur = Blur([*today.series, *next_day.series])
+    def add(self, first_day: DayBook, next_day: DayBook) -> None:
+        blur = Blur([*first_day.series, *next_day.series])
         actual: dict[Terms, Holders] = {}
         for listed in next_day.series:
             terms = blur(listed.terms)
             actual[terms] = _summed(actual[terms], listed.holders) if terms in actual else listed.holders
             self.prices[terms] = listed.price
-        pairs = [pair for listed in today.series if listed.holders for pair in self._expected(listed, blur, next_day)]
+        pairs = [
+            pair for listed in first_day.series if listed.holders for pair in self._expected(listed, blur, next_day)
+        ]
         expected: dict[Terms, Holders] = {}
         for (_, new, _), holders in pairs:
             if new:
@@ -86,7 +88,7 @@ class Overnight:
             self._note_fate(what, holders, expected, actual)
         if not next_day.is_whole_market:
             self._note_arrivals(expected, actual)
-        first = _accounts_in(today)
+        first = _accounts_in(first_day)
         self.accounts.update(first=len(first), both=len(first & _accounts_in(next_day)))
 
     def _expected(self, listed: Listed, blur: "Blur", next_day: DayBook) -> Iterator[tuple[Expected, Holders]]:

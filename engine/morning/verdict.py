@@ -64,9 +64,9 @@ class Morning:
         self._overnight = Overnight([night for night in nights_of(adjustments, next_day) if night.day >= day])
         self._is_whole_market = False
 
-    def add(self, today: DayBook, next_day: DayBook) -> "Morning":
+    def add(self, first_day: DayBook, next_day: DayBook) -> "Morning":
         self._is_whole_market = next_day.is_whole_market
-        self._overnight.add(today, next_day)
+        self._overnight.add(first_day, next_day)
         return self
 
     def verdict(self) -> Verdict:
@@ -110,7 +110,7 @@ class Morning:
             kind = NOT_ADJUSTED
             advice = (
                 f"See whether the exchange called {event_id} off or moved its date, and send a revision. If it did "
-                f"not, the book of {self._next_day} is stale"
+                f"not, the book of {self._next_day} is stale, or that of {self._day} was adjusted already"
             )
         else:
             kind = TERMS_DIFFER
@@ -138,7 +138,10 @@ class Morning:
             return advice
         near = nearby[0]
         when = near.effective_date or "no date"
-        return f"{advice}. It may be {near.event_id}, which we have at {near.venue} for {when} as {near.status}"
+        return (
+            f"{advice}. It may be {near.event_id}, which we have at {near.venue} for {when} as {near.status}; if that "
+            f"is right, the book of {self._next_day} has another day's rows"
+        )
 
     def _inputs_of(self, venue: str, event_id: str) -> Iterator[str]:
         for each in self._adjustments:
@@ -148,6 +151,6 @@ class Morning:
                 yield f"the terms of {each.event_id}" + (f" ({each.formula})" if each.formula else "")
 
 
-def verify(adjustments: Sequence[Adjustment], today: DayBook, next_day: DayBook) -> Verdict:
+def verify(adjustments: Sequence[Adjustment], first_day: DayBook, next_day: DayBook) -> Verdict:
     """Checks one venue's book and the events against its next book."""
-    return Morning(adjustments, today.day, next_day.day).add(today, next_day).verdict()
+    return Morning(adjustments, first_day.day, next_day.day).add(first_day, next_day).verdict()

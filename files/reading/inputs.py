@@ -130,7 +130,9 @@ def _read_facts(table: Table, model: type[F], completed: Callable[[Values], Valu
         table.bad_rows.append(BadRow(message))
     if table.passed_over:
         table.options.note(f"{table.name}: passed over {tallied(table.passed_over)}")
-    return Read([fact for _, fact in standing.values() if fact.subject not in doubtful], table.bad_rows)
+    return Read(
+        [fact for _, fact in standing.values() if fact.subject not in doubtful], table.bad_rows, table.rows_read
+    )
 
 
 def read_document(path: Path) -> bytes:

@@ -37,13 +37,13 @@ def test_a_notice_its_close_and_its_result_post_give_corrected_payments(kafka):
     kafka.work(build.close("40", date="2026-06-16"))
     publish(kafka, "events", kafka.exdate("notice", post, "--event", event).stdout, suffix="json")
 
-    assert [str(payment.amount) for payment in kafka.work().records("payments")] == ["3.1", "-3.1", "3.2"]
+    assert [str(payment.amount) for payment in kafka.work().records("payments")] == ["3.13", "-3.13", "3.2"]
     assert [each.code for each in kafka.records("exceptions")] == ["figure_differs"]
     assert json.loads(kafka.exdate("audit", "--json", "--every-record").stdout)["clean"]
     story = kafka.exdate("explain", "--account", "A", "--event", "ACM-2026-06-17").stdout
     assert "payment: 0.32, as the exchange published it" in story
     kafka.exdate("export", "--out", kafka.folder / "out")
-    assert "the exchange&#39;s strike, payment, lot size" in (kafka.folder / "out/report.html").read_text()
+    assert "the exchange&#39;s strike, lot size, payment" in (kafka.folder / "out/report.html").read_text()
     kafka.exdate("reconcile", kafka.folder / "out", post)
 
 

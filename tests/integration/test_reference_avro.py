@@ -2,9 +2,10 @@ import json
 import subprocess
 
 from exdate.producers.feed import manifest_record
+from exdate.schemas.avro_schemas import header_of
 from exdate.schemas.decisions import ExpectedSources
 from exdate.schemas.manifest import Manifest
-from exdate.schemas.topics import EARLIER_FORMATS, MODELS
+from exdate.schemas.topics import MODELS, schema_names
 from tests.support import build
 from tests.support.java import ROOT, dependencies
 from tests.support.streams import WIRE, MemoryService
@@ -19,13 +20,19 @@ def test_apache_avro_for_java_reads_every_topics_default_framing(java):
     service.log.send("snapshots", [manifest_record(manifest, WIRE)])
     service.decide(ExpectedSources(venue="XEUE", from_date=build.CUM_DAY, sources=["house"]))
     log = service.work(build.event(revision=2, published=[{"product": "OPT", "new_lot_size": 111}])).log
-    values = {f"format-1/{topic}": log.values(topic)[0] for topic in EARLIER_FORMATS}
-    values |= {topic: log.values(topic)[-1 if topic in EARLIER_FORMATS else 0] for topic in MODELS}
+    values = {
+        name: value
+        for topic in MODELS
+        for name in schema_names(topic)
+        for value in log.values(topic)
+        if value.startswith(header_of(name))
+    }
+    assert {name.rpartition("/")[2] for name in values} == set(MODELS)
     lines = "".join(f"{ROOT}/schemas/avro/{name}.avsc\t{value.hex()}\n" for name, value in values.items())
     command = ["java", "-Dfile.encoding=UTF-8", "-cp", f"{dependencies(FOLDER / 'pom.xml')}/*", FOLDER / "Decode.java"]
     printed = subprocess.run(command, input=lines.encode(), capture_output=True, check=True).stdout
 
     records = dict(zip(values, map(json.loads, printed.splitlines()), strict=True))
     assert int.from_bytes(records["payments"]["amount"].encode("latin-1")) == 108 * 10**9
-    assert records["adjustments"]["adjustment"]["status"] == "final"
+    assert records["format-2/adjustments"]["adjustment"]["status"] == "final"
     assert records["exceptions"]["code"] == "unlisted_product"

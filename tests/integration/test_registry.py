@@ -2,11 +2,8 @@
 
 import json
 import signal
-import subprocess
-import tarfile
 from contextlib import closing
 from decimal import Decimal
-from urllib.request import urlopen
 
 import pytest
 from confluent_kafka.schema_registry import SchemaRegistryClient
@@ -18,34 +15,15 @@ from tests.support import build
 from tests.support.brokers import LocalCluster
 from tests.support.deployment import Deployment
 from tests.support.five_events import DEMO
-from tests.support.java import QUICK_JVM, ROOT, dependencies, free_port, wait_for
+from tests.support.servers import schema_registry
 
 pytestmark = pytest.mark.local_broker
 
 
 @pytest.fixture(scope="module")
 def registry(java, tmp_path_factory):
-    folder, port = tmp_path_factory.mktemp("registry"), free_port()
-    with tarfile.open(next(dependencies(ROOT / "tests/support/registry/pom.xml").glob("*.tar.gz"))) as archive:
-        archive.extractall(folder, filter="data")
-    options = "-Dquarkus.http.host=127.0.0.1", f"-Dquarkus.http.port={port}"
-    process = subprocess.Popen(
-        ["java", *QUICK_JVM, *options, "-jar", next(folder.rglob("*runner.jar"))], stdout=subprocess.DEVNULL
-    )
-    process.url = f"http://127.0.0.1:{port}/apis/ccompat/v6"
-
-    def answers():
-        try:
-            return urlopen(f"{process.url}/subjects", timeout=5).close() is None
-        except OSError:
-            return False
-
-    try:
-        wait_for(answers, "the registry", 120)
+    with schema_registry(tmp_path_factory.mktemp("registry")) as process:
         yield process
-    finally:
-        process.kill()
-        process.wait()
 
 
 @pytest.fixture(scope="module")

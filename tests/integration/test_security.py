@@ -17,6 +17,7 @@ pytestmark = pytest.mark.local_broker
 PASSWORD = "correct-horse-staple"
 LOGIN_MODULE = "org.apache.kafka.common.security.scram.ScramLoginModule required;"
 ACLS = list(csv.DictReader((ROOT / "deploy/acls.csv").read_text().splitlines()))
+ACLS_OF_1_1 = list(csv.DictReader((ROOT / "tests/data/format-2/acls.csv").read_text().splitlines()))
 LACKING = {"no-group": "group", "no-transactions": "transactional_id", "no-writes": "topic"}
 """Users with the service's ACLs, less the literal or only ones on one kind of resource."""
 
@@ -47,6 +48,7 @@ def secured(java, tmp_path_factory):
     users = {role: [row for row in ACLS if row["role"] == role] for role in {row["role"] for row in ACLS}}
     for user, resource in LACKING.items():
         users[user] = [row for row in users["service"] if row["resource"] != resource or row["name"] == "exdate."]
+    users["publisher-of-1.1"] = [row for row in ACLS_OF_1_1 if row["role"] == "publisher"]
     settings = {
         "more.listeners": f",SASL_SSL://127.0.0.1:{port}",
         "listener.security.protocol.map": "PLAINTEXT:PLAINTEXT,SASL_SSL:SASL_SSL,CONTROLLER:PLAINTEXT",
@@ -99,6 +101,12 @@ def test_the_documented_acls_are_enough_for_each_role(secured, tmp_path):
     assert "ACL is missing" in secured("auditor", "publish", "events", DEMO / "events.json", code=2).stderr
 
 
+def test_a_publisher_says_what_changes_unless_it_has_only_the_acls_of_release_1_1(secured):
+    assert "Against what stands" in secured("publisher", "publish", "prices", DEMO / "prices.csv").stderr
+    done = secured("publisher-of-1.1", "publish", "prices", DEMO / "prices.csv")
+    assert "cannot say what this changes" in done.stderr and "to exdate.prices" in done.stdout
+
+
 def test_an_approver_releases_cash_and_nobody_else_can(secured, tmp_path):
     secured("service", "run", "--until-idle")
     secured("installer", "topics", "create", "--require-approval")
@@ -109,6 +117,8 @@ def test_an_approver_releases_cash_and_nobody_else_can(secured, tmp_path):
     approve = shlex.split(secured("approver", "preview", "--event", "CA221021DE").stdout.rpartition("approval: ")[2])[
         1:
     ]
+
+    approve[approve.index("NAME")] = "Ann"
 
     for user in ("publisher", "service", "auditor"):
         assert "ACL is missing" in secured(user, *approve, code=2).stderr

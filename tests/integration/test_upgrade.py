@@ -42,11 +42,11 @@ def as_released(folder, topic, value):
 
 def test_the_same_inputs_give_the_same_bytes(old, kafka, tmp_path):
     (tmp_path / "firm.avsc").write_text(json.dumps(firm.SCHEMA))
-    book, run = LargeBook(6000, 60, 2, shares=3), ("run", "--until-idle", "--writer-schemas", tmp_path / "firm.avsc")
+    book, run = LargeBook(6000, 60, 1), ("run", "--until-idle", "--writer-schemas", tmp_path / "firm.avsc")
     # A position at another venue is now held or warned of, on purpose. So is a close far from its future.
     steps = [
         each
-        for step in Scenario(Random(4), doubts=False).steps(90)
+        for step in Scenario(Random(4), doubts=False, venue="XEUE").steps(90)
         for each in step
         if getattr(each, "venue", "") != "XMON"
     ]

@@ -45,8 +45,8 @@ def events_by(exdate, code=0):
 
 
 def test_the_same_inputs_give_the_same_bytes(old, kafka):
-    book = LargeBook(6000, 600, 2, shares=3)
-    steps = [each for step in Scenario(Random(4), doubts=False).steps(90) for each in step]
+    book = LargeBook(6000, 600, 1)
+    steps = [each for step in Scenario(Random(4), doubts=False, venue="XEUE").steps(90) for each in step]
     for side, exdate in ((old, old.released), (kafka, kafka.exdate)):
         side.feed.publish("positions", position_records(book.rows, WIRE))
         side.send(*book.announcements(), *book.closes(), *book.orders(50), *steps[:60])

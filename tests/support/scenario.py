@@ -9,12 +9,12 @@ DAYS = {date(2024, 6, 12): date(2024, 6, 11), date(2024, 6, 13): date(2024, 6, 1
 
 
 class Scenario:
-    def __init__(self, random, doubts=True):
+    def __init__(self, random, doubts=True, venue=None):
         """Without `doubts`, each share has one event, whose every revision can be applied."""
         self._doubts, self._revision = doubts, 0
         self.random, self._pairs = random, []
         self._effective = random.sample(sorted(DAYS), 2)
-        self._venue = random.choice(["XEUE", "XEUR"])
+        self._venue = venue or random.choice(["XEUE", "XEUR"])
 
     def steps(self, count):
         """Each step is a list of inputs that are sent together."""

@@ -14,7 +14,7 @@ from exdate.consumers.readers.snapshot_file import replacing
 from exdate.consumers.readers.standing import StandingInput
 from exdate.consumers.readers.status import Overview
 from exdate.consumers.service.member import Member
-from exdate.engine import Close, Event, OpenInterest, Order, Position, Rulebook, plan
+from exdate.engine import Close, Event, ExdateError, OpenInterest, Order, Position, Rulebook, plan
 from exdate.engine.doubts import unfrozen
 from exdate.files.book import Book
 from exdate.files.job import adjust_book
@@ -114,14 +114,21 @@ class MemoryService:
         self.log.send("decisions", [feed.decision_record(decided, by, NOW)])
         return self
 
-    def status(self, now=NOW):
+    def overview(self):
         """One overview follows a prefix for its whole life, as a monitor's does."""
         if self._overview is None:
             self._overview = Overview(self.log, self.wire)
-        return self._overview.status(now)
+        return self._overview
 
-    def event(self, event_id="E1"):
-        return next(each for each in self.status().events if each.key[1] == event_id)
+    def status(self, now=NOW):
+        return self.overview().status(now)
+
+    def event(self, name="E1"):
+        """By its id, or by its key."""
+        found = [each for each in self.status().events if name in (each.key, each.key.event_id)]
+        if not found:
+            raise ExdateError(f"no event {name} has been planned")
+        return found[0]
 
     def approve(self, event_id="E1", digest=None):
         event = self.event(event_id)

@@ -62,11 +62,11 @@ def test_a_dividend_that_is_listed_twice_is_refused_with_its_lines(exdate, ours)
     assert (done.code, "twice.csv lines 2 and 3" in done.err) == (2, True)
 
 
-def test_a_position_that_a_later_event_changes_is_not_settled(exdate, ours):
+def test_a_position_is_not_settled_while_an_event_on_its_way_lacks_its_close(exdate, ours):
     done = exdate(
         "settle", "--positions", DEMO / "positions.csv", "--events", DEMO / "events.json", "--out", ours / "s"
     )
-    assert (done.code, "stale_position" in done.err) == (1, True)
+    assert (done.code, "CA221021DE comes first" in done.err) == (1, True)
 
 
 def test_results_reconcile_with_themselves(exdate, ours):

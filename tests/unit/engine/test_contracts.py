@@ -40,7 +40,7 @@ def test_ties_round_away_from_zero():
 
 @pytest.mark.parametrize(
     ("effective", "cum_day", "lot", "payments"),
-    [("2025-11-13", "2025-11-12", "108.7413", []), ("2025-11-14", "2025-11-13", "109", [(Decimal("-5.9"), "EUR")])],
+    [("2025-11-13", "2025-11-12", "108.7413", []), ("2025-11-14", "2025-11-13", "109", [(Decimal("-5.95"), "EUR")])],
 )
 def test_eurex_moved_options_to_whole_lots_in_november_2025(effective, cum_day, lot, payments):
     announced = by_ratio("0.91961415", venue="XEUR", effective_date=effective)

@@ -33,7 +33,8 @@ def test_a_brokers_bare_share_gives_way_to_the_references_deliverable(adjust_tex
     held = build.position(venue="OPRA", product="OPT1", currency="USD")
     events = [build.event(build.split(), venue="OCC", products={"OPT1": "option"})]
     done = adjust_text("".join(layouts.ib_flex([("A", (1, 0, 0), held, 0)])), events=events, **reference)
-    assert (done.positions[0]["underlying"].partition(":")[2], "CHECK OPT1" in done.err) == (underlying, not underlying)
+    weights = [row["underlying"].partition(":")[2] for row in done.positions]
+    assert (weights, "OPT1 is an adjusted root" in done.err) == ([underlying] if underlying else [], not underlying)
 
 
 def test_nses_own_words_are_read_and_its_contract_month_is_not_guessed(adjust_text):
@@ -42,7 +43,7 @@ def test_nses_own_words_are_read_and_its_contract_month_is_not_guessed(adjust_te
     options = *SET, "positions.venue=NSE", "positions.currency=INR"
     done = adjust_text(text, *options, events=[build.event(build.split(), venue="XNSE")], reference=TERMS)
     assert [row["kind"] for row in done.positions] == ["call", "future"]
-    assert "line 4, expiry: give its day" in done.exceptions[0]["message"]
+    assert "line 4: OPT has no expiry; the file gives only its month" in done.exceptions[0]["message"]
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ from io import BytesIO
 import avro.io
 import avro.schema
 import pytest
+from avro.compatibility import ReaderWriterCompatibilityChecker, SchemaCompatibilityType
 from fastavro import schemaless_reader
 
 from exdate import engine
@@ -66,3 +67,12 @@ def test_apache_avro_reads_todays_records_with_the_frozen_schemas(service, topic
 
 def test_the_public_api_keeps_its_names():
     assert set(STORED["api"]) <= set(engine.__all__)
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "tests/data/format-2").glob("*.avsc")), ids=lambda path: path.stem)
+def test_each_schema_of_release_1_1_is_still_known_and_todays_reads_it(path):
+    frozen = path.read_text()
+    assert frozen in [schema_text(name) for name in schema_names(path.stem)]
+    today = avro.schema.parse(schema_text(path.stem))
+    verdict = ReaderWriterCompatibilityChecker().get_compatibility(today, avro.schema.parse(frozen))
+    assert verdict.compatibility is SchemaCompatibilityType.compatible, verdict.messages
