@@ -130,7 +130,7 @@ def test_the_views_equal_the_export_whatever_happens(firm):
     for statement in (
         f"UPDATE lots SET strike = 135 WHERE lot_id = {first}",
         f"INSERT INTO lots ({columns}) SELECT {columns} FROM lots WHERE lot_id = {first}",
-        "DELETE FROM lots WHERE lot_id = (SELECT max(lot_id) - 1 FROM lots WHERE product = 'VWQ')",
+        "DELETE FROM lots WHERE lot_id = (SELECT max(lot_id) FROM lots WHERE product = 'VWQ' AND kind = 'put')",
         "UPDATE lots SET settlement_price = NULL WHERE lot_id = (SELECT min(lot_id) FROM lots WHERE product = 'VWQ')",
     ):
         before = postgres.rows("SELECT * FROM exdate.payments ORDER BY payment_id")
