@@ -131,7 +131,7 @@ def test_the_views_equal_the_export_whatever_happens(firm):
         f"UPDATE lots SET strike = 135 WHERE lot_id = {first}",
         f"INSERT INTO lots ({columns}) SELECT {columns} FROM lots WHERE lot_id = {first}",
         "DELETE FROM lots WHERE lot_id = (SELECT max(lot_id) FROM lots WHERE product = 'VWQ' AND kind = 'put')",
-        "UPDATE lots SET settlement_price = NULL WHERE lot_id = (SELECT min(lot_id) FROM lots WHERE product = 'VWQ')",
+        "UPDATE lots SET settlement_price = NULL WHERE product = 'VWQ' AND strike = 135",
     ):
         before = postgres.rows("SELECT * FROM exdate.payments ORDER BY payment_id")
         firm.change(statement)
