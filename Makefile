@@ -38,7 +38,7 @@ bench: .venv/.dev
 lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	@mkdir -p build/typing/exdate && touch build/typing/exdate/__init__.py
+	@mkdir -p build/typing/exdate && cp package/*.py build/typing/exdate
 	@for package in $(PACKAGES); do ln -sfn ../../../$$package build/typing/exdate/$$package; done
 	$(BIN)/mypy
 	PYTHONPATH=build/typing $(BIN)/lint-imports

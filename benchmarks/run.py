@@ -359,7 +359,7 @@ def main():
     parser.add_argument("--divide", type=int, default=1, help="make every book this many times smaller")
     options = parser.parse_args()
     # An installed copy has its bytecode, and a checkout may not: PYTHONDONTWRITEBYTECODE is common in containers.
-    for package in ("cli", "console", "consumers", "engine", "files", "notices", "producers", "schemas"):
+    for package in ("cli", "console", "consumers", "engine", "files", "notices", "package", "producers", "schemas"):
         compileall.compile_dir(ROOT / package, quiet=1)
     broker = LocalCluster(jvm=["-Xmx1g", "-XX:+UseParallelGC"]) if has_java() else any_broker() or sys.exit(NO_BROKER)
     with broker, tempfile.TemporaryDirectory() as folder:

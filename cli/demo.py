@@ -5,10 +5,12 @@ from argparse import Namespace
 from collections.abc import Iterable
 from contextlib import ExitStack, closing
 from importlib.resources import as_file, files
+from threading import Thread
 from uuid import uuid4
 
 from confluent_kafka import Producer
 
+from ..consumers.log.history import History
 from ..consumers.log.interface import Committed
 from ..consumers.log.kafka_log import KafkaLog
 from ..consumers.readers.export import export
@@ -18,10 +20,12 @@ from ..files.reading.options import ReadOptions
 from ..files.summary import arrow, grouped
 from ..producers.connection import Connection
 from ..producers.topics import create_topics
+from ..schemas.decisions import ApprovalRequired
 from ..schemas.deliverable import Deliverable
 from ..schemas.fields import plain
 from ..schemas.topics import MODELS, Partition
 from ..schemas.wire import REGISTERED
+from .decide import record_decision
 from .kafka import connect, registry_of, wire_of
 from .loading import load
 from .publish import send
@@ -44,38 +48,80 @@ class _InProcessLog(KafkaLog):
     last_committed = committed
 
 
+class _Demo:
+    """One member, on real Kafka or on an in-process cluster."""
+
+    def __init__(self, options: Namespace, stack: ExitStack) -> None:
+        self.is_on_real_kafka = bool(options.bootstrap_servers or options.kafka_config)
+        options.topic_prefix = options.topic_prefix or f"exdate-demo-{uuid4().hex[:8]}."
+        if not self.is_on_real_kafka:
+            options.bootstrap_servers = _in_process_cluster(options.topic_prefix, stack)
+        self.connection = connect(options)
+        if self.is_on_real_kafka:
+            create_topics(self.connection)
+        if registry := registry_of(options, self.connection):
+            for name in REGISTERED:
+                registry.register(name)
+        self.wire = wire_of(options, self.connection)
+        self.member = stack.enter_context(joined(self.connection, self.wire, Rulebook.standard()))
+        self._places: dict[Partition, Committed] = {}
+
+    def new_log(self) -> KafkaLog:
+        return KafkaLog(self.connection) if self.is_on_real_kafka else _InProcessLog(self.connection, self._places)
+
+    def publish(self, name: str, what: str = "") -> None:
+        with as_file(files(__package__) / "demo_data" / name) as path:
+            send(self.connection, [load(what or path.stem, path, ReadOptions(), self.wire)], lambda *_: None)
+
+    def work(self, *, until_idle: bool) -> None:
+        def when_at_rest() -> bool:
+            self._places.update(self.member.places())
+            return until_idle and (not self.is_on_real_kafka or self.member.group_is_idle())
+
+        self.member.run(until=when_at_rest)
+
+
 def demo(options: Namespace) -> bool:
     """Publishes the demo's files, runs one member and shows its results. Returns whether anything is held."""
     log_as_json(logging.WARNING)
-    on_real_kafka = bool(options.bootstrap_servers or options.kafka_config)
-    options.topic_prefix = options.topic_prefix or f"exdate-demo-{uuid4().hex[:8]}."
     with ExitStack() as stack:
-        if not on_real_kafka:
-            options.bootstrap_servers = _in_process_cluster(options.topic_prefix, stack)
-        connection = connect(options)
-        if on_real_kafka:
-            create_topics(connection)
-        if registry := registry_of(options, connection):
-            for name in REGISTERED:
-                registry.register(name)
-        through = "Kafka" if on_real_kafka else "an in-process Kafka"
+        running = _Demo(options, stack)
+        through = "Kafka" if running.is_on_real_kafka else "an in-process Kafka"
         note(f"sending five real events and a made-up book through {through}")
-        wire = wire_of(options, connection)
-        paths = [stack.enter_context(as_file(files(__package__) / "demo_data" / name)) for name in _FILES]
-        send(connection, [load(path.stem, path, ReadOptions(), wire) for path in paths], lambda *_: None)
-        with joined(connection, wire, Rulebook.standard()) as member:
-            member.run(until=member.group_is_idle if on_real_kafka else lambda: True)
-            places = member.places()
-        log = stack.enter_context(closing(KafkaLog(connection) if on_real_kafka else _InProcessLog(connection, places)))
-        results = export(log, wire)
-        _show(results)
-        if on_real_kafka:
-            print(f"The topics are still there; use --topic-prefix {connection.prefix} to look at them.")
+        for name in _FILES:
+            running.publish(name)
         if options.console:
-            from .console import serve
-
-            serve(options, log, wire)
+            _serve_a_night(running, options)
+            return False
+        running.work(until_idle=True)
+        results = export(stack.enter_context(closing(running.new_log())), running.wire)
+    _show(results)
+    if running.is_on_real_kafka:
+        print(f"The topics are still there; use --topic-prefix {options.topic_prefix} to look at them.")
     return bool(results.held)
+
+
+def _serve_a_night(running: _Demo, options: Namespace) -> None:
+    """Volkswagen's dividend is paid on a mistyped close. The next book shows it, and the right close has come."""
+    from ..console.access import OneOperator
+    from .console import serve
+
+    running.publish("night-wrong-close.csv", "prices")
+    running.publish("night-positions.csv", "positions")
+    running.work(until_idle=True)
+    with closing(running.new_log()) as log:
+        record_decision(running.connection, ApprovalRequired(step=History(log, running.wire).load().step), "The demo")
+    running.publish("night-right-close.csv", "prices")
+    running.work(until_idle=True)
+    print("Volkswagen's dividend was paid on a mistyped close, and the next morning's book shows it as a break.")
+    print("The right close waits for your approval. One position has no price, and is held until you acknowledge it.")
+    working = Thread(target=running.work, kwargs={"until_idle": False})
+    working.start()
+    try:
+        serve(options, running.connection, running.new_log, OneOperator("Demo operator"))
+    finally:
+        running.member.stop()
+        working.join()
 
 
 def _show(results: Results) -> None:

@@ -2,12 +2,13 @@
 
 from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
 from collections.abc import Callable, Sequence
-from importlib.metadata import version
 from pathlib import Path
 from textwrap import fill
 from typing import Any
 
+from .. import __version__
 from . import settings
+from .help import MainParser, SuggestingParser, suggestion
 from .settings import Command, between
 
 _EPILOG = """\
@@ -18,21 +19,36 @@ AddCommand = Callable[..., Command]
 
 def parse(arguments: Sequence[str] | None) -> Namespace:
     """The chosen command's options, from its flags, its variables and its defaults."""
-    parser = ArgumentParser(
-        prog="exdate",
-        description="Adjusts listed options and futures for corporate actions. Try `exdate demo`.",
-        epilog=_EPILOG,
-        formatter_class=RawDescriptionHelpFormatter,
-    )
-    parser.add_argument("--version", action="version", version=f"exdate {version('exdate')}")
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    _file_commands(_adder(commands))
-    _setup_commands(commands)
-    _stream_commands(_adder(commands))
-    _operator_commands(_adder(commands))
-    options = parser.parse_args(arguments)
+    options, unknown = main_parser().parse_known_args(arguments)
     command: Command = options.command
+    if unknown:
+        flag, _, _ = unknown[0].partition("=")
+        advice = suggestion(flag, command.flags) if flag.startswith("-") else ""
+        command.parser.error(f"unrecognized arguments: {' '.join(unknown)}" + (f"; {advice}" if advice else ""))
     return command.complete(options)
+
+
+def main_parser() -> ArgumentParser:
+    """The parser of every command."""
+    parser = MainParser(
+        prog="exdate", description="Adjusts listed options and futures for corporate actions.", epilog=_EPILOG
+    )
+    parser.add_argument("--version", action="version", version=f"exdate {__version__}", help="print the version")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True, parser_class=SuggestingParser)
+    parser.commands = commands
+    add = _adder(commands)
+    _file_commands(add)
+    _setup_commands(commands)
+    _stream_commands(add)
+    _operator_commands(add)
+    completion = add(
+        "completion",
+        "completion:completion",
+        "print a script that completes commands and options",
+        example="completion bash > ~/.local/share/bash-completion/completions/exdate",
+    )
+    completion.parser.add_argument("shell", choices=("bash", "zsh", "tcsh"))
+    return parser
 
 
 def _adder(commands: Any) -> AddCommand:
@@ -54,7 +70,7 @@ def _adder(commands: Any) -> AddCommand:
 
 def _file_commands(add: AddCommand) -> None:
     demo = add("demo", "demo:demo", "run five real events through topics and the service", "It needs no broker.")
-    demo.switch("--console", "then serve the operator's pages on them")
+    demo.switch("--console", "serve a night to try, with an approval waiting, a held position and a break")
     _port(demo)
     demo.parser.set_defaults(host="127.0.0.1", allow_host=(), due_after=None, rulebook=())
     _kafka(demo, servers=None, prefix=None)
@@ -268,11 +284,23 @@ def _stream_commands(add: AddCommand) -> None:
 
 
 def _operator_commands(add: AddCommand) -> None:
-    console = add("console", "console:console", "serve the operator's pages", "They only read.")
-    text = "where it listens; any but loopback needs a password in EXDATE_CONSOLE_PASSWORD"
+    console = add(
+        "console",
+        "console:console",
+        "serve the operator's pages",
+        "They only read, unless --decide-as or --user-header says who is at the page.",
+        'console --decide-as "A. Operator"',
+    )
+    text = "where it listens; any but loopback needs --user-header, or a password in EXDATE_CONSOLE_PASSWORD"
     console.option("--host", text, default="127.0.0.1")
     _port(console)
     console.several("--allow-host", "other names by which browsers reach it", metavar="NAME")
+    text = "for one operator, on loopback: approve and acknowledge under this name, at the address that it prints"
+    console.option("--decide-as", text, metavar="NAME")
+    console.option("--user-header", "for a team: the header in which your proxy names who signed in", metavar="HEADER")
+    text = "that proxy's addresses or networks; requests from elsewhere are refused"
+    console.several("--trusted-proxy", text, type=settings.network, metavar="ADDRESS")
+    console.several("--approvers", "who may approve and acknowledge (default: all who sign in)", metavar="NAME")
     _due_after(console)
     _rulebook(console)
 

@@ -5,6 +5,7 @@ from argparse import Namespace
 from collections.abc import Sequence
 from contextlib import closing
 from functools import partial
+from time import monotonic, sleep
 
 from pydantic import ValidationError
 
@@ -21,7 +22,7 @@ from ..files.reading.table import refuse_bad_rows
 from ..producers import feed
 from ..producers.connection import Connection
 from ..producers.rows import rows_of_orders, rows_of_positions
-from ..schemas.errors import ExdateError, describe, listed
+from ..schemas.errors import ExdateError, Unavailable, describe, listed
 from ..schemas.fields import venue_of
 from ..schemas.topics import ADJUSTMENT_LOG, EVENTS, JOURNAL, ORDERS, POSITIONS, PRICES, Partition
 from ..schemas.wire import Wire
@@ -31,6 +32,7 @@ from .reading import read_options, read_rulebook
 from .terminal import counted, harmless, note, progress
 
 _PATIENCE_SECONDS = 10
+_DEAD_MEMBER_SECONDS = 90
 _MOST_NOTES = 20
 
 
@@ -98,7 +100,7 @@ def _as_snapshot(file: Load, options: Namespace, log: Log, wire: Wire) -> Load:
         raise ExdateError(f"{file.path}: a snapshot with no rows needs both --date and --venue")
     try:
         whole = replacing(
-            StandingInput(log, wire, options.partitioner),
+            _settled_input(log, wire, options.partitioner),
             options.snapshot,
             list(file.items),
             [(options.date, venue_of(venue)) for venue in options.venue],
@@ -109,6 +111,19 @@ def _as_snapshot(file: Load, options: Namespace, log: Log, wire: Wire) -> Load:
         raise ExdateError(f"the snapshot's {describe(error)}") from None
     _describe_snapshot(whole, options)
     return file._replace(items=whole.rows, manifests=whole.manifests)
+
+
+def _settled_input(log: Log, wire: Wire, partitioner: str) -> StandingInput:
+    """A member that has died inside a transaction holds the group's offsets until the broker ends it."""
+    deadline = monotonic() + _DEAD_MEMBER_SECONDS
+    while True:
+        try:
+            return StandingInput(log, wire, partitioner)
+        except Unavailable as fault:
+            if monotonic() > deadline:
+                raise ExdateError(f"{fault}; nothing was published. See `exdate status`") from None
+            note(f"waiting, as a member may have died inside a transaction: {fault}")
+            sleep(1)
 
 
 def _describe_snapshot(whole: WholeSnapshot, options: Namespace) -> None:

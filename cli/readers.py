@@ -27,6 +27,7 @@ def export(options: Namespace) -> bool:
         before = Progress.read(log)
         overview = Overview(log, wire)
         results = exporting.export(log, wire, meter, overview)
+        decisions = list(exporting.decisions_in_words(overview))
         notes = []
         if not before.is_idle or Progress.read(log) != before:
             notes.append("the group has work in hand, so these files may hold part of it; export again when it is idle")
@@ -40,7 +41,7 @@ def export(options: Namespace) -> bool:
     for each in notes:
         note(each)
     by_event = results.by_event()
-    report = report_page(results, by_event, [f"the topics under {options.topic_prefix}"], notes)
+    report = report_page(results, by_event, [f"the topics under {options.topic_prefix}"], notes, decisions=decisions)
     write_files(options.out, {**output_tables(results), "report.html": report})
     show_events(by_event)
     show_exceptions(results, options.out)

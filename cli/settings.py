@@ -8,6 +8,7 @@ from argparse import SUPPRESS, Action, ArgumentParser, ArgumentTypeError, Namesp
 from collections.abc import Callable
 from datetime import date, time
 from decimal import Decimal
+from ipaddress import IPv4Network, IPv6Network, ip_network
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +32,10 @@ class Command:
         self.parser = parser
         self._options: list[tuple[Action, object, bool]] = []
         parser.set_defaults(run=run, command=self)
+
+    @property
+    def flags(self) -> list[str]:
+        return [flag for action, _, _ in self._options for flag in action.option_strings]
 
     def option(self, flag: str, text: str, *, default: object = None, required: bool = False, **how: Any) -> None:
         """Adds an option with the help `text`. `how` goes to argparse."""
@@ -134,3 +139,11 @@ def encoding(text: str) -> str:
         return codecs.lookup(text).name
     except LookupError:
         raise ArgumentTypeError("expected an encoding such as utf-8, cp1250 or cp1252") from None
+
+
+def network(text: str) -> IPv4Network | IPv6Network:
+    """The argument type of an IP address, or of a network of them."""
+    try:
+        return ip_network(text)
+    except ValueError:
+        raise ArgumentTypeError("expected an address such as 10.0.0.7, or a network such as 10.0.0.0/28") from None

@@ -1,52 +1,39 @@
 """The pages, and the tables behind them as CSV."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
+from datetime import date
 from decimal import Decimal
-from math import ceil
-from pathlib import Path
-from typing import Any, Generic, NamedTuple, TypeVar
-from urllib.parse import urlencode
+from typing import NamedTuple
 
 from flask import Flask, Response, abort, request
-from jinja2 import FileSystemLoader
 
-from ..consumers.readers import advice
-from ..consumers.readers.preview import Preview, SeriesChange
+from ..consumers.readers.preview import MOST_HELD, Preview, SeriesChange
 from ..consumers.readers.status import EventStatus, Status
-from ..consumers.readers.waits import AWAITING_APPROVAL
-from ..files.report import environment
-from ..files.summary import SeriesRow, cash_words, series_rows
+from ..consumers.readers.waits import AWAITING_APPROVAL, CASH_CHANGED, Wait
+from ..files.summary import SeriesRow, series_rows
 from ..files.writing import money, table
-from ..schemas.errors import ExdateError
 from ..schemas.event import EventKey
 from ..schemas.fields import from_units
-from .live_view import EventDetail, LiveView
+from .checklist import Checklist
+from .details import EventDetail
+from .live_view import LiveView, Tonight
+from .rendering import TEMPLATES, Page, paged
 
-T = TypeVar("T")
-PAGE_SIZE = 50
-_STATES = ("due", "upcoming")
-
-
-class Paged(NamedTuple, Generic[T]):
-    """One page of a long list."""
-
-    rows: Sequence[T]
-    name: str
-    """The query parameter that holds its page number."""
-    number: int
-    pages: int
-    total: int
+_LATEST_FINISHED = 5
+_PATIENCE_SECONDS = 1.0
+_APPROVALS = AWAITING_APPROVAL, CASH_CHANGED
 
 
 class Cause(NamedTuple):
-    """The open exceptions of one code, on one event or on refused input."""
+    """The open exceptions of one code on one event."""
 
     severity: str
     code: str
-    event: EventStatus | None
+    event: EventStatus
     number: int
     message: str
-    remedy: str
+    waits: list[Wait]
 
 
 class CashMoved(NamedTuple):
@@ -56,51 +43,58 @@ class CashMoved(NamedTuple):
     from_accounts: int
 
 
-def paged(rows: Sequence[T], name: str = "page") -> Paged[T]:
-    """The page of these rows that the request asks for, in the query parameter `name`."""
-    pages = max(1, ceil(len(rows) / PAGE_SIZE))
-    number = min(pages, max(1, request.args.get(name, 1, type=int)))
-    return Paged(rows[(number - 1) * PAGE_SIZE : number * PAGE_SIZE], name, number, pages, len(rows))
+def add_pages(app: Flask, view: LiveView, page: Page) -> None:
+    """Adds every route that only reads."""
 
-
-def add_pages(app: Flask, view: LiveView, prefix: str, flags: Sequence[str]) -> None:
-    """Adds every route and error page to the application."""
-    templates = environment(FileSystemLoader(Path(__file__).with_name("templates")))
-    templates.filters.update(cash_words=cash_words, command=lambda words: advice.spelt(words, flags))
-    templates.globals.update(link=_link, turned=_link_to_page, view=view, flags=flags, prefix=prefix)
-
-    def page(name: str, **values: Any) -> str:
-        return templates.get_template(f"{name}.html").render(**values)
-
-    def event_detail() -> EventDetail:
+    def event_detail(patience: float | None = None) -> EventDetail:
         try:
-            return view.event_detail(_requested_key())
+            return view.event_detail(_requested_key(), patience)
         except KeyError:
             abort(404, "No such event has been planned.")
 
     @app.get("/")
     def tonight() -> str:
         now = view.tonight
-        states = [each.state for each in now.status.events]
-        counts = {state: states.count(state) for state in _STATES}
-        return page("tonight", now=now, counts=counts, events=paged(_in_page_order(now.status.events)))
+        checklists = _checklists(now)
+        breaks = [(check, each) for check in now.mornings if check.verdict for each in check.verdict.breaks]
+        return page(
+            "tonight.html",
+            now=now,
+            due=sum(each.is_overdue for each in now.status.events),
+            upcoming=sum(each.state == "upcoming" for each in now.status.events),
+            needing=paged([each for each in checklists if each.needs_a_person]),
+            waiting=paged([each for each in checklists if each.event.waits and not each.needs_a_person], "waiting"),
+            finished=[each for each in checklists if not (each.event.waits or each.needs_a_person)][:_LATEST_FINISHED],
+            breaks=paged(breaks, "breaks"),
+        )
+
+    @app.get("/events")
+    def events() -> str:
+        words = request.args.get("q", "").casefold().split()
+        first_day = _requested_day("from") or date.min
+        last_day = _requested_day("to") or date.max
+        found = [each for each in view.tonight.status.events[::-1] if _matches(each, words, first_day, last_day)]
+        return page("events.html", events=paged(found), asked=request.args)
 
     @app.get("/event")
     def event() -> str:
-        found = event_detail()
+        found = event_detail(_patience())
+        waits = found.event.waits
         series = paged(found.preview.series, "series")
-        cash = paged(found.preview.cash, "cash")
-        findings = paged(list(found.preview.findings.items()), "findings")
-        approval = next((wait for wait in found.event.waits if wait.code == AWAITING_APPROVAL), None)
         return page(
-            "event",
-            **found._asdict(),
+            "event.html",
+            detail=found,
+            checklist=view.tonight.checklist(found.event),
+            approval=next((wait for wait in waits if wait.code in _APPROVALS), None),
+            other_waits=[wait for wait in waits if wait.code not in _APPROVALS],
+            moved=_cash_moved(found.preview),
             series=series,
             series_rows=list(_rows(series.rows)),
-            cash=cash,
-            totals=_cash_moved(found.preview),
-            findings=findings,
-            approval=approval,
+            cash=paged(found.preview.cash, "cash"),
+            held=paged(found.preview.held, "held"),
+            has_more_held=len(found.preview.held) == MOST_HELD,
+            warnings=paged([each for each in found.preview.findings if each.severity == "warning"], "warnings"),
+            orders=paged(found.orders, "orders"),
         )
 
     @app.get("/event/series.csv")
@@ -113,49 +107,77 @@ def add_pages(app: Flask, view: LiveView, prefix: str, flags: Sequence[str]) -> 
             return (money(from_units(each)) for each in units)
 
         cash = event_detail().preview.cash
-        rows = (
-            (each.account, each.currency, *amounts(each.in_force, each.latest, each.latest - each.in_force))
-            for each in cash
-        )
+        rows = ((each.account, each.currency, *amounts(each.in_force, each.latest, each.difference)) for each in cash)
         return _csv("cash.csv", table(("account", "currency", "in_force", "latest", "difference"), rows))
 
     @app.get("/account")
     def account() -> str:
         name = request.args.get("account", "").strip()
-        events = view.tonight.status.events
-        chosen = next((each for each in events if each.key == _requested_key()), None)
-        story = view.story(name, chosen.key) if name and chosen else None
-        return page("account", account=name, event=chosen, story=story, events=paged(events[::-1]))
+        key = next((each.key for each in view.tonight.status.events if each.key == _requested_key()), None)
+        found = view.account_detail(name, key, _patience()) if name else None
+        known = {each.key: each for each in view.tonight.status.events}
+        return page(
+            "account.html", account=name, detail=found, known=known, events=paged(found.events if found else [])
+        )
 
     @app.get("/exceptions")
     def exceptions() -> str:
-        status = view.tonight.status
-        causes = sorted(_causes(status, flags), key=lambda cause: (cause.severity, cause.code))
-        return page("exceptions", counts=status.open_exceptions, causes=paged(causes))
+        now = view.tonight
+        refused: Counter[str] = Counter()
+        for each in now.status.refusals:
+            refused[each.refused.code] += each.number
+        return page(
+            "exceptions.html",
+            now=now,
+            refused=refused,
+            refused_causes=view.refused_records(_patience()) if refused else {},
+            causes=paged(sorted(_causes(now.status), key=lambda cause: (cause.severity, cause.code))),
+        )
 
     @app.get("/style.css")
     def style() -> Response:
-        return Response(templates.get_template("style.css").render(), mimetype="text/css")
+        return Response(page("style.css") + page("console.css"), mimetype="text/css")
 
-    @app.errorhandler(ExdateError)
-    def unavailable(error: ExdateError) -> tuple[str, int]:
-        return page("error", message=str(error)), 503
+    @app.get("/console.js")
+    def script() -> Response:
+        return Response((TEMPLATES / "console.js").read_bytes(), mimetype="text/javascript")
 
-    @app.errorhandler(404)
-    def not_found(error: Any) -> tuple[str, int]:
-        return page("error", message=error.description), 404
+
+def _patience() -> float | None:
+    """A browser is told that the page is on its way. A program is simply made to wait for it."""
+    return _PATIENCE_SECONDS if "text/html" in request.headers.get("Accept", "") else None
 
 
 def _requested_key() -> EventKey:
     return EventKey(request.args.get("venue", ""), request.args.get("id", ""))
 
 
-def _link(path: str, event: EventStatus, **more: str) -> str:
-    return f"{path}?{urlencode({'venue': event.key.venue, 'id': event.key.event_id, **more})}"
+def _requested_day(name: str) -> date | None:
+    text = request.args.get(name, "").strip()
+    try:
+        return date.fromisoformat(text) if text else None
+    except ValueError:
+        abort(400, f'The "{name}" date must look like 2024-09-30.')
 
 
-def _link_to_page(name: str, number: int) -> str:
-    return f"?{urlencode({**request.args, name: number})}#{name}"
+def _matches(event: EventStatus, words: list[str], first_day: date, last_day: date) -> bool:
+    latest = event.latest
+    is_dated_within = first_day <= latest.effective_date <= last_day if latest.effective_date else last_day == date.max
+    if not (is_dated_within and words):
+        return is_dated_within
+    names = *event.key, latest.company, latest.action.replace("_", " "), *latest.shares, *latest.products
+    text = f"{' '.join(names)} {latest.effective_date}".casefold()
+    return all(word in text for word in words)
+
+
+def _checklists(now: Tonight) -> list[Checklist]:
+    """The unfinished events, by when they fall due, and then the latest finished ones and those just checked."""
+    events = now.status.events
+    unfinished = sorted((each for each in events if each.waits), key=lambda each: (not each.is_due, each.latest.order))
+    finished = [each for each in reversed(events) if not each.waits]
+    checked_days = {check.day for check in now.mornings}
+    just_checked = [each for each in finished[_LATEST_FINISHED:] if not checked_days.isdisjoint(each.days)]
+    return [now.checklist(each) for each in (*unfinished, *finished[:_LATEST_FINISHED], *just_checked)]
 
 
 def _csv(name: str, lines: Iterator[str]) -> Response:
@@ -170,36 +192,15 @@ def _cash_moved(preview: Preview) -> dict[str, CashMoved]:
     totals: dict[str, CashMoved] = {}
     for each in preview.cash:
         to_accounts, from_accounts = totals.get(each.currency, CashMoved(0, 0))
-        if each.latest < each.in_force:
-            from_accounts += each.in_force - each.latest
+        if each.difference < 0:
+            from_accounts -= each.difference
         else:
-            to_accounts += each.latest - each.in_force
+            to_accounts += each.difference
         totals[each.currency] = CashMoved(to_accounts, from_accounts)
     return totals
 
 
-def _in_page_order(events: list[EventStatus]) -> list[EventStatus]:
-    """The due events, then those to come, then the finished ones from the latest back. Ties go by company."""
-    due = [each for each in events if each.state == "due"]
-    due.sort(key=lambda each: each.latest.company)
-    upcoming = [each for each in events if each.state == "upcoming"]
-    upcoming.sort(key=lambda each: (_effective_day_number(each), each.latest.company))
-    finished = [each for each in reversed(events) if not each.waits]
-    finished.sort(key=lambda each: (-_effective_day_number(each), each.latest.company))
-    return [*due, *upcoming, *finished]
-
-
-def _effective_day_number(event: EventStatus) -> int:
-    effective_date, _, _ = event.latest.order
-    return effective_date.toordinal()
-
-
-def _causes(status: Status, flags: Sequence[str]) -> Iterator[Cause]:
-    for source, refused, number in status.refusals:
-        message = f"{number:,} in {source}. An export lists each with its cause; mend it and send it again."
-        remedy = advice.spelt(advice.acknowledge(refused.code), flags)
-        yield Cause("held", refused.code, event=None, number=number, message=message, remedy=remedy)
+def _causes(status: Status) -> Iterator[Cause]:
     for event in reversed(status.events):
-        remedies = {wait.code: wait.remedy(flags) for wait in event.waits}
         for (severity, code), (number, message) in event.open_exceptions().items():
-            yield Cause(severity, code, event, number, message, remedies.get(code, ""))
+            yield Cause(severity, code, event, number, message, [wait for wait in event.waits if wait.code == code])

@@ -32,7 +32,7 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: console
-          image: exdate:1.1.0
+          image: exdate:1.2.0
           args: [console]
           env:
             - {name: EXDATE_BOOTSTRAP_SERVERS, value: "kafka:9093"}

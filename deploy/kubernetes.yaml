@@ -40,7 +40,7 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: exdate
-          image: exdate:1.1.0
+          image: exdate:1.2.0
           args: [run]
           env:
             - name: EXDATE_INSTANCE

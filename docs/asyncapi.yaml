@@ -1,7 +1,7 @@
 asyncapi: 3.0.0
 info:
   title: exdate
-  version: 1.1.0
+  version: 1.2.0
   description: Adjusts listed options and futures for corporate actions. Read its topics with isolation.level=read_committed.
 defaultContentType: application/avro
 channels:

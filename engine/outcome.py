@@ -53,6 +53,13 @@ def record_id(account: str, suffix: str) -> str:
     return f"{account}/{suffix}"
 
 
+def old_series_in(position_id: str) -> str:
+    """The `series_id` that an adjusted position's id was made from."""
+    _, _, leg = position_id.rpartition("/")
+    series, _, _ = leg.partition(".")
+    return series
+
+
 def finding_on(adjustment: Adjustment, severity: Literal["held", "warning"], code: str, message: str) -> Finding:
     """A hold or a warning about one event."""
     return Finding(

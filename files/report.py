@@ -1,8 +1,11 @@
 """One self-contained page that an operator can check and sign. Long lists are cut short, so it stays quick to open."""
 
+import os
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from datetime import UTC, datetime
 from decimal import Decimal
 from fractions import Fraction
 from heapq import nsmallest
@@ -12,6 +15,7 @@ from typing import Any
 
 from jinja2 import BaseLoader, ChoiceLoader, Environment, FileSystemLoader, StrictUndefined
 
+from .. import __version__
 from ..engine.exact import payable, rounded
 from ..engine.outcome import Outcome
 from ..engine.results import AdjustedGroup, EventResults, Results
@@ -20,9 +24,14 @@ from ..schemas.fields import plain, to_units
 from ..schemas.position import Series, SeriesKey
 from .job import Job, Step
 from .outputs import ExceptionRow, exception_rows
-from .summary import contract_words, grouped, series_rows
+from .summary import action_words, contract_words, grouped, series_rows
 
-MOST_EXCEPTIONS, MOST_ROWS, FEWEST_ROWS, ROW_BUDGET, MOST_BARS = 200, 100, 5, 2000, 8
+MOST_EXCEPTIONS = 200
+MOST_ROWS = 100
+FEWEST_ROWS = 5
+ROW_BUDGET = 2000
+"""For one kind of table, shared among the events."""
+MOST_BARS = 8
 
 
 @dataclass(frozen=True)
@@ -54,6 +63,7 @@ def environment(*loaders: BaseLoader) -> Environment:
     loader = ChoiceLoader([*loaders, FileSystemLoader(Path(__file__).with_name("templates"))])
     pages = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     pages.filters.update(cash=grouped, plain=plain, count=lambda number: f"{number:,}")
+    pages.filters.update(in_words=action_words, spaced=lambda code: code.replace("_", " "))
     return pages
 
 
@@ -65,8 +75,12 @@ def report_page(
     *,
     job: Job | None = None,
     assumed: Sequence[str] = (),
+    decisions: Sequence[tuple[str, str]] = (),
 ) -> Iterator[str]:
-    """The page, in pieces. Results that were read back from the topics have no `job`, and so no control totals."""
+    """The page, in pieces. Results that were read back from the topics have no `job`, and so no control totals.
+
+    They may have `decisions`: an event's id, and who approved or acknowledged what.
+    """
     limit = max(FEWEST_ROWS, min(MOST_ROWS, ROW_BUDGET // max(1, len(events))))
     exceptions = exception_rows(results)
     totals = [job.positions, job.orders] if job else []
@@ -74,6 +88,9 @@ def report_page(
     template = environment().get_template("report.html")
     return template.generate(
         sources=sources,
+        made_at=_now().strftime("%Y-%m-%d %H:%M UTC"),
+        version=__version__,
+        decisions=decisions[-5 * MOST_EXCEPTIONS :],
         assumed=assumed,
         notes=notes,
         totals=[each for each in totals if each.read],
@@ -86,6 +103,12 @@ def report_page(
         more_paths=len(paths[MOST_ROWS:]),
         events=[_section(event, limit) for event in events],
     )
+
+
+def _now() -> datetime:
+    """SOURCE_DATE_EPOCH is the usual way to ask a program for the same bytes on every run."""
+    seconds = os.environ.get("SOURCE_DATE_EPOCH", "")
+    return datetime.fromtimestamp(int(seconds), UTC) if re.fullmatch("[0-9]{1,10}", seconds) else datetime.now(UTC)
 
 
 def _step_words(step: Step) -> dict[str, object]:

@@ -7,7 +7,9 @@ from typing import NamedTuple
 from ..engine.methods.published import AS_PUBLISHED
 from ..engine.outcome import Leg, Outcome
 from ..engine.packages import deliverable_words
+from ..schemas.actions import BonusIssue, CapitalReturn, ReverseSplit, RightsIssue, SpecialDividend, SpinOff, Split
 from ..schemas.deliverable import Deliverable
+from ..schemas.event import Event
 from ..schemas.fields import plain, to_units, venue_of
 from ..schemas.journal import Cash
 from ..schemas.position import Series
@@ -24,6 +26,32 @@ def grouped(amount: int | str | Decimal) -> str:
 def cash_words(cash: Cash) -> str:
     """What accounts receive and what they pay."""
     return f"+{grouped(cash.to_accounts)} −{grouped(cash.from_accounts)} {cash.currency}"
+
+
+def action_words(event: Event) -> str:
+    """What the company does, as its notice would say it."""
+    action = event.action
+    match action:
+        case Split() | ReverseSplit():
+            return f"{plain(action.new)} new for every {plain(action.old)} old"
+        case BonusIssue():
+            return f"{plain(action.new)} free for every {plain(action.held)} held"
+        case RightsIssue():
+            price = f"{plain(action.subscription_price)} {action.currency}"
+            return f"holders may buy {plain(action.new)} new for every {plain(action.held)} held, at {price}"
+        case SpecialDividend() | CapitalReturn():
+            return f"{plain(action.amount)} {action.currency} is paid on each share"
+        case SpinOff():
+            return f"{plain(action.new)} of {action.isin or 'a new share'} for every {plain(action.held)} held"
+        case _:
+            terms = (
+                f"{name.replace('_', ' ')} {_in_words(value)}" for name, value in action if _is_a_term(name, value)
+            )
+            return ", ".join(terms)
+
+
+def _is_a_term(name: str, value: object) -> bool:
+    return value is not None and name not in ("type", "fair_values")
 
 
 def contract_words(series: Series) -> str:

@@ -181,4 +181,5 @@ class ResultWriter:
 
 
 def _holders(rows: Rows, templates: RowTemplates) -> Iterator[Holder]:
-    return map(Holder, templates.each(), rows.long.tolist(), rows.short.tolist())
+    sizes = zip(rows.long.tolist(), rows.short.tolist(), strict=True)
+    return map(Holder, templates.each(), sizes)

@@ -7,11 +7,10 @@ from .templates import Template, Templates
 
 
 class Holder(NamedTuple):
-    """A position's contracts, and its series' templates."""
+    """A series' templates, and one position's long and short. With no `size`, it stands for all the series' holders."""
 
     templates: Templates
-    long: int = 1
-    short: int = 0
+    size: tuple[int, int] | None = None
 
 
 class Correction(NamedTuple):
@@ -50,7 +49,9 @@ def _gone(before: tuple[Template, ...], after: tuple[Template, ...]) -> tuple[Te
 
 def _positions_only_in(one: Holder, other: Holder) -> tuple[Template, ...]:
     def record(template: Template, holder: Holder) -> object:
-        return template.id_end, template.tail, new_contracts(template.multiple, holder.long, holder.short)
+        if holder.size is None:
+            return template
+        return template.id_end, template.tail, new_contracts(template.multiple, *holder.size)
 
     others = [record(each, other) for each in other.templates.positions]
     return tuple(each for each in one.templates.positions if record(each, one) not in others)
@@ -58,7 +59,10 @@ def _positions_only_in(one: Holder, other: Holder) -> tuple[Template, ...]:
 
 def _payments_only_in(one: Holder, other: Holder) -> tuple[Template, ...]:
     def record(template: Template, holder: Holder) -> object:
-        return template.id_end, template.tail, owed(template.rate, template.multiple, holder.long, holder.short)
+        if holder.size is None:
+            # Two rates that give one contract the same cent may give a large position different amounts.
+            return template
+        return template.id_end, template.tail, owed(template.rate, template.multiple, *holder.size)
 
     others = [record(each, other) for each in other.templates.payments]
     return tuple(each for each in one.templates.payments if record(each, one) not in others)

@@ -2,10 +2,12 @@
 
 from datetime import date
 
-from ...schemas.decisions import Approval, ApprovedCash
+from ...schemas.decisions import Approval, ApprovedCash, Decision
 from ...schemas.errors import ExdateError, listed, quoted
+from ...schemas.topics import DECISION_LOG
 from ...schemas.wire import Wire
 from ..log.interface import Log
+from ..log.progress import Progress
 from .preview import preview
 from .status import EventStatus, Overview
 from .waits import AWAITING_APPROVAL, CASH_CHANGED
@@ -40,6 +42,18 @@ def approval_of(log: Log, wire: Wire, overview: Overview, event: EventStatus, di
             f"{each.key.event_id} waits for {listed(each.waits_for) or 'a correction'}" for each in in_doubt
         )
         raise ExdateError(f"nothing was approved, since a version that cannot be applied is never released: {causes}")
+    return None
+
+
+def approval_on_its_way(overview: Overview, event: EventStatus, progress: Progress) -> Decision | None:
+    """An approval of the event as it stands, which the planner has yet to come to."""
+    signed = overview.history.digest(overview.history.group(event.key))
+    unread_from = progress.offsets.get(DECISION_LOG, 0)
+    for offset, record in reversed(overview.decisions.approvals):
+        if offset < unread_from:
+            break
+        if isinstance(record.decision, Approval) and record.decision.digest == signed:
+            return record
     return None
 
 

@@ -10,8 +10,10 @@ from ...schemas.errors import ExdateError, quoted
 from ...schemas.topics import EXCEPTIONS, Partition
 from .published import TopicReader
 from .status import EventStatus, Overview
-from .waits import INPUT_LOST
+from .waits import INPUT_LOST, Wait
 
+WITHOUT_AN_EVENT = (INVALID_RECORD, BEYOND_RETENTION, INPUT_LOST)
+"""The codes that are closed for all events at once."""
 _EXCEPTION_ID = re.compile(r"(?P<topic>[a-z]+)\[(?P<partition>[0-9]{1,4})\]/(?P<offset>[0-9]{1,18})")
 
 
@@ -26,15 +28,19 @@ def of_event(event: EventStatus, code: str | None) -> Iterator[Closing]:
     """Closes what an event waits for, where that can be acknowledged: all of it, or what has one code."""
     for wait in event.waits:
         if wait.state is not None and code in (None, wait.code):
-            closure = Closure(
-                subject=str(event.key), code=wait.code, state=wait.state, text=wait.text, undoes=wait.undoes
-            )
-            yield Closing(closure, f"{event.key.event_id}: {wait.text}")
+            yield of_wait(event, wait)
+
+
+def of_wait(event: EventStatus, wait: Wait) -> Closing:
+    """Closes one wait that can be acknowledged."""
+    assert wait.state is not None
+    closure = Closure(subject=str(event.key), code=wait.code, state=wait.state, text=wait.text, undoes=wait.undoes)
+    return Closing(closure, f"{event.key.event_id}: {wait.text}")
 
 
 def of_code(overview: Overview, code: str) -> Iterator[Closing]:
     """Closes all the refused records that have a code, or all the lost input."""
-    if code not in (INVALID_RECORD, BEYOND_RETENTION, INPUT_LOST):
+    if code not in WITHOUT_AN_EVENT:
         raise ExdateError(f"{quoted(code)} is closed one event at a time; add --event")
     decisions = overview.decisions
     for source, refused, number in overview.refusals():

@@ -9,10 +9,11 @@ from ...engine.census import COLLISION, shared_findings
 from ...engine.results import AdjustedGroup, Holding, Holdings, Owed, Payments, Raised, Results
 from ...engine.schedule import Schedule, outcome_of
 from ...producers.exceptions import BEYOND_RETENTION
-from ...schemas.adjustment import Finding
+from ...schemas.adjustment import Adjustment, Finding
 from ...schemas.decisions import Decision
 from ...schemas.errors import InvalidRecord
 from ...schemas.event import event_ids_in
+from ...schemas.fields import plain
 from ...schemas.memo import Memo
 from ...schemas.outputs import AdjustedSeries, Cancellation, CancellationTerms, ExceptionRecord, PaymentTerms
 from ...schemas.position import Position
@@ -23,7 +24,7 @@ from ..log.history import LATEST, History
 from ..log.interface import Log, Meter, records_at
 from .published import TopicReader
 from .status import Overview
-from .waits import OTHER_EVENT
+from .waits import OTHER_EVENT, cash_in_words
 
 
 def export(log: Log, wire: Wire, meter: Meter = lambda *_: None, overview: Overview | None = None) -> Results:
@@ -45,9 +46,34 @@ def export(log: Log, wire: Wire, meter: Meter = lambda *_: None, overview: Overv
     first_legs = [(samples[series], rows) for series, rows in holdings.items() if samples[series].id.endswith(b".0")]
     results.changes = list(_changes(log, wire, history, first_legs))
     results.payments = _payments(topics, names)
-    results.cancellations = list(_cancellations(topics))
+    results.cancellations = list(standing_cancellations(topics))
     results.exceptions = _standing_exceptions(topics, overview, results.positions)
     return results
+
+
+def decisions_in_words(overview: Overview) -> Iterator[tuple[str, str]]:
+    """Each event's id, with who approved each of its versions and its cash, and who acknowledged what."""
+    history = overview.history
+    for key, event in sorted(overview.events.items(), key=lambda each: each[1].latest.order):
+        for version in history.released.versions.get(key, ()):
+            approval = overview.approval_of(key, version)
+            if approval:
+                yield key.event_id, f"{_version_in_words(history.adjustment(version))}: {approval}"
+        approved = event.in_force and overview.decisions.approved_cash(key, event.in_force.effect)
+        if approved:
+            shown, decision = approved
+            covered = "its terms alone" if shown.cash is None else cash_in_words(shown.cash)
+            yield key.event_id, f"{covered}: {decision}"
+        yield from ((key.event_id, text) for text in event.acknowledged)
+
+
+def _version_in_words(adjustment: Adjustment) -> str:
+    words = [f"revision {adjustment.revision}", adjustment.status.replace("_", " ")]
+    if adjustment.cum_price:
+        words.append(f"cum price {plain(adjustment.cum_price)} {adjustment.cum_currency}")
+    if adjustment.ratio:
+        words.append(f"ratio {plain(adjustment.ratio)}")
+    return ", ".join(words)
 
 
 def _changes(
@@ -80,7 +106,8 @@ def _payments(topics: TopicReader, names: Memo[bytes, str]) -> list[Payments]:
     ]
 
 
-def _cancellations(topics: TopicReader) -> Iterator[Cancellation]:
+def standing_cancellations(topics: TopicReader) -> Iterator[Cancellation]:
+    """The cancellations that have not been taken back."""
     terms = Memo(partial(read_tail, CANCELLATIONS, CancellationTerms), 10_000)
     for entry in topics.standing(CANCELLATIONS):
         yield Cancellation(

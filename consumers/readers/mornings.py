@@ -1,19 +1,24 @@
 """Checks a day's positions on the topic against each venue's next day's, one partition at a time."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
-from datetime import date
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import date, timedelta
 from typing import NamedTuple
 
 from ...engine.morning.books import DayBook, Holders, Listed, Terms
 from ...engine.morning.verdict import Morning, Verdict, verify
 from ...producers.rows import Rows, SharedTerms
+from ...schemas.adjustment import Adjustment
 from ...schemas.errors import ExdateError
 from ...schemas.topics import POSITIONS
 from ...schemas.wire import Wire
+from ..log.history import History
 from ..log.interface import Log
 from .standing import StandingInput
 from .status import Overview
+
+_AROUND = timedelta(days=60)
+"""An event this near may be the one that a break is about, under a wrong date."""
 
 
 class Checked(NamedTuple):
@@ -46,14 +51,31 @@ def verify_day(log: Log, wire: Wire, overview: Overview, day: date) -> Checked:
     if not following:
         raise ExdateError(f"the group has handled no positions of {day}; check the date, and that a member runs")
     standing = StandingInput(log, wire, journals=overview.journals, waits_for_writers=False)
+    checked = compare_books(standing, adjustments_to_check(overview.history, day, following), day, following)
+    log.rest()
+    return checked
+
+
+def adjustments_to_check(history: History, day: date, following: Mapping[str, date | None]) -> list[Adjustment]:
+    """Those in force around a day. One that nothing has released moves nothing, but says why a product has changed."""
+    first = day - _AROUND
+    last = max(filter(None, following.values()), default=day) + _AROUND
+    found = []
+    for key, versions in history.versions.items():
+        version = history.released.version(key) or versions[-1]
+        if not version.days or any(first <= each <= last for each in version.days):
+            found.append(history.adjustment(version))
+    return found
+
+
+def compare_books(
+    standing: StandingInput, adjustments: Sequence[Adjustment], day: date, following: Mapping[str, date | None]
+) -> Checked:
+    """Reads a day's book and the `following` ones, by venue, and judges them."""
     later_days = sorted(set(filter(None, following.values())))
     for each in (day, *later_days):
         if standing.has_aged_out(each):
             raise ExdateError(f"positions of {each} have aged out, so that day cannot be checked")
-    history = overview.history
-    # An event that nothing has released moves nothing, but it does say why a product has changed.
-    latest = {each.key: each for each in history.standing()}
-    adjustments = list((latest | {each.key: each for each in history.released.standing()}).values())
     mornings = {venue: Morning(adjustments, day, later) for venue, later in following.items() if later}
     verdict = Verdict()
     readers = [standing.rows(each, topic=POSITIONS) for each in (day, *later_days)]
@@ -65,7 +87,6 @@ def verify_day(log: Log, wire: Wire, overview: Overview, day: date) -> Checked:
                 mornings[venue].add(today[venue], later_books[later][venue])
             else:
                 verdict.add(verify([], today[venue], DayBook(day)))
-    log.rest()
     for venue in sorted(mornings):
         verdict.add(mornings[venue].verdict())
     return Checked(day, following, verdict)

@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,7 @@ from .standing import StandingInput
 from .status import Overview
 
 _ROWS_PER_PIECE = 100_000
+MOST_HELD = 10_000
 
 
 class DayRange(NamedTuple):
@@ -67,6 +69,16 @@ class AccountCash(NamedTuple):
         return self.latest - self.in_force
 
 
+class HeldPosition(NamedTuple):
+    """A position that is held for a cause of its own, and not with its whole event."""
+
+    account: str
+    terms: SharedTerms
+    long: int
+    short: int
+    code: str
+
+
 @dataclass
 class Preview:
     """The effect of the events that are approved together."""
@@ -79,6 +91,8 @@ class Preview:
     """With the positions that each is about."""
     sums: dict[EventKey, Sums] = field(default_factory=lambda: defaultdict(Sums))
     """The totals that each event would then have."""
+    held: list[HeldPosition] = field(default_factory=list)
+    """The first `MOST_HELD`."""
     has_positions: bool = False
 
 
@@ -124,6 +138,7 @@ def preview(log: Log, wire: Wire, overview: Overview, group: Sequence[EventKey],
             _add_day(found, rows, latest)
     log.rest()
     found.cash = cash.side_by_side()
+    found.held.sort(key=lambda each: (each.account, each.terms.identity))
     return found
 
 
@@ -144,9 +159,23 @@ def _add_day(found: Preview, rows: Rows, latest: TemplateCache) -> None:
     found.findings.update(tally.flagged)
     found.findings.update(dict.fromkeys(tally.shared_findings().values(), 0))
     found.series += _series_changes(rows, latest)
+    found.held += islice(_held_positions(rows, latest), MOST_HELD - len(found.held))
     found.has_positions |= len(rows) > 0
     for totals in tally.totals():
         found.sums[EventKey(totals.venue, totals.event_id)].add(totals)
+
+
+def _held_positions(rows: Rows, latest: TemplateCache) -> Iterator[HeldPosition]:
+    for some in rows.pieces(_ROWS_PER_PIECE):
+        templates = latest.for_rows(some)
+        contributions = list(templates.table.contributions)
+        of_row = templates.table.contribution_of_series.values[templates.numbers]
+        for number, contribution in enumerate(contributions):
+            if contribution.hold is None or contribution.is_held_with_its_event:
+                continue
+            for row in np.flatnonzero(of_row == number).tolist():
+                size = int(some.long[row]), int(some.short[row])
+                yield HeldPosition(some.account[row].decode(), some.terms[row], *size, contribution.hold.code)
 
 
 def _add_aged_day(
@@ -169,7 +198,7 @@ def _late_changes(history: History, group: Sequence[EventKey], today: date) -> I
         if history.versions[key][-1].awaits_approval and (in_force.effective_date or date.max) <= today:
             message = (
                 f"{key.event_id}: this changes an adjustment that took effect on {in_force.effective_date}. "
-                "Eurex does not undo one after that date, so see that the exchange has made this change too"
+                "Exchanges seldom undo one after that date, so see that the new figures are the exchange's"
             )
             yield finding_on(in_force, "warning", "changed_after_effective_date", message)
 

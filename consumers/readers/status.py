@@ -217,6 +217,16 @@ class Overview:
         words = str(approvals[min(turn, len(approvals) - 1)]) if approvals else "in force"
         return f"{words}, before a replay" if is_carried else words
 
+    def approvers(self) -> dict[EventKey, str]:
+        """Who last approved each event's latest version, where that is in force."""
+        found = {}
+        for key, event in self.events.items():
+            approved = self.decisions.approved_cash(key, event.latest.effect)
+            if approved and event.in_force is event.latest:
+                _, decision = approved
+                found[key] = decision.by
+        return found
+
     def may_have_aged_out(self, key: EventKey) -> bool:
         """Whether some of an event's records may be gone. Results outlive their inputs, so it looks at those."""
         starts = self._log.starts(source for source in self.journals if self.journals[source].days())

@@ -18,6 +18,7 @@ class VersionSummary(NamedTuple):
 
     version: Version
     key: EventKey
+    revision: int
     order: tuple[date, int, EventKey]
     company: str
     action: str
@@ -42,6 +43,7 @@ class VersionSummary(NamedTuple):
         return VersionSummary(
             version=version,
             key=adjustment.key,
+            revision=adjustment.revision,
             order=in_order_of_effect(adjustment),
             company=event.company or adjustment.isin,
             action=event.action.type,

@@ -49,12 +49,14 @@ class Evidence:
         return [each for each in (not_adjusted, other_terms) if each]
 
     def _not_adjusted(self) -> Change | None:
-        """Holders have the old terms and not the new: most of the product's, or all of a series' and several."""
+        """Holders have the old terms and not the new: too many of the product's, or all of a series' and several."""
         changed = {what: fate for what, fate in self._fates.items() if what.old != what.new}
         on_old = {what: fate.on_old_terms for what, fate in changed.items() if fate.on_old_terms}
         on_new = sum(fate.stayed - fate.on_both for fate in changed.values())
         has_whole_series = any(len(holders) > 1 and not changed[what].stayed for what, holders in on_old.items())
-        if not has_whole_series and sum(map(len, on_old.values())) <= on_new:
+        count = sum(map(len, on_old.values()))
+        are_too_many = count > on_new or (count >= FEWEST_MOVED and count * 3 > on_new)
+        if not (has_whole_series or are_too_many):
             return None
         old_series = {what.old for what in on_old}
         words = f"{len(old_series):,} of its series still have the old terms, such as {min(old_series, key=str)}"
@@ -73,11 +75,18 @@ class Evidence:
             has_whole_series = any(len(each) > 1 and not self._fates[what].stayed for what, each in accounts.items())
             if has_whole_series or sum(map(len, accounts.values())) > stayed:
                 strikes = self._moved_strikes(fewest=1)
-                words = f"{len(accounts):,} of its series changed {_difference(ours, theirs)}"
+                words = f"{len(accounts):,} of its series {self._difference(ours, theirs)}"
                 return Change(
                     words + (f", and {strikes.words}" if strikes else ""), frozenset().union(*accounts.values())
                 )
         return None
+
+    def _difference(self, ours: Make, theirs: Make) -> str:
+        pairs = zip(("root", "version", "lot", "deliverable"), map(_text, ours), map(_text, theirs), strict=True)
+        differing = [(name, our, their) for name, our, their in pairs if our != their]
+        if self._is_touched:
+            return "came with " + ", ".join(f"{name} {their} where we have {our}" for name, our, their in differing)
+        return "changed " + ", ".join(f"{name} from {our} to {their}" for name, our, their in differing)
 
     def _is_no_roll(self, what: Expected, fate: Fate, new: Terms) -> bool:
         """Trading can take a holder to terms that were in the book already, or back to standard ones."""
@@ -102,8 +111,11 @@ class Evidence:
             moved = {what for what, accounts in followers.items() if accounts}
             has_stayers = any(fate.unchanged > len(followers[what]) for what, fate in options.items() if fate.unchanged)
             left_behind = [what for what, fate in options.items() if what not in moved and fate.stayed]
-            # A few may have been closed that day.
-            if len(moved) >= max(fewest, len(options) * 2 / 3) and not (has_stayers or left_behind):
+            # A few may have been closed that day, or rolled to a new series at the old strike.
+            could_be_rolls = (has_stayers or left_behind) and not (
+                move.is_beyond_trading and len(moved) >= FEWEST_MOVED
+            )
+            if len(moved) >= max(fewest, len(options) * 2 / 3) and not could_be_rolls:
                 against = " against ours" if self._is_touched else ""
                 words = f"{all_strikes({_ours(what).strike for what in moved})} {move}{against}"
                 return Change(words, frozenset().union(*followers.values()))
@@ -216,16 +228,6 @@ def _is_near(ours: Terms, theirs: Terms) -> bool:
     distance = abs(Fraction(ours.strike) - Fraction(theirs.strike))
     are_on_a_grid = all((Fraction(each.strike or 0) * 4).denominator == 1 for each in (ours, theirs))
     return distance <= max(Fraction(1, 100), Fraction(ours.strike) * _NEAR) and not are_on_a_grid
-
-
-def _difference(ours: Make, theirs: Make) -> str:
-    names = {"product": "root", "version": "version", "lot_size": "lot", "underlying": "deliverable"}
-    parts = [
-        f"{word} from {_text(getattr(ours, name))} to {_text(getattr(theirs, name))}"
-        for name, word in names.items()
-        if getattr(ours, name) != getattr(theirs, name)
-    ]
-    return ", ".join(parts)
 
 
 def _text(value: object) -> str:

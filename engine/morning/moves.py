@@ -29,6 +29,11 @@ class Move(NamedTuple):
         factor = max(self.ratio, 1 / self.ratio)
         return round(factor) > 1 and abs(factor - round(factor)) < _CENT
 
+    @property
+    def is_beyond_trading(self) -> bool:
+        """Whether it is a whole factor, or an amount that no grid of strikes has. People do not roll in such steps."""
+        return self.is_whole_factor or (self.amount * 4).denominator != 1
+
     def __str__(self) -> str:
         if self.ratio != 1:
             return f"were multiplied by about {plain(rounded(self.ratio, 4))}"

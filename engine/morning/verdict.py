@@ -134,19 +134,23 @@ class Morning:
         advice = (
             f"Look for {venue}'s notice on {listed(shares) or code}, effective {self._next_day}, and send its event"
         )
+        otherwise = "If there is none, check the accounts' rows in both books"
         if not nearby:
-            return advice
+            return f"{advice}. {otherwise}"
         near = nearby[0]
+        if near.status == "no_adjustment" and (near.key.venue, near.effective_date) == (venue, self._next_day):
+            inputs = listed(self._inputs_of(venue, near.event_id))
+            return f"We found nothing to adjust for {near.event_id}. Check {inputs} against the exchange's final notice"
         when = near.effective_date or "no date"
         return (
             f"{advice}. It may be {near.event_id}, which we have at {near.venue} for {when} as {near.status}; if that "
-            f"is right, the book of {self._next_day} has another day's rows"
+            "is right, check the accounts' rows in both books"
         )
 
     def _inputs_of(self, venue: str, event_id: str) -> Iterator[str]:
         for each in self._adjustments:
             if each.key.venue == venue and each.event_id in event_ids_in(event_id):
-                if each.cum_price and each.ratio and not each.event.ratio:
+                if each.cum_price and each.method in ("ratio", None) and not each.event.ratio:
                     yield f"the close of {plain(each.cum_price)} {each.cum_currency} on {each.last_cum_date}"
                 yield f"the terms of {each.event_id}" + (f" ({each.formula})" if each.formula else "")
 

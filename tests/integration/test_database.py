@@ -142,7 +142,9 @@ def test_the_views_equal_the_export_whatever_happens(firm):
     # A member dies with payments in an open transaction, and the positions are then put back as they were.
     postgres.psql("-c", "UPDATE lots SET long = long * 1000")
     firm.publish_the_book()
-    (kafka.folder / "impatient").write_text("session.timeout.ms=3000\nheartbeat.interval.ms=300\n")
+    (kafka.folder / "impatient").write_text(
+        "session.timeout.ms=3000\nheartbeat.interval.ms=300\ntransaction.timeout.ms=15000\n"
+    )
     command = [sys.executable, "-c", DIES_BEFORE_ITS_COMMIT, kafka.folder / "impatient"]
     assert subprocess.run(command, env=kafka.environment, capture_output=True).returncode == -9
     firm.change("UPDATE lots SET long = long / 1000")

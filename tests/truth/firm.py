@@ -194,10 +194,12 @@ class Firm:
         self.asked[found.code] += 1
         if found.code == "unexplained_change":
             announced = [each for each in self.world.events[day] if found.product in each.products]
-            if announced:
-                self._send_true_event(announced[0].key, is_certain=True)
-            else:
-                assert "has another day's rows" in found.message, f"a false alarm: {found.message}"
+            was_wrong = announced and self._send_true_event(announced[0].key, is_certain=True)
+            if "Check the close" in found.message:
+                self._send_true_closes(day)
+            elif not was_wrong:
+                assert "check the accounts' rows in both books" in found.message, found.message
+                self._send_true_positions(day)
                 self._send_true_positions(self.world.after(day))
             return
         for event_id in found.event_id.split("+"):

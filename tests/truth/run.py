@@ -10,7 +10,7 @@ from random import Random
 import structlog
 
 from tests.truth.firm import Evening, Firm
-from tests.truth.slips import SLIPS
+from tests.truth.slips import SLIPS, hide_each_other
 from tests.truth.world import World
 
 
@@ -20,7 +20,9 @@ def slips_of(seed):
         return []
     names = list(SLIPS)
     first = names[(seed - seed // 10) % len(names)]
-    return [first] if seed % 10 < 5 else list(dict.fromkeys([first, Random(seed).choice(names)]))
+    if seed % 10 < 5:
+        return [first]
+    return [first, Random(seed).choice([name for name in names if name != first and not hide_each_other(first, name)])]
 
 
 def run(seed, slips=None):
@@ -34,6 +36,7 @@ def run(seed, slips=None):
         SLIPS[name](firm, evenings[day], event)
     for evening in evenings.values():
         firm.work_the_evening(evening)
+    assert firm.service.audit().differences == []
     return firm
 
 

@@ -337,5 +337,19 @@ def acknowledged_in_place_of_the_cure(firm, evening, event):
     evening.before_approval += [lambda: firm.approve(event.key), lambda: firm.book_by_hand(event.key)]
 
 
+def hide_each_other(*pair):
+    """Two slips that leave every input consistent, and that docs/guarantees.md lists as beyond detection."""
+    leave_no_event_that_night = {
+        "event_never_sent",
+        "event_left_undated",
+        "event_a_day_late",
+        "event_withdrawn_by_mistake",
+        "event_moved_by_mistake",
+    }
+    if "snapshot_already_adjusted" in pair:
+        return not leave_no_event_that_night.isdisjoint(pair)
+    return "rows_at_another_venue" in pair and bool({"rows_on_another_share", "rows_with_a_mistyped_product"} & {*pair})
+
+
 def _all_events(firm):
     return [each for events in firm.world.events.values() for each in events]

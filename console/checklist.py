@@ -1,0 +1,168 @@
+"""An event's way through the night, as six steps that an operator can tick off."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Literal, NamedTuple
+
+from ..consumers.readers.status import EventStatus
+from ..consumers.readers.waits import (
+    AWAITING_APPROVAL,
+    BEHIND,
+    CASH_CHANGED,
+    MISSING_POSITIONS,
+    MISSING_SNAPSHOT,
+    Wait,
+)
+from ..engine.morning.verdict import Break
+from ..schemas.event import event_ids_in
+from .morning_checks import MOST_NIGHTS, MorningCheck
+
+Mark = Literal["done", "waiting", "needs-you", "not-needed", "later"]
+_STILL_TO_COME = ("missing_terms", "missing_close", MISSING_POSITIONS, MISSING_SNAPSHOT)
+"""Until the event falls due, these are nobody's fault."""
+
+
+class Step(NamedTuple):
+    """One line of the checklist."""
+
+    name: str
+    mark: Mark
+    text: str
+
+
+@dataclass(frozen=True)
+class Checklist:
+    """One event's steps."""
+
+    event: EventStatus
+    steps: list[Step]
+    breaks: list[Break]
+
+    @property
+    def needs_a_person(self) -> bool:
+        return any(step.mark == "needs-you" for step in self.steps)
+
+    @property
+    def label(self) -> str:
+        if self.breaks and not self.event.waits:
+            return "break"
+        return self.event.state
+
+
+def checklist_of(event: EventStatus, approval: str | None, mornings: Sequence[MorningCheck]) -> Checklist:
+    """`approval` says who approved the latest version, if anyone has. It is None where the topics need no approval."""
+    check = next((each for each in mornings if each.day in event.days and event.key.venue in each.next_days), None)
+    found = check.verdict.breaks if check and check.verdict else []
+    breaks = [each for each in found if _is_about(each, event)]
+    usual = [_terms(event), _close(event), _positions(event), _approval(event, approval), _applied(event)]
+    steps = [_unless_it_waits(step, event) for step in usual]
+    is_old = len(mornings) == MOST_NIGHTS and max(event.days, default=date.max) < mornings[-1].day
+    return Checklist(event, [*steps, _next_morning(event, check, breaks, is_old=is_old)], breaks)
+
+
+def _is_about(found: Break, event: EventStatus) -> bool:
+    return found.venue == event.key.venue and event.key.event_id in event_ids_in(found.event_id)
+
+
+def _step_of(wait: Wait, event: EventStatus) -> str:
+    if wait.code in (AWAITING_APPROVAL, CASH_CHANGED):
+        return "Approval"
+    if wait.code == BEHIND:
+        return "Applied"
+    if wait.code == "missing_close":
+        return "Close"
+    if wait.code == "missing_terms" or any(wait.code == finding.code for finding in event.latest.findings):
+        return "Terms"
+    return "Positions"
+
+
+def _unless_it_waits(step: Step, event: EventStatus) -> Step:
+    waits = [wait for wait in event.waits if _step_of(wait, event) == step.name]
+    if not waits:
+        return step
+    if step.name == "Approval" and (event.is_behind or not _has_its_positions(event)):
+        return Step(step.name, "waiting", "Once its input has been read" if event.is_behind else "Once positions come")
+    needs_a_person = any(_needs_a_person(wait, event) for wait in waits)
+    return Step(step.name, "needs-you" if needs_a_person else "waiting", "; ".join(map(headline, waits)))
+
+
+def _has_its_positions(event: EventStatus) -> bool:
+    return not any(wait.code in (MISSING_POSITIONS, MISSING_SNAPSHOT) for wait in event.waits)
+
+
+def _needs_a_person(wait: Wait, event: EventStatus) -> bool:
+    return wait.code != BEHIND and (event.is_due or wait.code not in _STILL_TO_COME)
+
+
+def headline(wait: Wait) -> str:
+    """A wait in a few words, with no code in them."""
+    if wait.code == AWAITING_APPROVAL:
+        return "Waits for approval"
+    if wait.code == BEHIND:
+        return "Input is being read"
+    text, _, _ = wait.text.partition(f" ({wait.code})")
+    cause = f": {wait.code.replace('_', ' ')}" if text != wait.text else ""
+    return text + cause if text[0].isdigit() else f"Waits for {text}{cause}"
+
+
+def _terms(event: EventStatus) -> Step:
+    latest = event.latest
+    if latest.is_off:
+        return Step("Terms", "done", latest.status.capitalize())
+    return Step("Terms", "done", f"Revision {latest.revision}")
+
+
+def _close(event: EventStatus) -> Step:
+    latest = event.latest
+    if latest.cum_price:
+        return Step("Close", "done", latest.cum_price)
+    if latest.is_off or latest.status in ("final", "no_adjustment"):
+        return Step("Close", "not-needed", "Not needed")
+    return Step("Close", "later", "After the terms")
+
+
+def _positions(event: EventStatus) -> Step:
+    if event.latest.is_off:
+        return Step("Positions", "not-needed", "Not needed")
+    if event.latest.day is None:
+        return Step("Positions", "later", "After the terms")
+    if any(_step_of(wait, event) == "Positions" for wait, _ in event.closed):
+        return Step("Positions", "done", "Some dealt with by hand")
+    return Step("Positions", "done", f"Book of {event.latest.day} received")
+
+
+def _approval(event: EventStatus, approval: str | None) -> Step:
+    if approval:
+        return Step("Approval", "done", f"By {approval}")
+    if approval is None or not event.waits or not event.latest.version.awaits_approval:
+        return Step("Approval", "not-needed", "Not needed")
+    return Step("Approval", "later", "After the terms and the close")
+
+
+def _applied(event: EventStatus) -> Step:
+    adjusted = f"{event.totals.positions:,} position{'' if event.totals.positions == 1 else 's'} adjusted"
+    if event.waits:
+        return Step("Applied", "later", f"Not yet; {adjusted} so far" if event.totals.positions else "Not yet")
+    if event.latest.is_off:
+        return Step("Applied", "not-needed", "Called off")
+    return Step("Applied", "done", adjusted)
+
+
+def _next_morning(event: EventStatus, check: MorningCheck | None, breaks: list[Break], *, is_old: bool) -> Step:
+    name = "Next morning"
+    if breaks:
+        return Step(name, "needs-you", f"The next book differs in {', '.join(sorted({b.product for b in breaks}))}")
+    if check is None:
+        return (
+            Step(name, "not-needed", "Too long ago to check here")
+            if is_old
+            else Step(name, "later", "No next book yet")
+        )
+    if check.fault:
+        return Step(name, "needs-you", "It could not be checked")
+    if check.verdict is None:
+        return Step(name, "waiting", "Being checked")
+    if event.key in check.verdict.confirmed:
+        return Step(name, "done", f"The book of {check.next_days[event.key.venue]} agrees")
+    return Step(name, "not-needed", "The next book shows nothing either way")
