@@ -20,7 +20,7 @@ from ..files.summary import SeriesRow, grouped, series_rows
 from ..producers.connection import Connection
 from ..producers.feed import Feed, decision_record
 from ..schemas.decisions import Acknowledgement, Decided, ExpectedSources
-from ..schemas.errors import ExdateError, describe
+from ..schemas.errors import ExdateError, describe, listed
 from ..schemas.fields import venue_of
 from ..schemas.topics import DECISIONS
 from ..schemas.wire import Wire
@@ -78,6 +78,9 @@ def _print_preview(found: previewing.Preview, limit: int | None) -> None:
     for finding, positions in list(found.findings.items())[:limit]:
         count = f" ({positions:,})" if positions > 1 else ""
         print(harmless(f"{finding.severity}, {finding.code}: {finding.message}{count}"))
+    if found.held:
+        accounts = dict.fromkeys(each.account for each in found.held)
+        print(harmless(f"Accounts with a held position: {listed(accounts, limit or len(accounts))}"))
     series = (row for each in found.series[:limit] for row in series_rows(each.old, each.latest, each.positions))
     print_table([name.replace("_", " ").capitalize() for name in SeriesRow._fields], series)
     largest = sorted(found.cash, key=lambda each: -abs(each.difference))[:limit]

@@ -12,7 +12,7 @@ from pydantic import ValidationError
 from ..consumers.log.interface import Log, Meter, await_stable
 from ..consumers.log.kafka_log import KafkaLog
 from ..consumers.readers import advice
-from ..consumers.readers.impact import Comparison, Impact
+from ..consumers.readers.impact import CONFLICTING, CORRECTING, Comparison, Impact
 from ..consumers.readers.snapshot_file import WholeSnapshot, replacing
 from ..consumers.readers.standing import StandingInput
 from ..consumers.readers.waits import cash_in_words
@@ -157,6 +157,8 @@ def _say_what_changes(loads: list[Load], options: Namespace, log: Log, wire: Wir
             raise
         note(f"cannot say what this changes: {cause}")
         return
+    if options.snapshot:  # It replaces its source's last one, and needs no higher revision for that.
+        impact.records[CORRECTING] += impact.records.pop(CONFLICTING, 0)
     counts = ", ".join(f"{count:,} {verdict}" for verdict, count in (+impact.records).items())
     _tell(f"Against what stands: {counts or 'nothing to send'}", options)
     for text in impact.notes[:_MOST_NOTES]:

@@ -14,6 +14,7 @@ settings.load_profile("seeded")
 @pytest.fixture(autouse=True)
 def _quiet_and_unconfigured(monkeypatch):
     structlog.configure(wrapper_class=structlog.make_filtering_bound_logger(logging.CRITICAL))
+    monkeypatch.setenv("SOURCE_DATE_EPOCH", "1718143200")  # Two reports of the same results are then the same.
     for name in [name for name in os.environ if name.startswith("EXDATE_") and not name.startswith("EXDATE_TEST_")]:
         monkeypatch.delenv(name)
 
@@ -27,5 +28,5 @@ def page():
         )
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-quic"])
-        yield browser.new_page()
+        yield browser.new_context().new_page()
         browser.close()

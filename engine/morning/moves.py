@@ -60,4 +60,4 @@ def moves_from(old: Decimal, candidates: Iterable[Decimal], venue: str) -> Itera
 
 def all_strikes(strikes: Collection[object]) -> str:
     """The subject of a sentence about a product's strikes."""
-    return "its strike" if len(strikes) == 1 else f"all {len(strikes):,} strikes"
+    return {1: "its strike", 2: "both strikes"}.get(len(strikes), f"all {len(strikes):,} strikes")

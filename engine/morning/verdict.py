@@ -115,8 +115,8 @@ class Morning:
         else:
             kind = TERMS_DIFFER
             advice = (
-                f"Check {listed(self._inputs_of(venue, event_id))} against the exchange's final notice, and that the "
-                f"book of {self._day} has the old terms"
+                f"Check {' and '.join(self._inputs_of(venue, event_id))} against the exchange's final notice. If those "
+                f"are right, see that the book of {self._day} has the old terms"
             )
         accounts = tuple(sorted(change.accounts))
         whose = f" Accounts: {listed(accounts)}." if accounts else ""
@@ -139,7 +139,7 @@ class Morning:
             return f"{advice}. {otherwise}"
         near = nearby[0]
         if near.status == "no_adjustment" and (near.key.venue, near.effective_date) == (venue, self._next_day):
-            inputs = listed(self._inputs_of(venue, near.event_id))
+            inputs = " and ".join(self._inputs_of(venue, near.event_id))
             return f"We found nothing to adjust for {near.event_id}. Check {inputs} against the exchange's final notice"
         when = near.effective_date or "no date"
         return (
@@ -152,7 +152,7 @@ class Morning:
             if each.key.venue == venue and each.event_id in event_ids_in(event_id):
                 if each.cum_price and each.method in ("ratio", None) and not each.event.ratio:
                     yield f"the close of {plain(each.cum_price)} {each.cum_currency} on {each.last_cum_date}"
-                yield f"the terms of {each.event_id}" + (f" ({each.formula})" if each.formula else "")
+                yield f"the terms of {each.event_id}" + (f" (ratio {plain(each.ratio)})" if each.ratio else "")
 
 
 def verify(adjustments: Sequence[Adjustment], first_day: DayBook, next_day: DayBook) -> Verdict:

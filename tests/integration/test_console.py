@@ -1,109 +1,170 @@
-"""The console in a real browser, on real Kafka. Set EXDATE_TEST_SCREENSHOTS to a folder to look at the pages."""
+"""The console in a real browser, on real Kafka, behind a real proxy."""
 
 import json
-import os
-import shlex
 import signal
-from pathlib import Path
+from urllib.parse import urlsplit
 
 import pytest
+from playwright.sync_api import expect
 
-from tests.support.five_events import DEMO
-from tests.support.java import wait_for
+from tests.integration.conftest import go_without
+from tests.support.browser import looked_at
+from tests.support.java import ROOT
+from tests.support.servers import nginx_program, sign_on_proxy
 
 pytestmark = pytest.mark.broker
-MARKUP, EVENT = "<img src=x onerror=alert(1)>", "CA221021DE"
+TUTORIAL = ROOT / "docs/tutorial"
+MARKUP = "<img src=x onerror=alert(1)>"
+EVENT = "event?venue=XMON&id=CA240603FR"
+expect.set_options(timeout=60_000)
 
 
-def looked_at(page, name):
-    """Every page fits a phone, and holds no element that a user's text has made."""
-    page.wait_for_load_state()
-    for width in (390, 1200):
-        page.set_viewport_size({"width": width, "height": 800})
-        assert page.evaluate("document.documentElement.scrollWidth") <= width
-        if folder := os.environ.get("EXDATE_TEST_SCREENSHOTS"):
-            page.screenshot(path=Path(folder) / f"{name}-{width}.png", full_page=True)
-    assert page.locator("img, script").count() == 0
-    return page.locator("main").inner_text()
+def signed_in(page, name):
+    context = page.context.browser.new_context(
+        http_credentials={"username": name, "password": name}, permissions=["clipboard-read", "clipboard-write"]
+    )
+    return context.new_page()
 
 
 def shows(page, address, text):
-    wait_for(lambda: page.goto(address) and text in page.locator("body").inner_text(), repr(text), 90)
+    """A live page brings itself up to date."""
+    page.goto(address)
+    expect(page.locator("main")).to_contain_text(text)
 
 
-def test_a_night_from_a_missing_close_to_an_approved_correction(kafka, page, tmp_path):
-    def close(price, revision):
-        text = f"date,isin,market,close,currency,revision\n2022-12-16,DE0007664039,XETR,{price},EUR,{revision}\n"
-        (tmp_path / "close.csv").write_text(text)
-        kafka.exdate("publish", "prices", tmp_path / "close.csv")
+def step(page, name):
+    return page.locator(".checklist li", has=page.locator("b", has_text=name)).first
 
-    def approve():
-        command = page.locator("#approval code").inner_text()
-        return lambda code=0: kafka.exdate(*shlex.split(command.replace("NAME", "Ann"))[1:], code=code)
 
-    def cash():
-        return sum(
-            abs(each.amount) * (-1) ** each.retracted for each in kafka.records("payments") if each.event_id == EVENT
-        )
+def test_the_tutorials_night_is_worked_on_the_page(kafka, page, tmp_path):
+    def publish(what, name, *more):
+        (tmp_path / name).write_text((TUTORIAL / name).read_text().replace("ALICE", MARKUP))
+        kafka.exdate("publish", what, tmp_path / name, *more)
 
+    def paid_to(account):
+        kafka.wait_until_idle()
+        return [str(each.amount) for each in kafka.records("payments") if each.account == account]
+
+    def decisions():
+        return [(each.by, each.decision.type) for each in kafka.records("decisions")[2:]]
+
+    if not nginx_program():
+        go_without("NO NGINX: install the nginx-light package")
     kafka.exdate("topics", "create", "--require-approval")
-    (tmp_path / "positions.csv").write_text((DEMO / "positions.csv").read_text().replace("CLIENT-17", MARKUP))
-    for path in (DEMO / "events.json", DEMO / "orders.csv"):
-        kafka.exdate("publish", path.stem, path)
-    kafka.exdate("publish", "positions", tmp_path / "positions.csv", "--snapshot", "house")
-    kafka.send_raw("positions", 0, b"A", b"junk")
+    kafka.exdate("expect-snapshots", "house", "--venue", "XMON", "--from", "2024-06-01", "--by", "Ann")
+    kafka.exdate("publish", "events", ROOT / "docs/examples/notice.txt")
     kafka.start()
-    _, address = kafka.console()
-    event, requests = f"{address}event?venue=XEUE&id={EVENT}", []
-    page.on("request", lambda request: requests.append(request.url))
+    access = "--user-header", "X-Remote-User", "--trusted-proxy", "127.0.0.2", "--approvers", "ann"
+    _, direct = kafka.console("console", *access)
+    assert page.request.get(direct, headers={"X-Remote-User": "ann"}).status == 403
+    ann, bob = signed_in(page, "ann"), signed_in(page, "bob")
+    requests = []
+    ann.on("request", lambda request: requests.append(request.url))
 
-    shows(page, address, "invalid_record")
-    kafka.wait_until_idle()
-    shows(page, address, "orders cancelled")
-    text = looked_at(page, "tonight")
-    assert "the close of DE0007664039 on XETR for 2022-12-16" in text and "exdate publish prices FILE" in text
-    assert "house" in page.locator("#snapshots").inner_text()
+    with sign_on_proxy(tmp_path / "nginx", urlsplit(direct).port, ["ann", "bob"]) as address:
+        shows(ann, address, "Waits for the close of XS0000000017")
+        assert "due since 2024-06-11 22:00 UTC" in looked_at(ann, "tonight-waiting")
 
-    close("136.54", 0)
-    shows(page, event, "awaits approval")
-    text = looked_at(page, "preview")
-    assert all(each in text for each in ("130 → 111.85", "100 → 116", "252.80", MARKUP))
-    assert cash() == 0 and kafka.records("order-cancellations")
-    first_approval = approve()
-    first_approval()
-    shows(page, event, "approved by Ann")
-    kafka.wait_until_idle()
-    paid = cash()
-    assert paid > 0
+        publish("prices", "close.csv")
+        publish("orders", "orders.csv")
+        publish("positions", "book.csv", "--snapshot", "house")
+        expect(step(ann, "Approval")).to_contain_text("Waits for approval")
+        ann.get_by_role("link", name="Acme 3D SA").click()
+        expect(ann.locator(".held-positions")).to_contain_text("BRUNO")
+        text = looked_at(ann, "event-pending")
+        assert all(each in text for each in ("8 → 6.95", "pays 14.00 EUR to accounts", "W-1001", MARKUP))
 
-    close("137.90", 1)
-    shows(page, event, "awaits approval")
-    text = looked_at(page, "correction")
-    assert "changed after effective date" in text and "-209.60" in text
-    assert cash() == paid and "nothing was approved" in first_approval(code=2).stderr
-    assert "252.80,43.20,-209.60" in page.request.get(event.replace("event?", "event/cash.csv?")).text()
-    approve()()
-    wait_for(lambda: page.goto(event) and page.locator("h1 .applied").count(), "the event to be applied")
-    looked_at(page, "event")
-    assert 0 < cash() < paid
+        shows(bob, address + EVENT, "bob, who may not approve")
+        looked_at(bob, "event-read-only")
+        assert bob.locator("form[method=post]").count() == 0
+        form = {
+            each.get_attribute("name"): each.get_attribute("value") for each in ann.locator("#approval input").all()
+        }
+        assert bob.request.post(address + "approve", form=form, headers={"X-Remote-User": "ann"}).status == 403
+        assert ann.request.post(address + "approve", form=form, headers={"Origin": "http://a.test"}).status == 403
+        bob.get_by_role("button", name="Copy").first.click()
+        expect(bob.get_by_role("button", name="Copied")).to_be_visible()
+        assert bob.evaluate("navigator.clipboard.readText()").startswith("exdate approve --event CA240603FR --digest")
+        assert (decisions(), paid_to("HOUSE")) == ([], [])
 
-    page.locator(".cash a", has_text=MARKUP).click()
-    text = looked_at(page, "account")
-    assert text.count("approved by Ann") == 2 and "reversal" in text
-    page.goto(f"{address}exceptions")
-    assert "exdate acknowledge --code invalid_record" in looked_at(page, "exceptions")
+        ann.get_by_role("button", name="Approve as ann").dblclick()
+        expect(step(ann, "Positions")).to_contain_text("1 held")
+        assert ann.request.post(address + "approve", form=form).ok
+        assert (decisions(), paid_to(MARKUP), paid_to("BRUNO")) == ([("ann", "approval")], ["14"], [])
+
+        ann.goto(address + "exceptions")
+        assert "Accounts: BRUNO" in looked_at(ann, "exceptions")
+        ann.get_by_label("How it was dealt with").focus()
+        ann.keyboard.type("4.50 booked by hand")
+        ann.keyboard.press("Enter")
+        expect(ann.locator("h1 .applied")).to_be_visible()
+
+        publish("positions", "next-book.csv", "--snapshot", "house")
+        shows(ann, address, "Check the close of 8.73 EUR")
+        assert "Breaks: 1" in looked_at(ann, "tonight-break")
+
+        publish("prices", "close-corrected.csv")
+        shows(ann, address + EVENT, "This version awaits approval")
+        assert "8.73 EUR\t8.37 EUR" in looked_at(ann, "event-correction")
+        stale = ann.request.post(address + "approve", form=form)
+        assert (stale.status, paid_to(MARKUP)) == (409, ["14"])
+        ann.get_by_role("button", name="Approve as ann").press("Enter")
+        settle_the_holds(ann, address, kafka)
+        expect(step(ann, "Next morning")).to_contain_text("The book of 2024-06-12 agrees")
+        assert paid_to(MARKUP) == ["14", "-14", "-70"]
+        looked_at(ann, "event-applied")
+
+        ann.locator(".cash a", has_text=MARKUP).click()
+        expect(ann.locator("h1")).to_contain_text("Statement")
+        text = looked_at(ann, "account")
+        assert all(each in text for each in ("strike 8\n", "strike 6.98", "115 shares", "the account pays 70.00 EUR"))
+        assert "offset" not in text.replace("offsets", "")
+        ann.get_by_role("link", name="Events", exact=True).click()
+        ann.get_by_role("searchbox").fill("ac1")
+        ann.keyboard.press("Enter")
+        expect(ann).to_have_url(address + "events?q=ac1&from=&to=")
+        assert "CA240603FR" in looked_at(ann, "events")
+        shows(ann, address, "Nothing is due")
+        looked_at(ann, "tonight-done")
+        ann.goto(address + "event?id=unknown")
+        assert "No such event" in looked_at(ann, "error")
+
     assert all(url.startswith(address) for url in requests)
+    assert {name for name, _ in decisions()} == {"ann"}
     assert json.loads(kafka.exdate("audit", "--json").stdout)["clean"]
+    kafka.exdate("export", "--out", tmp_path / "out")
+    page.goto((tmp_path / "out/report.html").as_uri())
+    text = looked_at(page, "report-from-topics")
+    assert "cum price 8.37 EUR, ratio 0.87282623: approved by ann" in text and "4.50 booked by hand" in text
 
 
-def test_the_demo_serves_its_five_events_with_no_broker(kafka, page):
+def settle_the_holds(page, address, kafka):
+    """The correction changes what was booked by hand, so that is looked at again."""
+    expect(page.locator("#approval")).to_have_count(0)
+    while not page.locator("h1 .applied").count():
+        page.get_by_label("How it was dealt with").first.fill("corrected by hand")
+        with page.expect_navigation():
+            page.get_by_role("button", name="Acknowledge as ann").first.click()
+        kafka.wait_until_idle()
+        expect(page.locator(".checklist")).to_be_visible()
+
+
+def test_the_demo_is_a_live_night_with_no_broker(kafka, page):
     kafka.environment = {name: value for name, value in kafka.environment.items() if not name.startswith("EXDATE_")}
     process, address = kafka.console("demo", "--console")
-    page.goto(address)
+    shows(page, address.partition("?")[0] + "event?venue=XEUE&id=CA221021DE", "open the address that the console")
+    shows(page, address, "Breaks: 3")
+    assert "1 held" in looked_at(page, "demo")
 
-    assert "Nothing is due" in looked_at(page, "demo")
-    assert page.locator(".card .applied").count() == 5
-    page.get_by_role("link", name=EVENT).click()
+    page.get_by_role("link", name="Volkswagen").click()
+    page.get_by_role("button", name="Approve as Demo operator").click()
+    page.get_by_label("How it was dealt with").fill("by hand")
+    page.get_by_role("button", name="Acknowledge").click()
+    expect(page.locator("h1 .applied")).to_be_visible()
     assert "252.80" in page.locator(".cash").inner_text()
+    page.get_by_role("link", name="Tonight").click()
+    expect(page.locator("#verdict")).to_contain_text("Nothing is due")
     process.send_signal(signal.SIGTERM)
     assert process.wait(60) == 0
+    expect(page.locator("#unreachable")).to_be_visible()
+    page.goto("about:blank")

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -95,7 +96,7 @@ class Deployment:
         process = self.members[-1].process
         wait_for(lambda: "The console is at" in log.read_text() or process.poll() is not None, "the console", 120)
         assert process.poll() is None, log.read_text()
-        return process, f"http://127.0.0.1:{port}/"
+        return process, re.search(r"http://\S+", log.read_text())[0].removesuffix(".")
 
     def send(self, *inputs):
         self.sent += inputs

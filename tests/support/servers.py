@@ -1,4 +1,4 @@
-"""A real schema registry, PostgreSQL and Kafka Connect, each a process on loopback."""
+"""A real schema registry, PostgreSQL, Kafka Connect and nginx, each a process on loopback."""
 
 import csv
 import hashlib
@@ -128,3 +128,40 @@ class Connect:
         if self._process:
             self._process.kill()
             self._process.wait()
+
+
+NGINX = """
+daemon off; master_process off; pid {folder}/pid; error_log stderr;
+events {{}}
+http {{
+    access_log off;
+    client_body_temp_path {folder}; proxy_temp_path {folder}; fastcgi_temp_path {folder};
+    uwsgi_temp_path {folder}; scgi_temp_path {folder};
+    server {{
+        listen 127.0.0.1:{port};
+        {location}
+    }}
+}}
+"""
+
+
+@contextmanager
+def sign_on_proxy(folder, console_port, names):
+    """nginx with the manual's own settings. It reaches the console from 127.0.0.2. Each password is its user's name."""
+    folder.mkdir()
+    port = free_port()
+    location = (ROOT / "docs/console.md").read_text().split("```nginx")[1].split("```")[0]
+    location = location.replace("/etc/nginx/exdate.users", f"{folder}/users")
+    location = location.replace("127.0.0.1:8642;", f"127.0.0.1:{console_port}; proxy_bind 127.0.0.2;")
+    (folder / "users").write_text("".join(f"{name}:{{PLAIN}}{name}\n" for name in names))
+    (folder / "nginx.conf").write_text(NGINX.format(folder=folder, port=port, location=location))
+    with subprocess.Popen([nginx_program(), "-e", "stderr", "-c", folder / "nginx.conf"]) as process:
+        try:
+            wait_for((folder / "pid").exists, "nginx")
+            yield f"http://127.0.0.1:{port}/"
+        finally:
+            process.terminate()
+
+
+def nginx_program():
+    return shutil.which("nginx") or shutil.which("nginx", path="/usr/sbin")

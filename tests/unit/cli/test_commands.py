@@ -1,11 +1,14 @@
 import os
+import re
 import shlex
 import subprocess
 import sys
+from importlib.metadata import version
 
 import pytest
 
-from exdate.cli.parser import parse
+from exdate import __version__
+from exdate.cli.parser import main_parser, parse
 from exdate.producers.properties import read_properties
 from tests.support.deployment import EXDATE
 from tests.support.five_events import DEMO, adjust_arguments
@@ -28,7 +31,7 @@ def test_every_command_in_the_docs_parses():
     text = "\n".join(page.read_text() for page in pages).replace("\\\n", " ")
     commands = [
         line
-        for line in map(str.strip, text.splitlines())
+        for line in (each.strip().removeprefix("$ ") for each in text.splitlines())
         if line.startswith("exdate ") and "--" in line and line[-1] not in ".,"
     ]
     assert len(commands) > 10
@@ -95,3 +98,38 @@ def test_a_terminal_without_unicode_still_gets_the_summary(tmp_path):
     command = [*EXDATE, *adjust_arguments(DEMO, tmp_path)]
     done = subprocess.run(command, capture_output=True, env=os.environ | {"PYTHONIOENCODING": "ascii"})
     assert (done.returncode, b"0 held" in done.stdout) == (0, True)
+
+
+def test_the_package_runs_as_a_module_and_knows_its_version(tmp_path):
+    done = subprocess.run([sys.executable, "-m", "exdate", "--version"], capture_output=True, text=True, cwd=tmp_path)
+    assert done.stdout == f"exdate {__version__}\n" == f"exdate {version('exdate')}\n"
+
+
+def test_help_lists_every_command_once_under_a_task(exdate):
+    listed = re.findall(r"^  ([a-z-]+) ", exdate("--help").out, re.MULTILINE)
+    assert sorted(listed) == sorted(main_parser().commands.choices)
+
+
+@pytest.mark.parametrize(
+    ("typed", "meant"),
+    [
+        ("aprove", "approve"),
+        ("Status", "status"),
+        ("topics craete", "create"),
+        ("publish price x", "prices"),
+        ("audit --jsn", "--json"),
+    ],
+)
+def test_a_mistyped_word_gets_a_suggestion(exdate, typed, meant):
+    done = exdate(*typed.split())
+    assert (done.code, f"did you mean '{meant}'?" in done.err) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("typed", "offered"), [("ver", "verify"), ("verify --ne", "--next"), ("adjust --events pyproj", "pyproject.toml")]
+)
+def test_bash_completes_commands_options_and_files(exdate, typed, offered):
+    script = exdate("completion", "bash").out
+    ask = f'COMP_WORDS=(exdate {typed}); COMP_CWORD={len(typed.split())}; _shtab_exdate; echo "${{COMPREPLY[@]}}"'
+    done = subprocess.run(["bash"], input=f"{script}\n{ask}", capture_output=True, text=True, cwd=ROOT)
+    assert done.stdout.split() == [offered]

@@ -1,15 +1,12 @@
-from contextlib import closing
-
 import pytest
 
 from exdate.console import live_view
 from exdate.console.server import application
-from exdate.consumers.readers.status import Overview
 from exdate.schemas.errors import Unavailable
 from exdate.schemas.topics import Partition
 from tests.support import build
 from tests.support.java import wait_for
-from tests.support.streams import WIRE, MemoryService
+from tests.support.streams import MemoryService
 
 ODD_ID, EVENT = "a/b?c&d=<e>", {"venue": "XEUE", "id": "a/b?c&d=<e>"}
 
@@ -22,10 +19,9 @@ def service():
 
 
 @pytest.fixture
-def view(service, monkeypatch):
+def view(service, console_of, monkeypatch):
     monkeypatch.setattr(live_view, "REFRESH_SECONDS", 0.02)
-    with closing(live_view.LiveView(service.log, WIRE, Overview(service.log, WIRE))) as open_view:
-        yield open_view
+    return console_of(service).view
 
 
 @pytest.fixture
@@ -33,9 +29,22 @@ def client(view):
     return application(view, "exdate.").test_client()
 
 
-def test_it_refuses_any_other_address_without_a_password(exdate):
-    done = exdate("console", "--host", "0.0.0.0", "--bootstrap-servers", "127.0.0.1:1")
-    assert done.code == 2 and "EXDATE_CONSOLE_PASSWORD" in done.err
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        ("--host 0.0.0.0", "EXDATE_CONSOLE_PASSWORD"),
+        ("--host 0.0.0.0 --decide-as Ann", "loopback alone"),
+        ("--decide-as NAME", "placeholder"),
+        ("--user-header X-User", "--trusted-proxy"),
+        ("--user-header X_User --trusted-proxy 127.0.0.1", "letters, digits and hyphens"),
+        ("--user-header X-User --trusted-proxy proxy.test", "expected an address"),
+        ("--user-header X-User --trusted-proxy 127.0.0.1 --decide-as Ann", "one of them"),
+        ("--approvers Ann", "go with --user-header"),
+    ],
+)
+def test_unsafe_options_are_refused_before_it_listens(exdate, flags, cause):
+    done = exdate("console", *flags.split(), "--bootstrap-servers", "127.0.0.1:1")
+    assert done.code == 2 and cause in done.err
 
 
 def test_a_password_guards_every_page(view):
@@ -55,7 +64,7 @@ def test_the_host_header_is_checked(view, host, code):
 
 
 def test_pages_only_read_fetch_nothing_and_keep_text_as_text(client):
-    for path in ("/", "/event", "/exceptions", "/account"):
+    for path in ("/", "/event", "/events", "/exceptions", "/account"):
         answer = client.get(path, query_string=EVENT | {"account": "<i>"})
         assert answer.status_code == 200 and "default-src 'none'" in answer.headers["Content-Security-Policy"]
         assert not any(markup in answer.text for markup in ("<b>Acme", "<e>", "<i>"))
