@@ -18,7 +18,7 @@ from urllib.request import urlopen
 
 import psutil
 
-from benchmarks import measure
+from benchmarks import measure, mornings
 from benchmarks.measure import BASELINES, Run, middle, spread
 from exdate.engine.calendars import next_trading_day
 from exdate.producers.feed import order_records, position_records
@@ -151,6 +151,30 @@ class Bench:
         for command in ("adjust", "publish"):
             self.within(f"`{command}` on the million", command, "csv copy", 5)
 
+    def verify(self):
+        """Two books of a million positions, and two of NSE's whole market."""
+        book = LargeBook(self.sized(1_000_000), self.sized(5000), 1)
+        first, second, events, prices = (self.folder / name for name in ("a.csv", "b.csv", "events.json", "prices.csv"))
+        book.write_csv(first)
+        events.write_text(book.announcements()[0].model_dump_json())
+        prices.write_text(f"date,isin,market,close,currency\n{build.CUM_DAY},{build.isin(0)},XETR,136.54,EUR\n")
+        inputs = ["--events", events, "--prices", prices, "--positions", first]
+        for _ in self.repeats:
+            run = measure.whole_command([*EXDATE, "adjust", *inputs, "--out", self.folder / "out"])
+            self.note("adjust, beside verify", run, book.positions)
+            mornings.write_traded_book(self.folder / "out/positions.csv", second)
+            self.note("verify", measure.whole_command([*EXDATE, "verify", *inputs, "--next", second]), book.positions)
+        self.within("`verify` on two books of a million", "verify", "adjust, beside verify", 2.5)
+        peak = middle(self.runs["verify"], "megabytes")
+        self.judge("`verify` on two books of a million", "under 500 MB", f"{peak:.0f} MB", peak < 500)
+        series = self.sized(35_000)
+        first, second = (mornings.nse_market(self.folder, day, series) for day in ("2026-06-16", "2026-06-17"))
+        for _ in self.repeats:
+            run = measure.whole_command([*EXDATE, "verify", "--positions", first, "--next", second])
+            self.note("verify NSE's market", run, series)
+        seconds = middle(self.runs["verify NSE's market"])
+        self.judge("`verify` on NSE's whole market", "under 5 s", f"{seconds:.2f} s", seconds < 5)
+
     def layouts(self):
         """The same million at Eurex, whose margin estimator knows no other venue."""
         book = LargeBook(self.sized(1_000_000), self.sized(5000), 1, venue="XEUR")
@@ -258,7 +282,7 @@ class Bench:
             kafka.work(*book.closes("140", revision=1))
             process, address = kafka.console()
             event = f"venue=XEUE&id={book.announcements()[0].event_id}"
-            paths = {"tonight": "", "event": f"event?{event}", "exceptions": "exceptions"}
+            paths = {"tonight": "", "event": f"event?{event}", "exceptions": "exceptions", "search": "events?q=q99"}
             paths |= {"cash as CSV": f"event/cash.csv?{event}", "account": f"account?{event}&account=ACC000007"}
             for name, path in paths.items():
                 for kind in ("first", *["warm"] * len(self.repeats)):
@@ -343,6 +367,7 @@ PARTS = (
     "many_series",
     "many_accounts",
     "files",
+    "verify",
     "layouts",
     "tenfold",
     "night",

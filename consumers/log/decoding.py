@@ -1,7 +1,9 @@
 """Decodes input records, and gives the same verdict on a record every time that it is read."""
 
 import re
-from itertools import takewhile
+from bisect import bisect_left
+from collections.abc import Callable
+from typing import NamedTuple
 
 from ...schemas.avro_schemas import Schema, header_of
 from ...schemas.deliverable import Deliverable
@@ -15,22 +17,37 @@ from .note import Note
 
 STAYS_REFUSED = "when it was first read; send the record again"
 _NO_END = 2**62
-_NEW_SPELLINGS = re.compile(rb"\x06OCC|[A-Z]{3}:")
-"""Matches the bytes of every newly valid record: "OCC" as an Avro string, or a currency in a package."""
 
 
-def _is_newly_valid(record: Model) -> bool:
-    """Whether it has what was refused under note format 1: cash in its deliverable, or the venue OCC."""
+class _NewlyValid(NamedTuple):
+    """What an earlier release refused, and this one takes. It was never paid, so it stays refused."""
+
+    end: int
+    """That release handled the records before this offset."""
+    spelling: re.Pattern[bytes]
+    """It matches the bytes of every such record."""
+    is_in: Callable[[Model], bool]
+
+
+def _has_cash_or_is_at_occ(record: Model) -> bool:
     if isinstance(record, Position) and Deliverable.parse(record.underlying).has_cash:
         return True
     return getattr(record, "venue", None) == "OCC"
 
 
-def _format_1_end(topic: str, note: Note | None) -> int:
-    """The offset before which a topic's records were first handled under note format 1."""
+def _delivers_nothing(record: Model) -> bool:
+    return isinstance(record, Position) and not any(Deliverable.parse(record.underlying).weights.values())
+
+
+def _newly_valid(topic: str, note: Note | None) -> list[_NewlyValid]:
     if note is None or topic not in RESULTS_OF:
-        return 0
-    return note.format_1_end if note.format > 1 else _NO_END
+        return []
+    format_1_end = note.format_1_end if note.format > 1 else _NO_END
+    format_2_end = note.format_2_end if note.format > 2 else _NO_END
+    return [
+        _NewlyValid(format_1_end, re.compile(rb"\x06OCC|[A-Z]{3}:"), _has_cash_or_is_at_occ),
+        _NewlyValid(format_2_end, re.compile(rb"[A-Z]{3}:0(?!\.0*[1-9])"), _delivers_nothing),
+    ]
 
 
 class Decoder:
@@ -45,7 +62,7 @@ class Decoder:
         self._topic = topic
         self._refused_up_to = note.unknown if note else {}
         self._once_known = note.known if note else ()
-        self._format_1_end = _format_1_end(topic, note)
+        self._newly_valid = _newly_valid(topic, note)
         self._causes: dict[bytes, str | None] = {header_of(topic): None}
         """Why each header's schema is unknown; None if it is known."""
         self._unknown: dict[str, int] = {}
@@ -65,14 +82,17 @@ class Decoder:
             self._unknown[self._name(header)] = offset
             raise InvalidRecord(cause)
         record = self._wire.decode(self._topic, model, value)
-        if offset < self._format_1_end and _is_newly_valid(record):
+        if any(offset < each.end and each.is_in(record) for each in self._newly_valid):
             raise InvalidRecord(f"it was not valid {STAYS_REFUSED}")
         return record
 
     def needs_decoding(self, batch: Batch) -> bool:
         """Whether `decode` might refuse one of these records, although it is valid today."""
-        old = takewhile(lambda record: record.offset < self._format_1_end, batch.records())
-        return any(_NEW_SPELLINGS.search(record.value or b"") for record in old)
+        for each in self._newly_valid:
+            old_values = batch.values[: bisect_left(batch.offsets, each.end)]
+            if each.spelling.search(b"\n".join(filter(None, old_values))):
+                return True
+        return False
 
     def writer_schema(self, header: bytes, first_offset: int) -> Schema | None:
         """The schema of the records with this header, if all of them from this offset on may be read with it."""

@@ -50,6 +50,8 @@ class Note(Model):
     """The last step that needed no approval. Release 1.0.0 does not know the field, and so refuses the note."""
     format_1_end: int = 0
     """Release 1.0.0 handled the records before here. What it refused of them stays refused, as it was never paid."""
+    format_2_end: int = 0
+    """The same for release 1.1.0."""
     snapshots: int = 0
     """An applier's offset in the snapshots topic."""
 

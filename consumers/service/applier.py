@@ -101,7 +101,8 @@ class Applier:
             yield from self._review(day, writer)
             self._commit(writer, cursor.offset, cursor.note)
             self._days.forget_all_but({day})
-        self._commit(self._writer(self._step), cursor.offset, cursor.note.but(format=FORMAT))
+        note = cursor.note.but(format=FORMAT, format_2_end=cursor.offset)
+        self._commit(self._writer(self._step), cursor.offset, note)
 
     # New records.
 

@@ -1,14 +1,21 @@
 import json
+import os
+import re
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
+import yaml
 
 from tests.support import build
 from tests.support.five_events import DEMO, INPUTS, REFERENCE, adjust_arguments, needs_reference, written
+from tests.support.java import ROOT
 
 pytestmark = pytest.mark.broker
+CASES = ["cases/five-notices", "cases/edges", "cases/held", "cases/published", "targets/occ"]
+CASES += ["targets/exchange-figures/eurex-rounding", "targets/exchange-figures/occ-results"]
 
 
 def through_kafka(kafka, folder, code=0):
@@ -31,13 +38,49 @@ def test_the_topics_give_the_same_files_as_adjust(kafka):
 
 
 @needs_reference
-@pytest.mark.parametrize("case", ["cases/five-notices", "cases/edges", "cases/held", "cases/published", "targets/occ"])
+@pytest.mark.parametrize("case", CASES)
 def test_each_reference_case_passes_through_kafka(kafka, case):
     exported = through_kafka(kafka, REFERENCE / case, code=int(case == "cases/held"))
 
     check = [sys.executable, REFERENCE / "check", "--out", exported, REFERENCE / case]
     assert subprocess.run(check, capture_output=True, text=True).stdout.startswith(f"{(REFERENCE / case).name}: ok")
     kafka.exdate("audit")
+
+
+@needs_reference
+def test_the_firms_morning_gives_the_same_breaks_as_on_files(kafka):
+    case = REFERENCE / "targets/mornings/firm"
+    for what, name in (
+        ("events", "events.json"),
+        ("prices", "prices.csv"),
+        ("positions", "positions.csv"),
+        ("positions", "next.csv"),
+    ):
+        kafka.exdate("publish", what, case / name)
+    files = [case / word if "." in word else word for word in (case / "args").read_text().split()]
+
+    kafka.work().exdate("verify", "--out", kafka.folder / "topics", code=1)
+    kafka.exdate(*files, "--out", kafka.folder / "files", code=1)
+
+    on_topics, on_files = ((kafka.folder / name / "breaks.csv").read_text() for name in ("topics", "files"))
+    assert on_topics == on_files and on_files.count("\n") == 9
+
+
+def test_the_cron_job_fails_on_a_break_and_runs_both_checks(kafka):
+    job = yaml.safe_load((ROOT / "deploy/kubernetes-checks.yaml").read_text())
+    (container,) = job["spec"]["jobTemplate"]["spec"]["template"]["spec"]["containers"]
+    environment = kafka.environment | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+
+    def run():
+        done = subprocess.run(
+            [*container["command"], *container["args"]], env=environment, capture_output=True, text=True
+        )
+        return done.returncode, re.findall('"clean": (true|false)', done.stdout)
+
+    kafka.work(build.position(), build.position(business_date=build.EX_DAY, strike=29, lot_size=103))
+    assert run() == (1, ["true", "false"])
+    kafka.work(build.event(), build.close())
+    assert run() == (0, ["true", "true"])
 
 
 def test_the_demo_runs_on_a_real_broker(kafka):

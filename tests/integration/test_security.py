@@ -6,12 +6,12 @@ import subprocess
 from contextlib import closing
 
 import pytest
-from confluent_kafka.admin import AclBinding, AdminClient
+from confluent_kafka.admin import AclBinding, AdminClient, AlterConfigOpType, ConfigEntry, ConfigResource
 
 from tests.support.brokers import LocalCluster
 from tests.support.deployment import Deployment
 from tests.support.five_events import DEMO, INPUTS
-from tests.support.java import ROOT, free_port
+from tests.support.java import ROOT, free_port, wait_for
 
 pytestmark = pytest.mark.local_broker
 PASSWORD = "correct-horse-staple"
@@ -49,6 +49,7 @@ def secured(java, tmp_path_factory):
     for user, resource in LACKING.items():
         users[user] = [row for row in users["service"] if row["resource"] != resource or row["name"] == "exdate."]
     users["publisher-of-1.1"] = [row for row in ACLS_OF_1_1 if row["role"] == "publisher"]
+    users["installer-of-1.1"] = [row for row in ACLS_OF_1_1 if row["role"] == "installer"]
     settings = {
         "more.listeners": f",SASL_SSL://127.0.0.1:{port}",
         "listener.security.protocol.map": "PLAINTEXT:PLAINTEXT,SASL_SSL:SASL_SSL,CONTROLLER:PLAINTEXT",
@@ -82,6 +83,7 @@ def secured(java, tmp_path_factory):
             exdate("installer", "topics", "create", "--partitions", 2)
             for path in (DEMO / name for name in INPUTS):
                 exdate("publisher", "publish", path.stem, path)
+            exdate.admin = admin
             yield exdate
 
 
@@ -105,6 +107,14 @@ def test_a_publisher_says_what_changes_unless_it_has_only_the_acls_of_release_1_
     assert "Against what stands" in secured("publisher", "publish", "prices", DEMO / "prices.csv").stderr
     done = secured("publisher-of-1.1", "publish", "prices", DEMO / "prices.csv")
     assert "cannot say what this changes" in done.stderr and "to exdate.prices" in done.stdout
+
+
+def test_an_installer_who_may_not_alter_a_topic_is_warned_and_goes_on(secured):
+    old_setting = ConfigEntry("message.timestamp.type", "CreateTime", incremental_operation=AlterConfigOpType.SET)
+    topic = ConfigResource("topic", "exdate.orders", incremental_configs=[old_setting])
+    secured.admin.incremental_alter_configs([topic])[topic].result()
+    wait_for(lambda: "AlterConfigs" in secured("installer-of-1.1", "topics", "create").stderr, "the warning")
+    assert "updated exdate.orders" in secured("installer", "topics", "create").stdout
 
 
 def test_an_approver_releases_cash_and_nobody_else_can(secured, tmp_path):

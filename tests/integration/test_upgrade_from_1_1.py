@@ -2,6 +2,7 @@
 
 import json
 from contextlib import closing
+from decimal import Decimal
 from functools import partial
 from random import Random
 
@@ -118,3 +119,61 @@ def test_what_it_planned_by_older_rules_stays_as_it_is_and_passes_the_audit(old)
     assert states == {"E1": "applied", "TWIN": "applied", "E2": "due", "E3": "due", "E4": "applied"}
     assert events_by(old.work(on_share(2)).exdate, 1)["E2"]["state"] == "applied"
     old.exdate("audit")
+
+
+def test_a_eurex_payment_that_it_rounded_per_contract_is_reversed_to_the_cent(old):
+    dates = {"venue": "XEUR", "effective_date": "2026-06-10"}
+    held = build.position(venue="XEUR", business_date="2026-06-09", long=10_000, settlement_price="2.51")
+    old.send(build.event(**dates), build.close(date="2026-06-09"), held).released("run", "--until-idle")
+    old.exdate("topics", "create")
+
+    old.work(build.event(company="Reworded", **dates)).exdate("audit")
+    assert [str(each.amount) for each in old.records("payments")] == ["10900"], "an upgrade alone moves no cash"
+    old.work(build.event(revision=2, **dates)).exdate("audit")
+    assert [str(each.amount) for each in old.records("payments")] == ["10900", "-10900", "10876.66"]
+
+
+def test_each_figure_that_it_worked_out_in_another_way_stays_until_its_event_changes(old):
+    def case(number, venue, action, position, **fields):
+        share, product = build.isin(number), f"O{number}"
+        kind = "future" if position.get("kind") == "future" else "option"
+        event = build.event(
+            action,
+            event_id=f"E{number}",
+            venue=venue,
+            isin=share,
+            products={product: kind},
+            effective_date="2026-06-10",
+            **fields,
+        )
+        usual = {"business_date": "2026-06-09", "venue": venue, "product": product, "underlying": share}
+        return event, build.close(date="2026-06-09", isin=share), build.position(**usual | position)
+
+    a_third = {"currency": "USD", "underlying": f"{build.isin(4)}:0.33333333"}
+    cases = [
+        case(1, "XEUE", build.dividend(), {}, published=[{"product": "O1", "new_lot_size": 180}]),
+        case(2, "XEUR", {"type": "other"}, {"lot_size": "104.3"}, ratio="1"),
+        case(3, "XNSE", build.dividend("1.02"), {"kind": "future", "strike": None, "settlement_price": "30"}),
+        case(4, "OPRA", build.split(1, 300), a_third),
+    ]
+    refused = WIRE.encode("positions", cases[3][2].model_copy(update={"underlying": "USD:0", "strike": Decimal(5)}))
+    old.send_raw("positions", old.connection.partition_of(b"A", 3), b"A", refused)
+    old.send(*(each for inputs in cases for each in inputs)).released("run", "--until-idle")
+    published = {topic: old.raw(topic) for topic in RESULTS}
+    assert [each.code for each in old.records("exceptions") if each.severity == "held"] == ["invalid_record"]
+
+    old.exdate("audit")
+    old.exdate("topics", "create")
+    old.work().exdate("audit")
+    assert {topic: old.raw(topic) for topic in RESULTS} == published
+
+    old.work(*(event.model_copy(update={"revision": 2}) for event, *_ in cases)).exdate("audit")
+    new = old.records("adjusted-positions")[len(published["adjusted-positions"]) :]
+    assert sorted(each.event_id for each in new) == ["E1", "E2", "E3", "E4"]
+    assert sum(each.amount for each in old.records("payments") if each.event_id == "E1") == 0
+
+
+def test_its_input_topics_are_given_the_brokers_clock(old):
+    assert "LogAppendTime" in old.exdate("run", "--until-idle").stderr
+    assert "positions: its records now take the broker's time" in old.exdate("topics", "create").stdout
+    assert "LogAppendTime" not in old.exdate("run", "--until-idle").stderr

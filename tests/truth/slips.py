@@ -342,13 +342,14 @@ def hide_each_other(*pair):
     leave_no_event_that_night = {
         "event_never_sent",
         "event_left_undated",
+        "event_a_day_early",
         "event_a_day_late",
         "event_withdrawn_by_mistake",
         "event_moved_by_mistake",
     }
     if "snapshot_already_adjusted" in pair:
         return not leave_no_event_that_night.isdisjoint(pair)
-    return "rows_at_another_venue" in pair and bool({"rows_on_another_share", "rows_with_a_mistyped_product"} & {*pair})
+    return set(pair) <= {"rows_at_another_venue", "rows_on_another_share", "rows_with_a_mistyped_product"}
 
 
 def _all_events(firm):

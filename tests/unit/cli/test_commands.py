@@ -77,6 +77,11 @@ def test_secrets_come_from_variables_and_files(monkeypatch, tmp_path):
     ("line", "cause"),
     [
         ("isolation.level=read_uncommitted", "exdate sets isolation.level itself"),
+        ("sasl.mechanism=OAUTHBEARER", "no source of tokens"),
+        ("sasl.mechanism=AWS_MSK_IAM", "set sasl.mechanism=OAUTHBEARER"),
+        ("sasl.mechanism=OAUTHBEARER\nsasl.oauthbearer.token.command=no-such-program", "cannot run"),
+        ("sasl.mechanism=OAUTHBEARER\nsasl.oauthbearer.token.command=false", "exited with 1"),
+        ("sasl.mechanism=OAUTHBEARER\nsasl.oauthbearer.token.command=echo a hunter2", "must print a token alone"),
         ("sasl.password hunter2", "line 1: expected name=value"),
         ("sasl.password=hunter2\nsecurity.protocol=hunter2", "[hidden]"),
         ("sasl.password=${env:NOT_SET_ANYWHERE}", "NOT_SET_ANYWHERE is not set"),
