@@ -18,7 +18,7 @@ from ..schemas.wire import Wire
 from .exceptions import ExceptionWriter
 from .outbox import Outbox
 from .rows import Rows
-from .template_correction import Holder, correction
+from .template_correction import Holder, correction, depends_on_size
 from .template_table import RowTemplates, TopicTemplates
 from .templates import writer_of
 
@@ -62,10 +62,15 @@ class ResultWriter:
         self._pending.append(_Pending(rows, templates, np.zeros(len(rows), np.bool_)))
 
     def correct(self, rows: Rows, old: RowTemplates, new: RowTemplates) -> None:
-        """Adds the difference for rows whose adjustments have changed. It is worked out once for each series."""
+        """Adds the difference for rows whose adjustments have changed. It is mostly the same for a whole series."""
         pairs = old.numbers << 32 | new.numbers
         _, firsts, numbers = np.unique(pairs, return_index=True, return_inverse=True)
-        distinct = zip(old.take(firsts).each(), new.take(firsts).each(), strict=True)
+        distinct = list(zip(old.take(firsts).each(), new.take(firsts).each(), strict=True))
+        is_by_size = np.array([depends_on_size(before, after) for before, after in distinct], np.bool_)[numbers]
+        singly = np.flatnonzero(is_by_size)
+        self.restate(rows.take(singly), old.take(singly), rows.take(singly), new.take(singly))
+        rows = rows.take(~is_by_size)
+        numbers = numbers[~is_by_size]
         corrections = [correction(Holder(before), Holder(after)) for before, after in distinct]
         retractions = RowTemplates.of((each.retract for each in corrections), numbers)
         self._pending.append(_Pending(rows, retractions, np.ones(len(rows), np.bool_)))
@@ -181,5 +186,4 @@ class ResultWriter:
 
 
 def _holders(rows: Rows, templates: RowTemplates) -> Iterator[Holder]:
-    sizes = zip(rows.long.tolist(), rows.short.tolist(), strict=True)
-    return map(Holder, templates.each(), sizes)
+    return map(Holder, templates.each(), rows.long.tolist(), rows.short.tolist())

@@ -7,10 +7,11 @@ from .templates import Template, Templates
 
 
 class Holder(NamedTuple):
-    """A series' templates, and one position's long and short. With no `size`, it stands for all the series' holders."""
+    """A position's contracts, and its series' templates."""
 
     templates: Templates
-    size: tuple[int, int] | None = None
+    long: int = 1
+    short: int = 0
 
 
 class Correction(NamedTuple):
@@ -42,6 +43,12 @@ def correction(old: Holder, new: Holder) -> Correction:
     return Correction(retract, publish)
 
 
+def depends_on_size(before: Templates, after: Templates) -> bool:
+    """Whether a payment keeps its terms at another rate, so that it changes for some positions and not for others."""
+    rates = {(each.id_end, each.tail): each.rate for each in before.payments}
+    return any(rates.get((each.id_end, each.tail), each.rate) != each.rate for each in after.payments)
+
+
 def _gone(before: tuple[Template, ...], after: tuple[Template, ...]) -> tuple[Template, ...]:
     ids = {each.id_end for each in after}
     return tuple(each for each in before if each.id_end not in ids)
@@ -49,9 +56,7 @@ def _gone(before: tuple[Template, ...], after: tuple[Template, ...]) -> tuple[Te
 
 def _positions_only_in(one: Holder, other: Holder) -> tuple[Template, ...]:
     def record(template: Template, holder: Holder) -> object:
-        if holder.size is None:
-            return template
-        return template.id_end, template.tail, new_contracts(template.multiple, *holder.size)
+        return template.id_end, template.tail, new_contracts(template.multiple, holder.long, holder.short)
 
     others = [record(each, other) for each in other.templates.positions]
     return tuple(each for each in one.templates.positions if record(each, one) not in others)
@@ -59,10 +64,7 @@ def _positions_only_in(one: Holder, other: Holder) -> tuple[Template, ...]:
 
 def _payments_only_in(one: Holder, other: Holder) -> tuple[Template, ...]:
     def record(template: Template, holder: Holder) -> object:
-        if holder.size is None:
-            # Two rates that give one contract the same cent may give a large position different amounts.
-            return template
-        return template.id_end, template.tail, owed(template.rate, template.multiple, *holder.size)
+        return template.id_end, template.tail, owed(template.rate, template.multiple, holder.long, holder.short)
 
     others = [record(each, other) for each in other.templates.payments]
     return tuple(each for each in one.templates.payments if record(each, one) not in others)

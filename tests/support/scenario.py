@@ -67,7 +67,9 @@ class Scenario:
 
     def _close(self):
         fields = {"date": self._cum_day(), "isin": build.isin(self._share()), "revision": self._pick(0, 0, 1)}
-        return [build.close(self._pick("30", "31.25", "44.4"), market=self._pick(*["XETR"] * 6, "XFRA"), **fields)]
+        return [
+            build.close(self._pick("30", "30.001", "31.25", "44.4"), market=self._pick(*["XETR"] * 6, "XFRA"), **fields)
+        ]
 
     def _open_interest(self):
         fields = {"date": self._cum_day(), "venue": self._venue, "revision": self._pick(0, 1)}

@@ -178,10 +178,10 @@ def test_publish_says_what_an_event_would_change(paid, event, verdict, moved):
 
 def test_a_correction_reaches_a_position_whose_cent_per_contract_stays_the_same():
     day = "2026-06-09"
-    held = build.position(venue="XEUR", business_date=day, long=10_000)
-    service = MemoryService().work(build.event(venue="XEUR", effective_date="2026-06-10"), build.close(date=day), held)
+    held = [build.position(venue="XEUR", business_date=day, account=str(long), long=long) for long in (1, 10_000)]
+    service = MemoryService().work(build.event(venue="XEUR", effective_date="2026-06-10"), build.close(date=day), *held)
     service.work(build.close("30.001", date=day, revision=1))
     payments = service.new("payments")
     assert {each.per_contract for each in payments} == {Decimal("1.08")}
-    assert [str(each.amount) for each in payments] == ["10833.32", "-10833.32", "10830.47"]
+    assert [str(each.amount) for each in payments] == ["1.08", "10833.32", "-10833.32", "10830.47"]
     service.assert_right()
