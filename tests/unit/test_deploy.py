@@ -67,3 +67,17 @@ def test_the_asyncapi_file_is_in_step_with_the_schemas():
         assert (ROOT / "docs" / message["payload"]["schema"]["$ref"]).samefile(ROOT / f"schemas/avro/{topic}.avsc")
     actions = {each["channel"]["$ref"].rpartition("/")[2]: each["action"] for each in document["operations"].values()}
     assert actions == {topic: "receive" if topic in INPUTS else "send" for topic in MODELS}
+
+
+def test_every_link_in_the_manual_leads_somewhere():
+    def anchors(page):
+        headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+        return {re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings}
+
+    broken = []
+    for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
+        for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+            target = page.parent / path if path else page
+            if not target.exists() or (anchor and anchor not in anchors(target)):
+                broken.append((page.name, path, anchor))
+    assert broken == []

@@ -11,6 +11,7 @@ from tests.support import build
 from tests.support.java import ROOT
 
 DAY = "2026-06-09"
+NSE_LISTS = tomllib.loads((ROOT / "tests/data/nse-lists.toml").read_text())
 MARKETS = tomllib.loads((ROOT / "files/reading/markets.toml").read_text())["markets"]
 
 
@@ -83,3 +84,18 @@ def test_a_last_cum_day_that_rests_on_an_estimated_holiday_is_warned_of_until_it
     event = build.event(build.split(), venue="XNSE", effective_date=calendars.next_trading_day(holiday, rules))
     confirmed = Rulebook.standard().extended(f"[venues.XNSE]\nclosures = [{holiday}]")
     assert [build.codes(plan([event], (), each)[0]) for each in (None, confirmed)] == [["estimated_holiday"], []]
+
+
+@pytest.mark.parametrize("name", NSE_LISTS)
+def test_strikes_and_lots_equal_nses_own_contract_lists(name):
+    case = NSE_LISTS[name]
+    about = {"venue": "XNSE", "isin": case["isin"], "effective_date": case["effective_date"], "price_market": None}
+    event = build.event(case["action"], strike_tick=case.get("strike_tick"), **about)
+    day = case["last_cum_date"]
+    closes = [build.close(case["close"], date=day, isin=case["isin"], currency="INR")] if "close" in case else []
+    for strike, lot, *new in map(str.split, case["series"]):
+        held = build.position(
+            venue="XNSE", business_date=day, underlying=case["isin"], currency="INR", strike=strike, lot_size=lot
+        )
+        (found,) = build.adjusted(event, held, closes).positions
+        assert [found.strike, found.lot_size] == list(map(Decimal, new))
