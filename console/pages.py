@@ -21,6 +21,7 @@ from .live_view import LiveView, Tonight
 from .rendering import TEMPLATES, Page, paged
 
 _LATEST_FINISHED = 5
+_MOST_CAUSES = 10
 _PATIENCE_SECONDS = 1.0
 _APPROVALS = AWAITING_APPROVAL, CASH_CHANGED
 
@@ -92,6 +93,7 @@ def add_pages(app: Flask, view: LiveView, page: Page) -> None:
             series_rows=list(_rows(series.rows)),
             cash=paged(found.preview.cash, "cash"),
             held=paged(found.preview.held, "held"),
+            held_for=[each for each in found.preview.findings if each.severity == "held"][:_MOST_CAUSES],
             has_more_held=len(found.preview.held) == MOST_HELD,
             warnings=paged([each for each in found.preview.findings if each.severity == "warning"], "warnings"),
             orders=paged(found.orders, "orders"),

@@ -17,7 +17,8 @@ from .reading.table import BadRow
 from .stale_rows import EventIndex
 from .totals import ControlTotals
 
-INDEX_CONTRACTS, WITHOUT_TERMS = "index contracts", "contracts without terms that no event names"
+INDEX_CONTRACTS = "index contracts"
+WITHOUT_TERMS = "contracts without terms that no event names"
 
 
 class Step(NamedTuple):

@@ -49,7 +49,7 @@ def _note_what_is_left_out(theirs: Side, comparisons: list[Comparison], options:
     used = {name for each in comparisons for name in each.fields} | {*NAMING, "old_strike", "side"}
     if used & {"quantity", "net_contracts", "long"}:
         used.update(_COUNTS)
-    if unused := [name for name in theirs.columns if name in (*_SUMMED, *_SHARED) and name not in used]:
+    if unused := sorted({*_SUMMED, *_SHARED}.intersection(theirs.columns) - used):
         options.note(f"{theirs.name}: not compared: {', '.join(unused)}; new terms beside a payment need old_strike")
     if passed := +theirs.passed_over:  # The plus sign drops the counts of zero.
         options.note(f"{theirs.name}: passed over {tallied(passed)}")

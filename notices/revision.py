@@ -28,6 +28,7 @@ _ROUNDING_TOLERANCE = Fraction(51, 100)
 """In units of a figure's last digit: just over a half."""
 _RATIO_PLACES = 8
 _STRIKE_PLACES = 10
+_WRONG_SIGN = "this payment's sign does not fit the rounding of the lot"
 _PRICE_PLACES = 3
 
 _TOTAL = re.compile(r"(?i)(grand |sub-? ?)?(totals?|totaal|totale|summe|gesamt|sum):?")
@@ -189,7 +190,7 @@ class _Checker:
             self.left_out.append(stated.place)
             return None
         if fault := next(filter(None, faults), None):
-            otherwise = "--set payment_sign=reversed" if "sign" in fault else ""
+            otherwise = "--set payment_sign=reversed" if fault == _WRONG_SIGN else ""
             self._draft.doubt(f"{fault}; if the line is accepted, our own figure stands", _line_of(stated), otherwise)
             return None
         # By its version alone, a position with another lot than the exchange's is warned of, and not passed over.
@@ -265,7 +266,7 @@ class _Checker:
         shares = lost.pop()
         paid = Fraction(values["per_contract"])
         if shares * paid <= 0:
-            return "this payment's sign does not fit the rounding of the lot"
+            return _WRONG_SIGN
         most_per_share = 2 * Fraction(max(self._post.close or 0, values.get("strike", 0)))
         if self._post.close and paid / shares > most_per_share:
             return "this payment is too large for the rounding of the lot"

@@ -18,7 +18,8 @@ from .templates import NOTHING, Templates, templates_if_too_large, templates_of,
 MAX_SERIES = 2_000_000
 """More than any exchange lists. The day's rows keep their series in memory anyway, so a lower limit saves little."""
 _SERIES_PER_PIECE = 5000
-_NOTHING, _UNKNOWN = 0, -1
+_NOTHING = 0
+_UNKNOWN = -1
 
 
 class TemplateCache:
@@ -43,8 +44,9 @@ class TemplateCache:
         numbers = self._numbers_of(rows)
         largest = np.maximum(rows.long, rows.short)
         numbers[largest == 0] = _NOTHING
-        too_large = self._too_large(rows, largest)
-        numbers[list(too_large)] = self._add([rows.terms[row] for row in too_large], list(too_large.values()))
+        holds_by_row = self._holds_for_oversized_rows(rows, largest)
+        oversized = list(holds_by_row)
+        numbers[oversized] = self._add(rows.terms[oversized].tolist(), list(holds_by_row.values()))
         return RowTemplates(self._table, numbers)
 
     def outcome(self, terms: SharedTerms) -> Outcome | None:
@@ -58,7 +60,8 @@ class TemplateCache:
 
     def _start_again(self) -> None:
         self._numbers: dict[SharedTerms, int] = {}
-        self._shapes: dict[Shape, ShapeTemplates] = {}
+        self._shapes: dict[tuple[Shape, bool], ShapeTemplates] = {}
+        """By shape, and by whether its series have no price."""
         self._untouched: set[Shape] = set()
         self._table = TemplateTable()
         self._table.extend([NOTHING], [0], [None])
@@ -81,7 +84,7 @@ class TemplateCache:
         numbers[is_new] = [known[terms] for terms in missed]
         return numbers
 
-    def _too_large(self, rows: Rows, largest: Numbers) -> dict[int, Templates]:
+    def _holds_for_oversized_rows(self, rows: Rows, largest: Numbers) -> dict[int, Templates]:
         held = {}
         for row in np.flatnonzero(largest > self._safe_contracts).tolist():
             terms = rows.terms[row]
@@ -93,7 +96,7 @@ class TemplateCache:
     def _templates(self, terms: SharedTerms) -> Templates:
         if terms.shape in self._untouched:
             return NOTHING
-        shape = self._shapes.get(terms.shape)
+        shape = self._shapes.get((terms.shape, terms.price is None))
         found = shape.of(terms) if shape else None
         if found is None:
             return self._from_the_engine(terms)
@@ -107,15 +110,15 @@ class TemplateCache:
             return templates_of_orders(self._schedule, model, terms.identity)
         outcome = outcome_of(self._schedule, model)
         if outcome is None:
-            if model.is_option:  # A future may be warned of for its price alone.
+            if model.is_option:  # Not futures: another of this shape may be warned of for its price.
                 self._untouched.add(terms.shape)
             return NOTHING
         self._note_landings(terms.identity, [landing_hash(*each.place) for each in landings(outcome)])
         self._safe_contracts = min(self._safe_contracts, outcome.most_contracts)
-        if not outcome.most_contracts:  # Its multiple might not even fit in a column.
+        if not outcome.most_contracts:  # Even one contract becomes too many, perhaps for 64 bits.
             return templates_if_too_large(outcome, 1, terms.identity)
         if ShapeTemplates.can_stand_for_its_shape(outcome):
-            self._shapes[terms.shape] = ShapeTemplates(outcome)
+            self._shapes[terms.shape, terms.price is None] = ShapeTemplates(outcome)
         return templates_of(outcome, terms.identity)
 
     def _note_landings(self, old_series: bytes, landed: list[int]) -> None:

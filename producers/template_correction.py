@@ -7,7 +7,7 @@ from .templates import Template, Templates
 
 
 class Holder(NamedTuple):
-    """A position's contracts, and its series' templates."""
+    """A position's contracts, and its series' templates. One long contract stands for any, unless `depends_on_size`."""
 
     templates: Templates
     long: int = 1

@@ -39,7 +39,8 @@ class ShapeTemplates:
         positions = writer_of(ADJUSTED_POSITIONS)
         self._legs = [(positions.tail_with_gaps(leg.series.__dict__, gaps), leg.multiple) for leg in outcome.legs]
         self._payment_tail = b""
-        for due in outcome.dues:
+        if outcome.dues:
+            (due,) = outcome.dues
             self._payment_tail = writer_of(PAYMENTS).tail_with_gaps(due.terms.__dict__, ("strike", "per_contract"))
         self._paid = contribution_of(outcome)
         self._unpaid = contribution_of(outcome._replace(dues=()))
@@ -53,9 +54,10 @@ class ShapeTemplates:
         return bool(outcome.dues) or outcome.scalings.payment is None
 
     def of(self, terms: SharedTerms) -> tuple[Templates, list[int]] | None:
-        """One series' templates, and the `landing_hash` of each new series. None if the engine must be asked."""
-        if (terms.price is not None) != self._has_price:
-            return None
+        """One series' templates, and the `landing_hash` of each new series. None if the engine must be asked.
+
+        The series has a price if, and only if, the one that stands for the shape has.
+        """
         strike = self._strikes[terms.strike]
         price = self._prices[terms.price]
         payment = self._payments[terms.price]
@@ -67,7 +69,7 @@ class ShapeTemplates:
         positions = []
         for number, (tail, multiple) in enumerate(self._legs):
             positions.append(Template(id_end(leg_id(series, number)), tail % figures, multiple))
-        landed = [hash((shape, strike.units)) for shape in self._landing_shapes]
+        landed = [hash((shape, strike.units)) for shape in self._landing_shapes]  # As in `landing_hash`.
         rate = self._rates[terms.price]
         if rate is None:
             return Templates(tuple(positions), (), (), (), self._unpaid), landed

@@ -18,6 +18,7 @@ from .templates import Contribution, NamedFinding, PaymentKind, Template, Templa
 
 _OVERFLOW = 1 << 63
 _owed_by_columns: Callable[..., tuple[Any, Any]] = owed
+"""The same function, under a type that lets it take columns."""
 
 
 class Records(NamedTuple):
@@ -34,6 +35,7 @@ class PaymentRecords(NamedTuple):
     template: Numbers
     net_contracts: Numbers
     units: NDArray[Any]
+    """The whole amount."""
 
 
 class TopicTemplates:
@@ -121,7 +123,7 @@ class TemplateTable:
     def extend(
         self, new: list[Templates], checksums: Sequence[int] = (), products: Sequence[tuple[str, str] | None] = ()
     ) -> range:
-        """Adds series, and gives their numbers. Those whose rows are only to be written need no more than templates."""
+        """Adds series, and gives their numbers. Only a table that serves totals needs the checksums and products."""
         numbers = range(len(self), len(self) + len(new))
         if not new:
             return numbers

@@ -37,7 +37,7 @@ class Template(NamedTuple):
     units: int = 0
     divisor: int = 1
     step: int = 1
-    """The three are a payment's `Rate`, spread out so that each can be a column."""
+    """`units`, `divisor` and `step` are a payment's `Rate`, spread out so that each can be a column."""
 
     @property
     def rate(self) -> Rate:
@@ -57,7 +57,7 @@ class PaymentKind(NamedTuple):
 
 
 class HoldCause(NamedTuple):
-    """Why a position is neither adjusted nor left alone. Both fields are empty if a whole event is held."""
+    """Why a position is neither adjusted nor left alone. Both are empty if its event has the status `held`."""
 
     code: str = ""
     event_id: str = ""
@@ -122,13 +122,14 @@ def contribution_of(outcome: Outcome) -> Contribution:
     hold = None
     if not (outcome.legs or outcome.leaves_it_alone):
         hold = HoldCause(holds[0].code, holds[0].event_id) if holds else HoldCause()
-    venue = outcome.findings[0].venue if outcome.findings else outcome.key.venue  # A near miss is at another.
+    # A near miss's event is at another venue than the series, and the finding has the event's.
+    venue = outcome.findings[0].venue if outcome.findings else outcome.key.venue
     return _contribution(
         events=tuple(EventKey(venue, event_id) for event_id in event_ids_in(outcome.event_id)),
         positions=len(outcome.legs),
         payments=tuple(PaymentKind(EventKey(venue, due.terms.event_id), due.terms.currency) for due in outcome.dues),
         waits=outcome.waits,
-        is_held_with_its_event=hold is not None and not outcome.findings,
+        is_held_with_its_event=hold is not None and not outcome.findings,  # Such a cause is in `waits`.
         hold=hold,
     )
 
@@ -137,6 +138,7 @@ def templates_of_orders(schedule: Schedule, book: OrderBook, identity: bytes) ->
     """Encodes the cancellation that each order in a book gets, if it gets one."""
     cancellation = cancellation_of(schedule, book)
     if cancellation:
+        # The order id comes between the account and this, so the writer puts in the slashes.
         template = Template(identity, writer_of(CANCELLATIONS).tail(cancellation.__dict__))
         event = EventKey(venue_of(book.venue), cancellation.event_id)
         return Templates(cancellations=(template,), contribution=_contribution(events=(event,), cancellations=1))

@@ -87,7 +87,7 @@ class PartitionAudit:
         return Decoder(self._evidence.wire, self._source.topic, self._note)
 
     def _spool_inputs(self, spool: Spool) -> None:
-        for _ in self._selector.watchlists.passes():
+        for _ in self._selector.watchlists.until_none_is_missed():
             spool.discard(self._source.topic)
             self._refusals = []
             count = 0

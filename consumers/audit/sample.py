@@ -9,7 +9,8 @@ from ..log.decoding import Decoder
 from ..log.interface import Batch
 from ..service.selector import Selector
 
-FIRST_ACCOUNTS, ONE_ACCOUNT_IN = 25, 100
+FIRST_ACCOUNTS = 25
+ONE_ACCOUNT_IN = 100
 
 
 class Sample:

@@ -83,6 +83,10 @@ class Journal:
         ends = (state.end_offset for state in map(self.day, self.days()) if state)
         return max([self.reached, *ends, *(refused.last_offset + 1 for refused in self.refused())])
 
+    def ensure(self, day: date) -> DayState:
+        """A day's entry, which is made if there is none."""
+        return self.update(day)
+
     def update(self, day: date, **fields: Any) -> DayState:
         """Sets fields of a day's entry, which is made if need be, and written only if it has changed."""
         old = self.day(day)

@@ -94,22 +94,25 @@ class Applier:
         self._is_started = True
 
     def _review_all(self) -> Iterator[None]:
-        """Counts the days that a replay or an earlier release has left in the journal. A new note shuts those out."""
+        """Counts again each day that a replay or an earlier release has left, and commits a note in this format."""
         cursor = self.cursor
         for day in self._journal.days():
             writer = self._writer(self._step)
             yield from self._review(day, writer)
             self._commit(writer, cursor.offset, cursor.note)
             self._days.forget_all_but({day})
-        note = cursor.note.but(format=FORMAT, format_2_end=cursor.offset)
+        note = cursor.note.but(format=FORMAT)  # Earlier releases refuse it, and so cannot go on from here.
+        if cursor.note.format == 2:
+            note = note.but(format_2_end=cursor.offset)
         self._commit(self._writer(self._step), cursor.offset, note)
 
     # New records.
 
     def _take_records(self, end: int) -> Iterator[None]:
         intake, decoder, standing = yield from self._gather(end)
-        if None in standing.values() and intake.next_offset > intake.first_batch_end:
-            # A closed day's records are refused with their bytes, and only a single batch is bounded in bytes.
+        has_a_closed_day = None in standing.values()
+        if has_a_closed_day and intake.next_offset > intake.first_batch_end:
+            # A closed day's records are refused with their bytes. To bound those, take the first batch alone.
             intake, decoder, standing = yield from self._gather(intake.first_batch_end)
         if intake.refusals:
             # A record on the wrong partition may be the first sign that partitions were added.
@@ -131,7 +134,7 @@ class Applier:
     def _gather(self, end: int) -> Generator[None, None, tuple[Intake, Decoder, dict[date, StandingRows | None]]]:
         """Reads one transaction's records, and the rows that stand on their days; None for a day that is closed."""
         watchlists = self._selector.watchlists
-        for _ in watchlists.passes():
+        for _ in watchlists.until_none_is_missed():
             # A new decoder, since this pass may stop short of what the last one refused.
             decoder = Decoder(self._context.wire, self._partition.topic, self.cursor.note)
             intake = Intake(self.cursor.offset)
@@ -181,6 +184,7 @@ class Applier:
             if sources:
                 sources.count(firsts).count(replacements).count(replaced, -1)
             yield
+        # It is asked for again, since these rows may have shown a collision that needs a new count.
         after = self._days.tally(day, self._step).shared_findings()
         writer.exceptions.update(self._scope(day), before, after, int(rows.offset[-1]))
         self._days.record(day, self._step)
@@ -197,7 +201,7 @@ class Applier:
         for batch in scan(self._context.log, self._partition, min(offsets), max(offsets) + 1):
             refusals += [Refusal(*record, cause) for record in batch.records() if record.offset in offsets]
         self._refuse(refusals, BEYOND_RETENTION, writer)
-        by_venue = Counter(self._journal.update(day).refused)
+        by_venue = Counter(self._journal.ensure(day).refused)
         by_venue.update(terms.shape.venue for terms in rows.terms)
         self._journal.update(day, refused=dict(by_venue))
 
@@ -230,13 +234,13 @@ class Applier:
 
     def _note_manifest(self, manifest: Manifest, offset: int) -> None:
         day = manifest.business_date
-        state = self._journal.update(day)
+        state = self._journal.ensure(day)
         snapshots = restated(state.snapshots, manifest, self._selector.watchlists.on(day).products)
         self._journal.update(day, manifests=(*state.manifests, offset), snapshots=snapshots)
 
     def _review(self, day: date, writer: ResultWriter) -> Iterator[None]:
         """Brings a day's entry in the journal up to date, where no result changes."""
-        state = self._journal.update(day)
+        state = self._journal.ensure(day)
         if self._selector.watchlists.on(day).products:
             standing = yield from self._days.rows(day)
             if standing is not None:
@@ -254,29 +258,35 @@ class Applier:
     def _correct(self, resume: Rescan) -> Iterator[None]:
         """Brings everything before the offset from the note's step to a later one, going on from `resume`."""
         target = resume.step
-        # An approval can change a day that the plan left earlier, and a plan can widen what is watched before one.
+        # A planned version changes what is watched, and a released one the results. Approval puts them steps apart.
         planned = self._context.history.days_changed(self._step, target)
         released = self._schedules.timeline.days_changed(self._step, target)
         for day in sorted({*planned, *released}):
             first_offset = resume.offset if day == resume.day else 0
-            is_done = day < resume.day or first_offset > self.cursor.offset
+            is_done = day < resume.day or first_offset >= self._past_every_record
             if not is_done and self._journal.day(day):
                 yield from self._correct_day(day, target, first_offset)
                 self._days.forget_all_but({day})
         self._commit(self._writer(target), self.cursor.offset, self.cursor.note.but(step=target, rescan=None))
         yield
 
+    @property
+    def _past_every_record(self) -> int:
+        """In a `Rescan`, this offset says that its day is finished."""
+        return self.cursor.offset + 1
+
     def _correct_day(self, day: date, target: int, first_offset: int) -> Iterator[None]:
-        writer = self._writer(target)
         standing = yield from self._days.rows(day)
-        if standing is not None:
+        if standing is None:
+            writer = self._writer(target)
+        else:
             writer = yield from self._correct_rows(day, target, standing, first_offset)
             before = self._days.tally(day, self._step).shared_findings()
             after = self._days.tally(day, target).shared_findings()
             writer.exceptions.update(self._scope(day), before, after)
             self._days.record(day, target)
         self._hold_uncorrected(day, target, writer)
-        self._commit_part(writer, Rescan(step=target, day=day, offset=self.cursor.offset + 1))
+        self._commit_part(writer, Rescan(step=target, day=day, offset=self._past_every_record))
         yield
 
     def _correct_rows(
@@ -292,7 +302,7 @@ class Applier:
         rows = rows.take(rows.offset >= first_offset)
         for number, some in enumerate(rows.pieces(self._batch_size)):
             self._journal.update(day, has_results=True)
-            if number:
+            if number > 0:  # Commit the piece before, so that a restart goes on from this one.
                 self._commit_part(writer, Rescan(step=target, day=day, offset=int(some.offset[0])))
                 writer = self._writer(target)
                 yield
@@ -303,7 +313,7 @@ class Applier:
 
     def _hold_uncorrected(self, day: date, step: int, writer: ResultWriter) -> None:
         """Raises or clears the holds on events that cannot reach a day's records, as those have aged out."""
-        state = self._journal.update(day)
+        state = self._journal.ensure(day)
         held = uncorrected(state, self._schedules.timeline, step, self._partition)
         writer.exceptions.update(self._scope(day), findings_in(state.uncorrected), findings_in(held))
         self._journal.update(day, uncorrected=held)

@@ -18,7 +18,8 @@ from .snapshots import Sources, manifests_at
 from .standing_rows import StandingRows, read_standing_rows
 from .tally import Tally
 
-SPARE_ROWS, SPARE_DAYS = 10_000, 32
+SPARE_ROWS = 10_000
+SPARE_DAYS = 32
 """How much a partition remembers of days other than those in hand."""
 
 

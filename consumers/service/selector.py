@@ -99,7 +99,7 @@ class Selector:
                 known.terms.clear()
 
     def select(self, partition: Partition, batch: Batch, decoder: Decoder) -> Selection:
-        for _ in self.watchlists.passes():
+        for _ in self.watchlists.until_none_is_missed():
             if self._listings_known_at != self.watchlists.widenings:
                 self._forget_listings()
             selection = Selection()
@@ -164,19 +164,21 @@ class Selector:
         rows = self._valid_rows(partition, batch, columns)
         spans = columns.spans(self.listing_fields, rows)
         listings = known.listings.look_up(spans, lambda new: self._judge_listings(columns, rows[new]))
-        venue_days = list(self._venue_days)
-        numbers = listings["venue_day"]
+        venue_day_by_number = list(self._venue_days)
+        venue_day_of_row = listings["venue_day"]
         offsets = _as_array(batch.offsets)
         is_left = np.ones(len(offsets), np.bool_)
-        for number in _distinct(numbers):
+        for number in _distinct(venue_day_of_row):
             if number == _INVALID_LISTING:
                 continue
-            is_in_it = numbers == number
-            is_left[rows[is_in_it]] = False
-            selection.saw(venue_days[number], int(offsets[rows[is_in_it.argmax()]]))
+            venue_day = venue_day_by_number[number]
+            is_in_it = venue_day_of_row == number
+            own_rows = rows[is_in_it]
+            is_left[own_rows] = False
+            selection.saw(venue_day, int(offsets[own_rows[0]]))
             watched = rows[is_in_it & listings["is_watched"]]
             if watched.size:
-                selection.rows[venue_days[number].day].append(self._rows(columns, watched, known, offsets))
+                selection.rows[venue_day.day].append(self._rows(columns, watched, known, offsets))
         return batch.at(np.flatnonzero(is_left).tolist())
 
     def _valid_rows(self, partition: Partition, batch: Batch, columns: Columns) -> Numbers:
@@ -223,7 +225,8 @@ class Selector:
             long, short, revision = (columns.numbers(name, rows) for name in ("long", "short", "revision"))
             return Rows(account, np.zeros(len(rows), "S1"), terms, long, short, revision, offsets[rows])
         zeros = np.zeros(len(rows), np.int64)
-        return Rows(account, columns.names("order_id", rows), terms, zeros + 1, zeros, zeros, offsets[rows])
+        order_id = columns.names("order_id", rows)
+        return Rows(account, order_id, terms, long=zeros + 1, short=zeros, revision=zeros, offset=offsets[rows])
 
     def _new_terms(self, columns: Columns, rows: Numbers, known: _KnownBytes) -> Iterator[SharedTerms]:
         def new_shapes(new: Numbers) -> Iterator[Shape]:

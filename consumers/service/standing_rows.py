@@ -120,7 +120,7 @@ def read_standing_rows(
     selector: Selector, partition: Partition, day: date, decoder: Decoder, batches: Callable[[], Iterator[Batch]]
 ) -> Generator[None, None, StandingRows]:
     """Reads a day's watched rows from `batches`, which may be asked for again. It yields after each batch."""
-    for _ in selector.watchlists.passes():
+    for _ in selector.watchlists.until_none_is_missed():
         standing = StandingRows(selector.watchlists.on(day))
         for batch in batches():
             standing.enter(selector.select(partition, batch, decoder).on(day))

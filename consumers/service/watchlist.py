@@ -91,10 +91,10 @@ class Watchlists:
         self.widenings += watchlist.widenings - before
         return watchlist
 
-    def passes(self) -> Iterator[None]:
+    def until_none_is_missed(self) -> Iterator[None]:
         """Repeats a loop that selects records, until a pass has missed nothing.
 
-        A late record can show that a product which was passed over earlier in the pass must be watched. It ends, since
+        A late record can show that a product which was skipped earlier in the pass must be watched. It ends, since
         each further pass follows one more product becoming watched.
         """
         for day in list(self._days):

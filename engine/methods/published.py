@@ -88,10 +88,10 @@ class Published:
     def states_the_deliverable(self) -> bool:
         return self._deliverable is not None
 
-    def figure(self, name: str, ours: Callable[[], Decimal | None], rounding: Decimal | None = None) -> Decimal | None:
+    def figure(self, name: str, ours: Callable[[], Decimal | None], tolerance: Decimal | None = None) -> Decimal | None:
         """The exchange's figure if it gives one, even where we would have held the contract; otherwise ours.
 
-        With a `rounding`, it raises `Held` if the two are over 5% apart, and further than that.
+        With a `tolerance`, it raises `Held` if the two are over 5% apart, and further than that.
         """
         if name not in self.figures:
             return ours()
@@ -102,7 +102,7 @@ class Published:
         except Held:
             return theirs
         if own is not None:
-            furthest = None if rounding is None else max(Fraction(own) * _MOST_APART, Fraction(rounding))
+            furthest = None if tolerance is None else max(Fraction(own) * _MOST_APART, Fraction(tolerance))
             self._compare(name, own, furthest)
         return theirs
 

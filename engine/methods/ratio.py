@@ -46,11 +46,13 @@ class RatioMethod:
         self._rules = adjustment.rules
         self._published = published
         self._treatment = lots.lot_treatment(self._event, self._rules)
+        self._holds_mistyped_figures = has_third_rules(adjustment)
         self._keeps_its_strike = series.lepo and self._rules.lepo_keeps_strike
         self._strikes = strike_grid(series, self._event, self._rules)
         self._prices = price_grid(series, self._event, self._rules)
         self._working: list[Rounding] = []
         self._equalisation: Equalisation | None = None
+        """`_payment` sets it, and `_scalings` then reads it."""
         self._factors = self._choose_factors()
 
     def change(self, relisted: Contract) -> Change:
@@ -73,13 +75,13 @@ class RatioMethod:
         contracts = lots.held_as(self._old, new, self._series, self._event, self._rules)
         return Change(contracts, cash, self._ratio, tuple(self._working), scalings=self._scalings())
 
-    def _figure(self, name: str, ours: Callable[[], Decimal | None], rounding: Decimal) -> Decimal | None:
-        """The exchange's figure or ours. One that is far from ours, and by more than a `rounding`, is a slip."""
-        return self._published.figure(name, ours, rounding if has_third_rules(self._adjustment) else None)
+    def _figure(self, name: str, ours: Callable[[], Decimal | None], tolerance: Decimal) -> Decimal | None:
+        """The exchange's figure, else ours. Raises `Held` if the two are over 5% and over `tolerance` apart."""
+        return self._published.figure(name, ours, tolerance if self._holds_mistyped_figures else None)
 
     def _furthest_payment(self) -> Fraction | None:
         """How far from ours a published payment can be: the price of one share, which is all that rounding moves."""
-        if self._old.settlement_price is None or not has_third_rules(self._adjustment):
+        if self._old.settlement_price is None or not self._holds_mistyped_figures:
             return None
         _, rate = payment_currency(self._series.currency)
         return max(exactly(self._old.settlement_price) * rate, exactly(_CENT))
@@ -130,10 +132,16 @@ class RatioMethod:
         if not (spreads_the_lot and self._published.figures.get("new_lot_size") == self._old.lot_size):
             return self._figure("new_lot_size", self._lot, _ONE_SHARE) or Decimal(0)
         # The exchange publishes an unchanged lot, which is that of the first contract alone.
-        whole = self._lot()
+        try:
+            whole = self._lot()
+        except Held:
+            if not has_third_rules(self._adjustment):
+                raise
+            self._figure("new_lot_size", self._lot, _ONE_SHARE)  # We have no lot of our own, so the exchange's stands.
+            return self._old.lot_size
         first, *_ = lots.held_as(self._old, self._old._replace(lot_size=whole), self._series, self._event, self._rules)
-        booked = self._figure("new_lot_size", lambda: first.lot_size, _ONE_SHARE)
-        return whole if booked == first.lot_size else self._old.lot_size
+        self._figure("new_lot_size", lambda: first.lot_size, _ONE_SHARE)  # It notes any difference from ours.
+        return whole if first.lot_size == self._old.lot_size else self._old.lot_size
 
     def _lot(self) -> Decimal:
         lot = self._noted(lots.new_lot(self._old.lot_size, self._factors.lot, self._series, self._event, self._rules))

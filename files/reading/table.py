@@ -367,7 +367,7 @@ class Table:
         places = [place for place in range(len(self.header.cells)) if types.get(place) in cell_types]
         rows = self._below_header()
         while some := list(islice(rows, _BATCH_ROWS)):
-            yield from {cells[place] for _, cells in some for place in places if place < len(cells)}
+            yield from dict.fromkeys(cells[place] for _, cells in some for place in places if place < len(cells))
 
 
 def with_isins(shares: str, options: ReadOptions) -> str:

@@ -37,3 +37,11 @@ def test_a_memo_is_recognised_and_not_read(exdate, tmp_path):
     (tmp_path / "memo.txt").write_text(text + "New Deliverable Per Contract: 34 shares\nMultiplier: 100")
     done = exdate("notice", tmp_path / "memo.txt")
     assert done.code == 2 and "docs/occ-memos.md" in done.err
+
+
+def test_a_split_with_no_whole_multiplier_is_cured_by_the_memos_own_even_if_that_stays():
+    split = START | {"action": build.split(3, 4)}
+    assert build.codes(build.adjusted(Event(**split), HELD)) == ["missing_terms"]
+    for lot in (100, 133):
+        (new,) = build.adjusted(Event(**split, published=[{"product": "ABC", "new_lot_size": lot}]), HELD).positions
+        assert (new.lot_size, new.long) == (lot, 10)
