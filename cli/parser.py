@@ -1,5 +1,6 @@
 """Every command and option. This module imports nothing heavy, so that help comes at once."""
 
+import os
 from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -24,6 +25,8 @@ def parse(arguments: Sequence[str] | None) -> Namespace:
     if unknown:
         flag, _, _ = unknown[0].partition("=")
         advice = suggestion(flag, command.flags) if flag.startswith("-") else ""
+        if os.path.isfile(unknown[0]):
+            advice = "an option such as --positions takes one file"
         command.parser.error(f"unrecognized arguments: {' '.join(unknown)}" + (f"; {advice}" if advice else ""))
     return command.complete(options)
 

@@ -9,6 +9,7 @@ from time import monotonic, sleep
 
 from pydantic import ValidationError
 
+from ..consumers.log.decisions import Decisions
 from ..consumers.log.interface import Log, Meter, await_stable
 from ..consumers.log.kafka_log import KafkaLog
 from ..consumers.readers import advice
@@ -34,6 +35,8 @@ from .terminal import counted, harmless, note, progress
 _PATIENCE_SECONDS = 10
 _DEAD_MEMBER_SECONDS = 90
 _MOST_NOTES = 20
+_TWO_TEXTS = "An event with two texts at one revision cannot be applied. To correct one, raise its revision."
+_LATER_WINS = "At the same revision the later record wins, so these replace what stands."
 
 
 def publish(options: Namespace) -> None:
@@ -161,6 +164,11 @@ def _say_what_changes(loads: list[Load], options: Namespace, log: Log, wire: Wir
         impact.records[CORRECTING] += impact.records.pop(CONFLICTING, 0)
     counts = ", ".join(f"{count:,} {verdict}" for verdict, count in (+impact.records).items())
     _tell(f"Against what stands: {counts or 'nothing to send'}", options)
+    if impact.records[CONFLICTING]:
+        is_events = loads[0].topic == EVENTS
+        _tell(_TWO_TEXTS if is_events else _LATER_WINS, options)
+    if loads[0].topic == POSITIONS and not options.snapshot:
+        _warn_of_expected_sources(loads, comparison.decisions, options)
     for text in impact.notes[:_MOST_NOTES]:
         _tell(text, options)
     for manifest in (manifest for each in loads for manifest in each.manifests):
@@ -174,6 +182,14 @@ def _say_what_changes(loads: list[Load], options: Namespace, log: Log, wire: Wir
         _tell(f"{event.event_id} would move {cash_in_words(cash)}", options)
     if not impact.moves():
         _tell("No cash would move.", options)
+
+
+def _warn_of_expected_sources(loads: list[Load], decisions: Decisions, options: Namespace) -> None:
+    places = {(row.series.venue, row.series.business_date) for each in loads for row in each.items}
+    sources = {source for venue, day in places for source in decisions.expected_sources(venue_of(venue), day)}
+    if sources:
+        names = listed(sorted(sources), separator=" or ")
+        _tell(f"These go as single rows. If they are the whole book of {names}, send them with --snapshot.", options)
 
 
 def _tell(text: str, options: Namespace) -> None:

@@ -1,7 +1,7 @@
 """An event's way through the night, as six steps that an operator can tick off."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Literal, NamedTuple
 
@@ -12,6 +12,7 @@ from ..consumers.readers.waits import (
     CASH_CHANGED,
     MISSING_POSITIONS,
     MISSING_SNAPSHOT,
+    TWIN_IN_FORCE,
     Wait,
 )
 from ..engine.morning.verdict import Break
@@ -43,6 +44,12 @@ class Checklist:
     def needs_a_person(self) -> bool:
         return any(step.mark == "needs-you" for step in self.steps)
 
+    def with_holds_to_come(self, count: int) -> "Checklist":
+        """The same, where a preview has shown that an approval would hold some positions."""
+        warning = Step("Positions", "needs-you", f"{count:,} would be held")
+        steps = [warning if (step.name, step.mark) == ("Positions", "done") else step for step in self.steps]
+        return replace(self, steps=steps)
+
     @property
     def label(self) -> str:
         if self.breaks and not self.event.waits:
@@ -62,11 +69,15 @@ def checklist_of(event: EventStatus, approval: str | None, mornings: Sequence[Mo
 
 
 def _is_about(found: Break, event: EventStatus) -> bool:
-    return found.venue == event.key.venue and event.key.event_id in event_ids_in(found.event_id)
+    if found.venue != event.key.venue:
+        return False
+    if found.event_id:
+        return event.key.event_id in event_ids_in(found.event_id)
+    return found.product in event.latest.products
 
 
 def _step_of(wait: Wait, event: EventStatus) -> str:
-    if wait.code in (AWAITING_APPROVAL, CASH_CHANGED):
+    if wait.code in (AWAITING_APPROVAL, CASH_CHANGED, TWIN_IN_FORCE):
         return "Approval"
     if wait.code == BEHIND:
         return "Applied"
@@ -110,26 +121,30 @@ def _terms(event: EventStatus) -> Step:
     latest = event.latest
     if latest.is_off:
         return Step("Terms", "done", latest.status.capitalize())
+    if event.acting is not latest:
+        return Step("Terms", "done", f"Revision {event.acting.revision}; a later version is not in force")
+    if latest.status == "held":
+        return Step("Terms", "done", "Held, and dealt with by hand")
     return Step("Terms", "done", f"Revision {latest.revision}")
 
 
 def _close(event: EventStatus) -> Step:
-    latest = event.latest
-    if latest.cum_price:
-        return Step("Close", "done", latest.cum_price)
-    if latest.is_off or latest.status in ("final", "no_adjustment"):
+    acting = event.acting
+    if acting.cum_price:
+        return Step("Close", "done", acting.cum_price)
+    if not event.waits or acting.is_off or acting.status in ("final", "no_adjustment"):
         return Step("Close", "not-needed", "Not needed")
     return Step("Close", "later", "After the terms")
 
 
 def _positions(event: EventStatus) -> Step:
-    if event.latest.is_off:
+    if event.latest.is_off or (event.acting.day is None and not event.waits):
         return Step("Positions", "not-needed", "Not needed")
-    if event.latest.day is None:
+    if event.acting.day is None:
         return Step("Positions", "later", "After the terms")
     if any(_step_of(wait, event) == "Positions" for wait, _ in event.closed):
         return Step("Positions", "done", "Some dealt with by hand")
-    return Step("Positions", "done", f"Book of {event.latest.day} received")
+    return Step("Positions", "done", f"Book of {event.acting.day} received")
 
 
 def _approval(event: EventStatus, approval: str | None) -> Step:

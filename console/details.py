@@ -45,6 +45,8 @@ class EventDetail(NamedTuple):
     """What an event's page shows. It is all of one moment, so that the digest is that of the preview."""
 
     event: EventStatus
+    acting: Adjustment
+    """Its latest version, unless that is frozen."""
     versions: list[PastVersion]
     preview: Preview
     pending: dict[str, list[Change]]
@@ -83,6 +85,7 @@ class Details:
                 pending[each.event_id] = changes_between(in_force, history.adjustment(history.versions[each][-1]))
         return EventDetail(
             event=event,
+            acting=history.adjustment(event.acting.version),
             versions=self._versions(key),
             preview=self._preview(group),
             pending={event_id: changes for event_id, changes in pending.items() if changes},
@@ -106,6 +109,8 @@ class Details:
         found: list[PastVersion] = []
         for version in history.versions[key][-_MOST_VERSIONS:]:
             adjustment = history.adjustment(version)
+            if found and found[-1].version.awaits_approval and found[-1].version.digest == version.digest:
+                found.pop()  # An approval publishes the same version again, and the two are one row.
             changes = changes_between(found[-1].adjustment, adjustment) if found else []
             found.append(PastVersion(version, adjustment, self._overview.approval_of(key, version), changes))
         return found

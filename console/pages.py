@@ -18,7 +18,7 @@ from ..schemas.fields import from_units
 from .checklist import Checklist
 from .details import EventDetail
 from .live_view import LiveView, Tonight
-from .rendering import TEMPLATES, Page, paged
+from .rendering import PAGE_SIZE, TEMPLATES, Page, paged
 
 _LATEST_FINISHED = 5
 _MOST_CAUSES = 10
@@ -82,10 +82,13 @@ def add_pages(app: Flask, view: LiveView, page: Page) -> None:
         found = event_detail(_patience())
         waits = found.event.waits
         series = paged(found.preview.series, "series")
+        checklist = view.tonight.checklist(found.event)
+        if found.preview.held and found.event.latest.version.awaits_approval:
+            checklist = checklist.with_holds_to_come(len(found.preview.held))
         return page(
             "event.html",
             detail=found,
-            checklist=view.tonight.checklist(found.event),
+            checklist=checklist,
             approval=next((wait for wait in waits if wait.code in _APPROVALS), None),
             other_waits=[wait for wait in waits if wait.code not in _APPROVALS],
             moved=_cash_moved(found.preview),
@@ -118,8 +121,10 @@ def add_pages(app: Flask, view: LiveView, page: Page) -> None:
         key = next((each.key for each in view.tonight.status.events if each.key == _requested_key()), None)
         found = view.account_detail(name, key, _patience()) if name else None
         known = {each.key: each for each in view.tonight.status.events}
+        touching = found.events if found else []
+        unfinished = [each for each in known.values() if each.waits and each.key not in touching][:PAGE_SIZE]
         return page(
-            "account.html", account=name, detail=found, known=known, events=paged(found.events if found else [])
+            "account.html", account=name, detail=found, known=known, events=paged(touching), unfinished=unfinished
         )
 
     @app.get("/exceptions")

@@ -16,11 +16,8 @@ from .schedule import Schedule, cum_dates, outcome_of, products_of
 
 PriceOn = Callable[[Series], Decimal | None]
 """Gives a series' settlement price on its business date."""
-
-
-def any_price(_: Series) -> Decimal:
-    """For a caller that wants only the new terms. No price changes those, but the lack of one would hold them."""
-    return Decimal(1)
+_STAND_IN_PRICE = Decimal(1_000_000)
+"""No dividend takes it to zero, and no ratio out of range."""
 
 
 class Night:
@@ -74,20 +71,47 @@ class Became(NamedTuple):
     """Why it has got no further."""
 
 
-def carried(series: Series, nights: Iterable[Night], price_on: PriceOn = any_price) -> list[Became]:
-    """What a series has become after some nights. It is the series itself if no event touches it."""
+def carried(series: Series, nights: Iterable[Night]) -> list[Became]:
+    """The terms that a series has after some nights. It is the series itself if no event touches it."""
     chain = [Became(series)]
     for night in nights:
-        chain = [after for before in chain for after in _overnight(before, night, price_on)]
+        chain = [after for before in chain for after in _overnight(before, night)]
     return chain
 
 
-def _overnight(before: Became, night: Night, price_on: PriceOn) -> Iterator[Became]:
+def first_codes(adjustments: Iterable[Adjustment]) -> Callable[[str, str], str]:
+    """Gives, for a venue and a product, one code that it shares with all that it was or becomes."""
+    earlier: dict[tuple[str, str], str] = {}
+
+    def first_code(venue: str, product: str) -> str:
+        while (venue_of(venue), product) in earlier:
+            product = earlier[venue_of(venue), product]
+        return product
+
+    for each in adjustments:
+        for old, new in (*each.event.rename.items(), *each.event.o_class.items()):
+            first_of_old = first_code(each.venue, old)
+            first_of_new = first_code(each.venue, new)
+            if first_of_old != first_of_new:
+                earlier[each.key.venue, first_of_new] = first_of_old
+    return first_code
+
+
+def _new_terms(series: Series, night: Night) -> Outcome | None:
+    """No price changes the new terms, but a missing or stale one can hold them. So any price that does not will do."""
+    own_price = series.settlement_price
+    for price in (own_price, None, _STAND_IN_PRICE):
+        outcome = night.outcome(night.as_it_stands(series, price))
+        if outcome is None or outcome.legs or outcome.leaves_it_alone:
+            return outcome
+    return night.outcome(night.as_it_stands(series, own_price or _STAND_IN_PRICE))
+
+
+def _overnight(before: Became, night: Night) -> Iterator[Became]:
     if before.hold or not before.multiple or not night.may_touch(before.series):
         yield before
         return
-    unpriced = night.as_it_stands(before.series, None)
-    outcome = night.outcome(night.as_it_stands(unpriced, price_on(unpriced)))
+    outcome = _new_terms(before.series, night)
     if outcome is None or outcome.leaves_it_alone:
         yield before
     elif not outcome.legs:

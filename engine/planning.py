@@ -26,6 +26,10 @@ from .twins import TRADING_DAYS, are_twins, twin_links
 
 UNPLANNABLE = "unplannable"
 MAX_IN_SEQUENCE = 50
+_WITHDRAW = (
+    'withdraw the extra one, with a higher revision and "withdrawn": true. Only if each is really to be applied, give '
+    "each its own sequence"
+)
 _CARRIED = ("event_id", "revision", "venue", "isin", "effective_date", "package_name", "index_isin", "fee_waiver")
 
 
@@ -77,10 +81,7 @@ def _without_twins(drafts: list[Adjustment]) -> list[Adjustment]:
         candidates = (other for link in twin_links([draft.event]) for other in nearby.get(link, ()))
         twins = sorted({other.event_id for other in candidates if draft.last_cum_date and are_twins(draft, other)})
         if twins and draft.status != "held":
-            cause = (
-                f"it has the same action as {listed(twins)}, within {TRADING_DAYS} trading days; withdraw one, have "
-                "one supersede the other, or give each its own sequence if there really are two"
-            )
+            cause = f"it has the same action as {listed(twins)}, within {TRADING_DAYS} trading days; {_WITHDRAW}"
             draft = _held(draft, "conflicting_events", cause)
         checked.append(draft)
     return checked
@@ -163,6 +164,9 @@ def _draft(texts: Texts, source: RuleSource, *, is_superseded: bool, is_circular
         rival_dates = (_last_cum_date(rival, source) for rival in texts[1:])
         dates = {day for day in rival_dates if day}
         cause = f"revision {event.revision} has different texts"
+        if rules and draft.last_cum_date and has_third_rules(draft):
+            # It follows its closes, so that one which is corrected while it is frozen does not pass unseen.
+            draft = _changed(draft, price_dates=dating.price_dates(draft, draft.last_cum_date, rules))
         return _held(_changed(draft, rival_cum_dates=tuple(sorted(dates))), "conflicting_events", cause)
     if is_circular:
         return _held(draft, "conflicting_events", "it and the notices that supersede it supersede each other")
@@ -233,6 +237,8 @@ def _in_sequence(group: list[Adjustment]) -> list[Adjustment]:
     if len(group) > 1 and (None in sequences or len(sequences) < len(group)):
         names = listed(draft.event_id for draft in group)
         cause = f"{names} are on one share and date with no order; give each a sequence, or have one supersede the rest"
+        if all(draft.event.action == group[0].event.action for draft in group):
+            cause = f"{names} have the same terms, share and date, so one action seems to be entered twice; {_WITHDRAW}"
         return [draft if draft.status == "held" else _held(draft, "conflicting_events", cause) for draft in group]
     if len(group) > MAX_IN_SEQUENCE:
         cause = f"more than {MAX_IN_SEQUENCE} events are on one share and date"

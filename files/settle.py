@@ -9,7 +9,7 @@ from decimal import Decimal
 from functools import partial
 
 from ..engine import calendars, settlement
-from ..engine.chain import Became, Night, carried, nights_of
+from ..engine.chain import Became, Night, carried, first_codes, nights_of
 from ..engine.results import Holding, Raised, Results
 from ..engine.rulebook import Rulebook
 from ..engine.schedule import products_of
@@ -96,9 +96,10 @@ class _Settler:
             lambda day: nights_of((each for each in dated if (each.effective_date or day) > day), date.max), _MOST_DAYS
         )
         self._brings_expiries_forward = any(each.event.new_expiry for each in dated)
+        self._first_code = first_codes(dated)
         self._snapshots: dict[tuple[str, str], set[date]] = defaultdict(set)
         for key in book.rows:
-            self._snapshots[venue_of(key.venue), key.product].add(key.business_date)
+            self._snapshots[venue_of(key.venue), self._first_code(key.venue, key.product)].add(key.business_date)
         self._closes: dict[tuple[date, str], list[Close]] = defaultdict(list)
         for close in request.closes:
             self._closes[close.subject].append(close)
@@ -140,11 +141,10 @@ class _Settler:
         day = min(series.expiry, request.day)
         if day < series.business_date:
             raise CannotSettle("stale_position", f"its terms are for {series.business_date}, after {day}; check --date")
-        snapshots = self._snapshots[venue_of(series.venue), series.product]
+        snapshots = self._snapshots[venue_of(series.venue), self._first_code(series.venue, series.product)]
         if later := [other for other in snapshots if series.business_date < other <= day]:
-            raise CannotSettle(
-                "stale_position", f"the file has {series.product} on {max(later)} too; give one snapshot"
-            )
+            cause = f"the file has {series.product}, or what it became, on {max(later)} too; give one snapshot"
+            raise CannotSettle("stale_position", cause)
         for became in self._carried(series, day):
             multiplied = [
                 Holding(account, long * became.multiple, short * became.multiple) for account, long, short in rows

@@ -1,14 +1,14 @@
 """Carries a book, untraded, through every event up to a date. It gives what `--full-book` would, night by night."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
 from ..engine.census import shared_findings
-from ..engine.chain import Night, PriceOn, nights_of
+from ..engine.chain import Night, PriceOn, first_codes, nights_of
 from ..engine.outcome import Outcome
 from ..engine.results import Holdings, Raised
 from ..schemas.adjustment import Adjustment, Finding
@@ -43,7 +43,7 @@ def carry_book(
     bad_rows: Iterable[BadRow] = (),
 ) -> Job:
     """Applies the events in order. `price_on` gives the settlement prices of days after a row's own."""
-    _refuse_several_days(book, through)
+    _refuse_several_days(book, through, first_codes(adjustments))
     due = [each for each in adjustments if (each.effective_date or date.min) <= through]
     job = new_job(due, book, orders)
     live = [_Carried(holdings) for holdings in book.by_series()]
@@ -59,18 +59,18 @@ def carry_book(
     return job
 
 
-def _refuse_several_days(book: Book, through: date) -> None:
+def _refuse_several_days(book: Book, through: date, first_code: Callable[[str, str], str]) -> None:
     """Each day's row would be carried by itself, and the position paid once for each."""
     days: dict[tuple[str, str, str], date] = {}
     for key, rows in book.rows.items():
         if key.business_date > through:
             raise ExdateError(f"--through {through} is before the book's date, {key.business_date}")
         for account in rows:
-            day = days.setdefault((key.venue, key.product, account), key.business_date)
+            day = days.setdefault((key.venue, first_code(key.venue, key.product), account), key.business_date)
             if day != key.business_date:
                 raise ExdateError(
-                    f"{book.name} has {key.product} for the account {quoted(account)} on {day} and on "
-                    f"{key.business_date}; --through takes one day's book, so leave out the other"
+                    f"{book.name} has {key.product}, or what it was or became, for the account {quoted(account)} on "
+                    f"{day} and on {key.business_date}; --through takes one day's book, so leave out the other"
                 )
 
 
@@ -103,6 +103,8 @@ class _Overnight:
         outcome = unless_adjusted_already(self._night.outcome(tonight), series, self._book)
         if outcome is None:
             return False
+        if carried.path or series.business_date < self._night.day:
+            outcome = outcome._replace(findings=tuple(map(self._with_its_cure, outcome.findings)))
         self._waits.update(outcome.waits)
         positions = self._job.results.positions
         first_new = len(positions)
@@ -113,6 +115,14 @@ class _Overnight:
         for new in positions[first_new:]:
             self._adjusted.append(_Carried(new, (*carried.path, Step(tonight, new.series, _multiple(outcome, new)))))
         return True
+
+    def _with_its_cure(self, finding: Finding) -> Finding:
+        """On a later day than the book's, restating the position would not give it a price."""
+        if finding.code != "missing_settlement_price":
+            return finding
+        cause, _, _ = finding.message.rpartition("; ")
+        cure = f"for {finding.event_id}, give this series' price of {self._night.day} in a --reference table"
+        return finding.model_copy(update={"message": f"{cause}; {cure}"})
 
     def _price_of(self, carried: _Carried) -> Decimal | None:
         """A settlement price serves only its own day. An adjusted series' price is the day before's, carried over."""

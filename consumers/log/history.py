@@ -12,11 +12,11 @@ from typing import NamedTuple
 from pydantic import ConfigDict
 
 from ...engine.digests import group_digest, version_digest
-from ...engine.doubts import is_doubt, is_frozen, meet
+from ...engine.doubts import is_doubt, is_frozen, is_off, meet
 from ...engine.planning import subjects_of, unplannable
 from ...engine.revisions import Link, linked, links_of
 from ...engine.schedule import cum_dates
-from ...engine.twins import twin_links
+from ...engine.twins import are_twins, twin_links
 from ...schemas.adjustment import Adjustment, AdjustmentRecord
 from ...schemas.errors import ExdateError, InvalidRecord, Unavailable
 from ...schemas.event import Event, EventKey
@@ -165,6 +165,32 @@ class History(Timeline):
             return frozenset().union(*(version.links for version in versions if version))
 
         return sorted(linked(links(key), self.keys_by_link.__getitem__, links))
+
+    def called_off_twins(self, adjustment: Adjustment, newer: Iterable[Adjustment] = ()) -> list[EventKey]:
+        """The events that had the same action in force on a nearby day, and have been withdrawn or superseded since.
+
+        Such an event is this one under an earlier name. `newer` are versions that have not been published yet.
+        """
+        unpublished = {each.key: each for each in newer}
+        nearby = {key for link in twin_links([adjustment.event]) for key in self.keys_by_link.get(link, ())}
+        found = []
+        for key in sorted(nearby & self.released.versions.keys() - {adjustment.key}):
+            latest = unpublished.get(key) or self.adjustment(self.versions[key][-1])
+            once_in_force = (self.adjustment(version) for version in self.released.versions[key] if version.days)
+            if is_off(latest) and any(are_twins(adjustment, each) for each in once_in_force):
+                found.append(key)
+        return found
+
+    def superseded_by(self, adjustment: Adjustment, newer: Iterable[Adjustment] = ()) -> list[EventKey]:
+        """The notices that an event supersedes, however indirectly."""
+        unpublished = {each.key: each for each in newer}
+        venue = adjustment.key.venue
+        found = [EventKey(venue, name) for name in adjustment.event.supersedes]
+        for key in found:  # It grows.
+            earlier = unpublished.get(key) or self.at(key)
+            names = earlier.event.supersedes if earlier else ()
+            found += [EventKey(venue, name) for name in names if EventKey(venue, name) not in found]
+        return found
 
     def approvable(self, group: Sequence[EventKey]) -> list[EventKey]:
         """Those of a group's events that an approval would release. One in doubt never is, nor one that it meets."""

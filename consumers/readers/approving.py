@@ -10,7 +10,7 @@ from ..log.interface import Log
 from ..log.progress import Progress
 from .preview import preview
 from .status import EventStatus, Overview
-from .waits import AWAITING_APPROVAL, CASH_CHANGED
+from .waits import AWAITING_APPROVAL, CASH_CHANGED, TWIN_IN_FORCE
 
 
 def approval_of(log: Log, wire: Wire, overview: Overview, event: EventStatus, digest: str) -> Approval | None:
@@ -32,6 +32,9 @@ def approval_of(log: Log, wire: Wire, overview: Overview, event: EventStatus, di
     group = [overview.events[key] for key in history.group(event.key)]
     codes = {wait.code for each in group for wait in each.waits}
     signed = {"venue": event.key.venue, "event_id": name, "digest": history.digest(each.key for each in group)}
+    twins = [wait.detail for each in group for wait in each.waits if wait.code == TWIN_IN_FORCE]
+    if twins:
+        raise ExdateError(f"nothing was approved. {twins[0]}")
     if AWAITING_APPROVAL in codes:
         return Approval(**signed, shown=_cash_to_come(log, wire, overview, group))
     if CASH_CHANGED in codes:

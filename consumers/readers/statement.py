@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from ...engine.arithmetic import PER_POSITION
 from ...engine.outcome import Outcome, old_series_in, series_id
 from ...engine.schedule import Schedule, outcome_of
 from ...engine.working import step_text
@@ -38,6 +39,10 @@ class Statement:
     """Reversals too, in the order in which they were booked."""
     net_cash: Counter[str]
     cancellations: list[CancellationRecord]
+
+    @property
+    def is_rounded_per_position(self) -> bool:
+        return self.adjustment.arithmetic == PER_POSITION
 
 
 def statement_of(records: AccountRecords) -> Statement:

@@ -69,6 +69,11 @@ class EventStatus:
         return self.latest.key
 
     @property
+    def acting(self) -> VersionSummary:
+        """The latest version, unless that is frozen."""
+        return self.in_force if self.latest.version.is_frozen and self.in_force else self.latest
+
+    @property
     def waits_for(self) -> list[str]:
         return [wait.text for wait in self.waits]
 
@@ -149,6 +154,7 @@ class Overview:
         self._decided = 0
         self._summaries: dict[int, VersionSummary] = {}
         self._stale: set[EventKey] = set()
+        self._keys_by_eve: dict[date, set[EventKey]] = defaultdict(set)
         self._journalled_days: dict[EventKey, set[date]] = defaultdict(set)
         """After a replay, the journal knows of days that no adjustment here has touched."""
 
@@ -218,11 +224,11 @@ class Overview:
         return f"{words}, before a replay" if is_carried else words
 
     def approvers(self) -> dict[EventKey, str]:
-        """Who last approved each event's latest version, where that is in force."""
+        """Who last approved each event's version in force, unless a later one may yet be approved."""
         found = {}
         for key, event in self.events.items():
-            approved = self.decisions.approved_cash(key, event.latest.effect)
-            if approved and event.in_force is event.latest:
+            approved = self.decisions.approved_cash(key, event.acting.effect)
+            if approved and event.in_force is event.acting:
                 _, decision = approved
                 found[key] = decision.by
         return found
@@ -254,10 +260,11 @@ class Overview:
             totals = self.days[day] = day_totals(self.journals, day)
             for key in (*totals.events, *totals.uncorrected, *totals.ever_adjusted):
                 self._journalled_days[key].add(day)
+            changed.update(self._keys_by_eve.get(day, ()))
             changed.update(history.keys_on(day), totals.events, totals.uncorrected, before.events, before.uncorrected)
         self._journal.changed.clear()
         for key in changed & history.versions.keys():
-            links = {link for version in history.versions[key] for link in version.links}
+            links = {link for version in history.versions[key] for link in version.links | version.twin_links}
             self._stale.update(history.group(key), *(history.keys_by_link[link] for link in links))
         if self._decided != self.decisions.offset:
             self._stale.update(history.versions)
@@ -270,7 +277,11 @@ class Overview:
         latest = self._summary(history.versions[key][-1])
         released = history.released.version(key)
         own_days = self._days_of(key)
-        earlier_days = {day for name in latest.supersedes for day in self._days_of(EventKey(key.venue, name))}
+        for day in latest.eves:
+            self._keys_by_eve[day].add(key)
+        twins = history.called_off_twins(history.adjustment(latest.version)) if latest.day else []
+        superseded = history.superseded_by(history.adjustment(latest.version)) if latest.supersedes else []
+        earlier_days = {day for name in (*superseded, *twins) for day in self._days_of(name)}
         sums = Sums()
         for day in own_days:
             if key in self.days[day].events:
@@ -280,6 +291,9 @@ class Overview:
             in_force=released and self._summary(released),
             totals=sums.totals(key),
             days={day: self.days[day] for day in sorted(own_days | earlier_days)},
+            earlier_names=frozenset((*superseded, *twins)),
+            twins_in_force=[each for each in twins if each not in group and self._has_a_day_in_force(each)],
+            eves=[self.days[day].ends for day in latest.eves if key.venue in self.days[day].venues],
             doubts_beside=self._doubts_beside(latest, group),
             is_approvable=latest.version.awaits_approval and key in history.approvable(group),
             digest=self._digest(group),
@@ -299,6 +313,10 @@ class Overview:
             acknowledged=tuple(f"{closure.text or closure.code}: {record}" for closure, record in acknowledged),
             days=tuple(sorted(own_days)),
         )
+
+    def _has_a_day_in_force(self, key: EventKey) -> bool:
+        in_force = self.history.released.version(key)
+        return bool(in_force and in_force.days)
 
     def _days_of(self, key: EventKey) -> set[date]:
         planned = (day for version in self.history.versions.get(key, ()) for day in version.days)

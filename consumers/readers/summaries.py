@@ -1,6 +1,6 @@
 """What `status` keeps of an event's versions, so that years of them are not decoded again at every asking."""
 
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from typing import NamedTuple
 
 from ...engine.digests import effect_digest
@@ -11,6 +11,8 @@ from ...schemas.adjustment import Adjustment, Finding
 from ...schemas.event import EventKey
 from ...schemas.fields import plain
 from ..log.history import Version
+
+_LONGEST_WEEKEND = 4
 
 
 class VersionSummary(NamedTuple):
@@ -36,6 +38,13 @@ class VersionSummary(NamedTuple):
     day: date | None
     """The snapshot that it applies to; None if it is off, undated or held."""
     effect: str
+
+    @property
+    def eves(self) -> list[date]:
+        """The days that may be its last cum day, if it is held for want of a calendar that would say which."""
+        if self.status != "held" or self.version.days or self.effective_date is None:
+            return []
+        return [self.effective_date - timedelta(number) for number in range(1, _LONGEST_WEEKEND + 2)]
 
     @staticmethod
     def of(version: Version, adjustment: Adjustment, due_from: datetime | None) -> "VersionSummary":

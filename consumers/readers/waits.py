@@ -32,6 +32,7 @@ MISSING_SNAPSHOT = "missing_snapshot"
 SNAPSHOT_MISMATCH = "snapshot_mismatch"
 IN_NO_SNAPSHOT = "in_no_snapshot"
 OTHER_EVENT = "other_event"
+TWIN_IN_FORCE = "twin_in_force"
 DATE_MOVED = "date_moved"
 WHILE_CAUGHT_UP = (SNAPSHOT_MISMATCH, IN_NO_SNAPSHOT, CASH_CHANGED, CHANGED_SINCE)
 """These compare totals, and so mean nothing while the group has some of the event's input in hand."""
@@ -75,7 +76,13 @@ class EventFacts:
     in_force: VersionSummary | None
     totals: EventTotals
     days: Mapping[date, DayTotals]
-    """Those that any version has touched, of this event or of one that it supersedes."""
+    """Those that any version has touched, of this event or under one of its earlier names."""
+    earlier_names: frozenset[EventKey]
+    """The notices that it supersedes, and those with the same action that have been called off."""
+    twins_in_force: Sequence[EventKey]
+    """Those of the second kind whose calling off has yet to be approved."""
+    eves: Sequence[tuple[int, ...]]
+    """With no calendar, where the positions end on each day that may be its last cum day."""
     doubts_beside: Sequence[VersionSummary]
     """Other events on its positions that cannot be applied, and that no applier sees, as they are not in force."""
     is_approvable: bool
@@ -137,7 +144,7 @@ def _terms(facts: EventFacts) -> Iterator[Wait]:
     version = latest.version
     # A frozen version has held nothing, so acknowledging it only accepts what stands.
     as_it_stands = digest(version.digest, facts.totals.positions, facts.totals.cash)
-    by_hand = HoldState.of(latest.effect, version.digest, facts.positions(latest), _whole_holds(facts))
+    by_hand = HoldState.of(latest.effect, version.digest, facts.positions(latest), _whole_holds(facts), *facts.eves)
     for finding in latest.findings:
         if finding.severity != "held":
             continue
@@ -328,12 +335,13 @@ def _moved_date(facts: EventFacts) -> Iterator[Wait]:
     latest = facts.latest
     if latest.day is None or latest.version.is_frozen:
         return
-    names = {facts.key, *(EventKey(facts.key.venue, event_id) for event_id in latest.supersedes)}
+    names = {facts.key, *facts.earlier_names}
     earlier = [day for day, totals in facts.days.items() if day != latest.day and names & totals.ever_adjusted]
     if earlier:
         detail = (
-            f"{facts.key.event_id}: it was applied to the book of {listed(earlier)} before its date moved, so the book "
-            f"of {latest.day} may be adjusted already; see that it has the old terms, and publish it again if not"
+            f"{facts.key.event_id}: its action was applied to the book of {listed(earlier)} under an earlier date, so "
+            f"the book of {latest.day} may be adjusted already; see that it has the old terms, and "
+            "publish it again if not"
         )
         yield facts.closable(DATE_MOVED, f"a look at the book of {latest.day}", digest(*earlier, latest.day), detail)
 
@@ -363,6 +371,11 @@ def _approval(facts: EventFacts) -> Iterator[Wait]:
     name = facts.key.event_id
     cure = advice.approve(facts.key, facts.digest)
     has_a_day_in_force = facts.in_force is not None and bool(facts.in_force.version.days)
+    if facts.is_approvable and facts.twins_in_force:
+        twins = listed(each.event_id for each in facts.twins_in_force)
+        detail = f"{name}: {twins} has the same action, and is still in force; approve its withdrawal first"
+        yield Wait(TWIN_IN_FORCE, f"the withdrawal of {twins} to be approved", detail=detail)
+        return
     if facts.is_approvable and (facts.latest.status in ("final", "no_adjustment") or has_a_day_in_force):
         yield Wait(AWAITING_APPROVAL, "approval", cure, detail=f"{name}: its latest version awaits approval")
         return

@@ -46,15 +46,12 @@ class TakingEffect:
         return new
 
     def _earlier_names(self, new: Adjustment, group: list[Adjustment]) -> Iterator[EventKey]:
-        """The event itself if it has had another date, and the notices that it supersedes, however indirectly."""
+        """The event itself if it has had another date, and the notices whose place it has taken."""
         versions = self._history.versions.get(new.key, ())
         if any(version.days != cum_dates(new) or version.is_frozen for version in versions):
             yield new.key
-        supersedes = {each.event_id: each.event.supersedes for each in group}
-        earlier = list(new.event.supersedes)
-        for event_id in earlier:  # It grows.
-            earlier += [each for each in supersedes.get(event_id, ()) if each not in earlier]
-            yield EventKey(new.key.venue, event_id)
+        yield from self._history.superseded_by(new, group)
+        yield from self._history.called_off_twins(new, group)
 
     def _would_undo(self, doubt: Adjustment, other: Adjustment) -> bool:
         """Whether a doubt would take back what an event, which may be its own, has done on a day that it keeps."""

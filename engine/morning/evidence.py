@@ -56,7 +56,7 @@ class Evidence:
         has_whole_series = any(len(holders) > 1 and not changed[what].stayed for what, holders in on_old.items())
         count = sum(map(len, on_old.values()))
         are_too_many = count > on_new or (count >= FEWEST_MOVED and count * 3 > on_new)
-        if not (has_whole_series or are_too_many):
+        if not (has_whole_series or are_too_many) or not any(fate.is_old_still_held for fate in changed.values()):
             return None
         old_series = {what.old for what in on_old}
         words = f"{len(old_series):,} of its series still have the old terms, such as {min(old_series, key=str)}"
@@ -65,15 +65,19 @@ class Evidence:
     def _other_make(self) -> Change | None:
         """Holders have given up a series for one with another lot, version, root or deliverable."""
         moved: dict[tuple[Make, Make], dict[Expected, set[str]]] = defaultdict(lambda: defaultdict(set))
+        at_our_strike = set()  # Nobody rolls to the very strike that an event has just made.
         for what, fate in self._fates.items():
             for account in fate.gone:
                 for arrival in self._arrivals_beside(account, what):
                     if arrival.is_new and self._is_no_roll(what, fate, arrival.terms):
-                        moved[_ours(what).make, arrival.terms.make][what].add(account)
+                        makes = _ours(what).make, arrival.terms.make
+                        moved[makes][what].add(account)
+                        if what.old.strike != _ours(what).strike == arrival.terms.strike and not fate.stayed:
+                            at_our_strike.add(makes)
         for (ours, theirs), accounts in sorted(moved.items(), key=lambda item: (-len(item[1]), str(item[0]))):
             stayed = sum(fate.stayed for what, fate in self._fates.items() if _ours(what).make == ours)
             has_whole_series = any(len(each) > 1 and not self._fates[what].stayed for what, each in accounts.items())
-            if has_whole_series or sum(map(len, accounts.values())) > stayed:
+            if has_whole_series or sum(map(len, accounts.values())) > stayed or (ours, theirs) in at_our_strike:
                 strikes = self._moved_strikes(fewest=1)
                 words = f"{len(accounts):,} of its series {self._difference(ours, theirs)}"
                 return Change(
@@ -91,7 +95,7 @@ class Evidence:
     def _is_no_roll(self, what: Expected, fate: Fate, new: Terms) -> bool:
         """Trading can take a holder to terms that were in the book already, or back to standard ones."""
         old = what.old.make
-        if new.make == _ours(what).make or new.make in self._overnight.makes or _is_more_standard(new.make, old):
+        if new.make == _ours(what).make or new.make in self._overnight.makes or _is_more_standard(new.make, what.old):
             return False
         if new.make._replace(product=old.product) == old and new.strike != _ours(what).strike:
             return False  # Another product on the same share. A new root alone would have kept the strike.
@@ -99,7 +103,7 @@ class Evidence:
 
     def _moved_strikes(self, fewest: int = FEWEST_MOVED) -> Change | None:
         """All the options that are still held have moved by one amount or one ratio."""
-        options = {what: fate for what, fate in self._fates.items() if _has_a_strike_to_move(what)}
+        options = {what: fate for what, fate in self._fates.items() if self._has_a_strike_to_move(what, fate)}
         if self._is_touched and self._nobody_has_our_terms:
             fewest = min(fewest, 2)  # That is evidence already.
         if len(options) < fewest:
@@ -120,6 +124,14 @@ class Evidence:
                 words = f"{all_strikes({_ours(what).strike for what in moved})} {move}{against}"
                 return Change(words, frozenset().union(*followers.values()))
         return None
+
+    def _has_a_strike_to_move(self, what: Expected, fate: Fate) -> bool:
+        """An option that expires on the next day may have left that day's book for that reason alone."""
+        if what.new is None or what.new.strike in (None, _LEPO_STRIKE):
+            return False
+        if what.new.expiry > self._overnight.next_day or fate.stayed:
+            return True
+        return any(any(self._arrivals_beside(account, what)) for account in fate.gone)
 
     def _candidate_moves(self, options: dict[Expected, Fate]) -> list[Move]:
         """From the highest strikes that someone has left, to what the same accounts have taken up."""
@@ -153,7 +165,7 @@ class Evidence:
             return has_our_strikes or (self._nobody_has_our_terms and len(self._fates) >= FEWEST_MOVED)
         # A split can bring an odd lot to a round one, which otherwise is what a roll does.
         is_only_the_lot = make._replace(lot_size=old.lot_size) == old
-        return not _is_more_standard(make, old) or (is_only_the_lot and move.is_whole_factor)
+        return not _is_more_standard(make, what.old) or (is_only_the_lot and move.is_whole_factor)
 
     def _nearly_our_strikes(self) -> Change | None:
         """An adjusted series is a rounding away from ours, as a wrong rule or a close that is a little off gives."""
@@ -207,11 +219,8 @@ def _ours(what: Expected) -> Terms:
     return what.new or what.old
 
 
-def _has_a_strike_to_move(what: Expected) -> bool:
-    return what.new is not None and what.new.strike not in (None, _LEPO_STRIKE)
-
-
-def _is_more_standard(new: Make, old: Make) -> bool:
+def _is_more_standard(new: Make, series: Terms) -> bool:
+    old = series.make
     if new.version is not None and old.version is not None and new.version != old.version:
         return new.version < old.version
     if old.is_package and not new.is_package:
@@ -219,7 +228,8 @@ def _is_more_standard(new: Make, old: Make) -> bool:
     if new.underlying != old.underlying:
         return False
     is_old_root = old.product != new.product and old.product.rstrip("0123456789") == new.product
-    return is_old_root or (new.lot_size in _STANDARD_LOTS and old.lot_size not in _STANDARD_LOTS)
+    has_a_round_lot = new.lot_size in _STANDARD_LOTS and old.lot_size not in _STANDARD_LOTS
+    return is_old_root or (has_a_round_lot and series.venue != "XNSE")  # There, each share has a lot of its own.
 
 
 def _is_near(ours: Terms, theirs: Terms) -> bool:

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -39,6 +40,9 @@ class Fate:
     on_both: int = 0
     """How many of the unchanged and the resized also hold the old terms, and so prove nothing."""
 
+    is_old_still_held: bool = False
+    """Someone holds the old terms, and not because another of their series has landed on those."""
+
     @property
     def stayed(self) -> int:
         return self.unchanged + len(self.resized)
@@ -56,8 +60,9 @@ class Arrival(NamedTuple):
 class Overnight:
     """Gathers the differences between two days at one venue. An account's rows must come in one call of `add`."""
 
-    def __init__(self, nights: list[Night]) -> None:
+    def __init__(self, nights: list[Night], next_day: date) -> None:
         self._nights = nights
+        self.next_day = next_day
         self.fates: dict[Product, dict[Expected, Fate]] = defaultdict(lambda: defaultdict(Fate))
         """By the first day's product."""
         self.arrivals: dict[str, list[Arrival]] = defaultdict(list)
@@ -122,6 +127,7 @@ class Overnight:
         differing = [account for account in holders if on_new.get(account) != sizes[account]]
         fate.unchanged += len(holders) - len(differing)
         fate.on_both += len(holders.keys() & on_new.keys() & on_old.keys()) if on_old else 0
+        fate.is_old_still_held |= bool(holders.keys() & on_old.keys() - expected.get(what.old, {}).keys())
         for account in differing:
             if account in on_new:
                 fate.resized[account] = holders[account]

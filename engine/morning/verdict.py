@@ -61,7 +61,7 @@ class Morning:
         self._adjustments = adjustments
         self._day = day
         self._next_day = next_day
-        self._overnight = Overnight([night for night in nights_of(adjustments, next_day) if night.day >= day])
+        self._overnight = Overnight([night for night in nights_of(adjustments, next_day) if night.day >= day], next_day)
         self._is_whole_market = False
 
     def add(self, first_day: DayBook, next_day: DayBook) -> "Morning":
@@ -93,8 +93,9 @@ class Morning:
             for change in changes:
                 found = self._break(product, event_id, change, some)
                 breaks.setdefault(found.code, found)
-            if event_id and not changes:
-                if market or any(fate.stayed or what.new is None for what, fate in some.items()):
+            changed = {what: fate for what, fate in some.items() if what.new != what.old}
+            if changed and not changes:
+                if market or any(fate.stayed or what.new is None for what, fate in changed.items()):
                     verdict.confirmed.update((product[0], name) for name in event_ids_in(event_id))
                 else:
                     verdict.not_judged[product] = NOT_CONFIRMED
@@ -150,8 +151,10 @@ class Morning:
     def _inputs_of(self, venue: str, event_id: str) -> Iterator[str]:
         for each in self._adjustments:
             if each.key.venue == venue and each.event_id in event_ids_in(event_id):
-                if each.cum_price and each.method in ("ratio", None) and not each.event.ratio:
-                    yield f"the close of {plain(each.cum_price)} {each.cum_currency} on {each.last_cum_date}"
+                rests_on_a_close = each.method in ("ratio", None) and each.closes and not each.event.ratio
+                if rests_on_a_close:
+                    close = each.closes[0]
+                    yield f"the close of {plain(close.close)} {close.currency} on {close.date}"
                 yield f"the terms of {each.event_id}" + (f" (ratio {plain(each.ratio)})" if each.ratio else "")
 
 

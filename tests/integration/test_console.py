@@ -87,6 +87,7 @@ def test_the_tutorials_night_is_worked_on_the_page(kafka, page, tmp_path):
         assert bob.evaluate("navigator.clipboard.readText()").startswith("exdate approve --event CA240603FR --digest")
         assert (decisions(), paid_to("HOUSE")) == ([], [])
 
+        expect(step(ann, "Positions")).to_contain_text("1 would be held")
         ann.get_by_role("button", name="Approve as ann").dblclick()
         expect(step(ann, "Positions")).to_contain_text("1 held")
         assert ann.request.post(address + "approve", form=form).ok

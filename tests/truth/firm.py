@@ -154,7 +154,7 @@ class Firm:
                 self._send_true_snapshot(source, day)
             case ("publish", "positions", *_):
                 self._send_true_positions(day, strays=wait.accounts)
-            case ():
+            case () if wait.code != "twin_in_force":  # That one ends with the other event's approval.
                 self._deal_with(event, wait)
 
     def approve(self, key, digest=None):

@@ -98,3 +98,29 @@ def test_shares_per_contract_do_not_drift_along_a_chain_and_the_report_shows_eac
 
 def test_without_the_flag_it_says_that_a_later_event_would_touch_the_book(two_splits):
     assert all(word in two_splits().err for word in ("E2", "--through"))
+
+
+def test_one_position_on_two_days_under_two_roots_is_never_taken_twice(exdate, rows_of, tmp_path):
+    (tmp_path / "events").write_text(
+        build.event({"type": "symbol_change"}, venue="OPRA", rename={"OPT": "NEW"}).model_dump_json()
+    )
+    rows = [
+        f"{day},A,OPRA,{root},call,2024-06-21,30,0,100,{build.SHARE},USD,1,0,1"
+        for day, root in (("2024-06-11", "OPT"), ("2024-06-12", "NEW"))
+    ]
+    (tmp_path / "book").write_text("\n".join([COLUMNS, *rows]))
+    (tmp_path / "prices").write_text(f"date,isin,market,close,currency\n2024-06-21,{build.SHARE},XETR,40,USD")
+    inputs = [word for name in ("events", "prices") for word in (f"--{name}", tmp_path / name)]
+    inputs += ["--positions", tmp_path / "book", "--out", tmp_path / "out"]
+
+    assert "one day's book" in exdate("adjust", *inputs, "--through", "2024-06-20").err
+    assert exdate("settle", *inputs).code == 1
+    assert [row["code"] for row in rows_of(tmp_path / "out/exceptions.csv")] == ["stale_position"]
+
+
+def test_a_price_that_a_later_day_lacks_is_asked_for_with_its_date(exdate, tmp_path):
+    (tmp_path / "events").write_text(build.event(build.split(7, 10)).model_dump_json())
+    (tmp_path / "book").write_text(f"{COLUMNS}\n2024-03-01,A,XEUE,OPT,put,2027-12-17,30,0,100,{build.SHARE},EUR,1,0,1")
+    inputs = "--events", tmp_path / "events", "--positions", tmp_path / "book", "--out", tmp_path / "out"
+    done = exdate("adjust", *inputs, "--through", "2024-12-31")
+    assert done.code == 1 and "for E1, give this series' price of 2024-06-11 in a --reference table" in done.err

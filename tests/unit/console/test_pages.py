@@ -106,7 +106,7 @@ def test_a_statement_gives_what_was_held_before_and_now_and_why(console_of):
         assert words in statement
     assert all(each in statement for each in ("receives 5.81 EUR", "7 EUR is paid on each share", "Provisional"))
     assert "HELD" not in statement and "offset" not in statement
-    assert "No event has touched" in console.text("/account?account=nobody")
+    assert "Nothing has been booked" in console.text("/account?account=nobody")
 
 
 def test_a_browser_is_told_of_a_slow_page_and_a_program_waits_for_it(console_of, monkeypatch):
@@ -120,3 +120,18 @@ def test_a_browser_is_told_of_a_slow_page_and_a_program_waits_for_it(console_of,
     assert console.client.get("/").status_code == 200
     go_on.set()
     assert "10.80 EUR" in console.text()
+
+
+def test_a_frozen_event_is_described_by_the_version_that_is_booked(console_of):
+    service = MemoryService().work(build.event(), build.close(), build.position())
+    console = console_of(service.work(build.event(build.dividend("90"), revision=2)).acknowledge("E1").work())
+    assert all(each in console.text() for each in ("Revision 1; a later", "1 EUR is paid on each", "Amount: 1 → 90"))
+    assert marks(console)[:5] == ["done", "done", "done", "not-needed", "done"]
+
+
+def test_a_break_on_an_event_that_adjusted_nothing_shows_on_its_checklist(console_of):
+    rights = {"type": "rights_issue", "new": 1, "held": 3, "subscription_price": 26, "currency": "EUR"}
+    adjusted = build.position(business_date=build.EX_DAY, strike=29, lot_size=103)
+    console = console_of(MemoryService().work(build.event(rights), build.close("3"), build.position(), adjusted))
+    wait_for(lambda: marks(console)[-1] == "needs-you", "the break")
+    assert "Check the close of 3 EUR" in console.text()

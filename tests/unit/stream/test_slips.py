@@ -9,6 +9,7 @@ from exdate.consumers.readers.impact import CONFLICTING, NEW, OUTRANKED, REPEATE
 from exdate.consumers.readers.standing import StandingInput
 from exdate.engine import ExdateError, Rulebook
 from exdate.schemas.decisions import ApprovalRequired, ExpectedSources
+from exdate.schemas.topics import Partition
 from tests.support import build
 from tests.support.streams import WIRE, MemoryService, records_of
 
@@ -185,3 +186,57 @@ def test_a_correction_reaches_a_position_whose_cent_per_contract_stays_the_same(
     assert {each.per_contract for each in payments} == {Decimal("1.08")}
     assert [str(each.amount) for each in payments] == ["1.08", "10833.32", "-10833.32", "10830.47"]
     service.assert_right()
+
+
+ADJUSTED_BOOK = (
+    build.close("29", date=build.EX_DAY),
+    build.position(business_date=build.EX_DAY, strike=29, lot_size=103),
+)
+A_DAY_LATER = {"effective_date": "2024-06-13"}
+
+
+@pytest.mark.parametrize(
+    "notices",
+    [
+        [build.event(event_id="NEW", **A_DAY_LATER), build.event(revision=2, withdrawn=True)],
+        [build.event(revision=2, withdrawn=True), build.event(event_id="NEW", **A_DAY_LATER)],
+        [
+            build.event(event_id="POSTPONED", effective_date=None, supersedes=["E1"]),
+            build.event(event_id="NEW", supersedes=["POSTPONED"], **A_DAY_LATER),
+        ],
+    ],
+)
+@pytest.mark.parametrize(("has_aged", "code"), [(False, "date_moved"), (True, "paid_on_another_day")])
+def test_an_action_that_moves_under_another_id_is_guarded_like_a_moved_date(paid, notices, has_aged, code):
+    if has_aged:
+        paid.log.age_out(Partition("positions", 0))
+    paid.restart().work(*ADJUSTED_BOOK)
+    for notice in notices:
+        paid.work(notice).status()
+    assert code in codes(paid, "NEW")
+    assert not (has_aged and amounts(paid))
+
+
+def test_a_twin_is_not_approved_while_the_other_is_in_force(gated):
+    gated.work(*NIGHT).approve().work()
+    gated.work(build.event(event_id="NEW", **A_DAY_LATER), *ADJUSTED_BOOK).work(build.event(revision=2, withdrawn=True))
+    with pytest.raises(ExdateError, match="approve its withdrawal first"):
+        gated.approve("NEW")
+    assert codes(gated.approve().work(), "NEW") == ["date_moved", "awaiting_approval"]
+
+
+def test_a_close_that_is_corrected_under_an_acknowledged_freeze_opens_it_again(paid):
+    assert codes(paid.work(build.event(build.dividend("2"))).acknowledge("E1").work()) == []
+    assert codes(paid.work(build.close("35", revision=1))) == ["conflicting_events"]
+    assert paid.audit().differences == []
+
+
+def test_an_acknowledgement_at_a_venue_with_no_rulebook_covers_no_later_position():
+    service = MemoryService().work(build.event(venue="XMIL"), build.position(venue="XMIL")).acknowledge("E1").work()
+    assert codes(service) == []
+    assert codes(service.work(build.position(venue="XMIL", account="B"))) == ["unknown_venue"]
+
+
+def test_one_action_that_is_entered_twice_on_one_day_is_called_that(paid):
+    (wait,) = paid.work(build.event(event_id="AGAIN")).event("AGAIN").waits
+    assert "entered twice; withdraw the extra one" in wait.detail
