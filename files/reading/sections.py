@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import closing
 from itertools import islice
 
+from ...schemas.errors import ExdateError, listed, quoted
 from ...schemas.memo import Memo
 from .layout import MAX_MATCHED, Layout, Lookup
 from .sheets import Rows, Sheet, SourceRow
@@ -32,12 +33,16 @@ def section_marks(sheet: Sheet, layout: Layout) -> frozenset[str]:
         first_lines = [cells for _, cells in islice(rows, HEADER_WITHIN)]
     if layout.opening:
         opens_so = any(layout.opening.fullmatch(_as_a_title(cells)) for cells in first_lines[:_OPENING_LINES])
-        return frozenset(layout.section_headers if opens_so else ())
+        if not opens_so:
+            return frozenset()
+        with closing(sheet.rows()) as rows:  # Its first section may start on any line.
+            spellings = {cell for _, cells in rows for cell in cells if squeezed(cell) in wanted}
+        return frozenset({*layout.section_headers, *spellings})
     return frozenset(cell for cells in first_lines for cell in cells if squeezed(cell) in wanted)
 
 
 def _as_a_title(cells: list[str]) -> str:
-    return ",".join(map(tidy, cells[:_TITLE_CELLS])).rstrip(",")[:MAX_MATCHED]
+    return ",".join(map(tidy, cells[:_TITLE_CELLS])).strip(",")[:MAX_MATCHED]
 
 
 class Sections:
@@ -78,10 +83,12 @@ class Sections:
             cells = row.cells
             if not has_no_mark(cells):
                 width = len(cells) if is_recognised(layout, cells) else 0
+                if not width and layout.opening:
+                    self._refuse_if_nearly_ours(row)
                 order = [] if cells == headings else [_place(cells, heading) for heading in headings]
                 continue
-            # A title leaves the right half empty, so a full row is spared the patterns.
-            is_full = width and len(cells) == width and any(cells[width // 2 :])
+            # A title leaves one half empty, so a full row is spared the patterns.
+            is_full = width and len(cells) == width and any(cells[width // 2 :]) and any(cells[: width // 2 + 1])
             if not is_full and self._take_title(cells, titles):
                 extras.clear()
             elif not is_full and layout.section_end and layout.section_end.fullmatch(_as_a_title(cells)):
@@ -90,6 +97,17 @@ class Sections:
                 if order or added:
                     row = SourceRow(row.line, self._fitted(cells, width, order, key_at, extras))
                 yield row
+
+    def _refuse_if_nearly_ours(self, header: SourceRow) -> None:
+        """A section whose header has been edited would otherwise be left out in silence."""
+        assert self._header is not None
+        headings = [heading for heading in self._header.cells if heading]
+        lacking = [heading for heading in headings if _place(header.cells, heading) is None]
+        if len(lacking) * 2 < len(headings):
+            raise ExdateError(
+                f"{self.name} line {header.line}: this section's header lacks {listed(map(quoted, lacking))}, which "
+                f"the one in line {self._header.line} has; give it the same headings, or remove the section"
+            )
 
     def _fitted(
         self, cells: list[str], width: int, order: list[int | None], key_at: int | None, extras: Memo[str, list[str]]

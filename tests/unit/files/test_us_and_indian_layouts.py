@@ -141,3 +141,19 @@ def test_a_packed_table_is_read_as_that_table_and_a_damaged_one_is_refused(exdat
 def test_one_xml_element_has_the_limit_of_a_line(adjust_text):
     done = adjust_text(f'<FlexQueryResponse><OpenPosition symbol="{"A" * 3_000_000}"/></FlexQueryResponse>')
     assert done.code == 2 and "an element is longer than" in done.err
+
+
+@pytest.mark.parametrize("edited", [0, 1])
+@pytest.mark.parametrize(
+    ("edit", "is_read"), [(str.upper, True), (lambda line: line.replace("Description", "Text"), False)]
+)
+def test_no_accounts_section_is_left_out_for_the_spelling_of_its_header(adjust_text, edited, edit, is_read):
+    _, header, row = US_FILES["schwab, older"].splitlines()
+    lines = ['"Positions for All-Accounts as of 09:12 PM ET, 06/11/2024"']
+    for number, account in enumerate("AB"):
+        lines += ["", account, edit(header) if number == edited else header, row]
+    done = adjust_text("\n".join(lines), events=SPLIT, reference=ROOTS)
+    if is_read:
+        assert [each["account"] for each in done.positions] == ["A", "B"]
+    else:
+        assert done.code == 2 and '"Description"' in done.err
