@@ -5,6 +5,7 @@ from typing import Any
 
 from .avro_schemas import Schema, fields_of
 from .errors import listed, quoted
+from .topics import MODELS
 
 _PROMOTIONS = {"int": ("long",), "string": ("bytes",), "bytes": ("string",)}
 _DATE = '{"type": "int", "logicalType": "date"}'
@@ -16,6 +17,10 @@ def mismatch(writer: Schema, ours: Schema) -> str:
     """The causes in words; empty if the two schemas' names and fields agree."""
     if not isinstance(writer, dict) or writer.get("type") != "record":
         return f"its schema is no record; write a record called {_short_name(ours)}"
+    name = _short_name(writer)
+    home = next((topic for topic, model in MODELS.items() if model.__name__ == name), None)
+    if home and name != _short_name(ours):
+        return f"it is a record of {home}, and so was sent to the wrong topic"
     return listed(_causes(writer, ours), _MOST_CAUSES, "; ")
 
 

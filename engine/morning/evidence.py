@@ -116,13 +116,14 @@ class Evidence:
             has_stayers = any(fate.unchanged > len(followers[what]) for what, fate in options.items() if fate.unchanged)
             left_behind = [what for what, fate in options.items() if what not in moved and fate.stayed]
             # A few may have been closed that day, or rolled to a new series at the old strike.
-            could_be_rolls = (has_stayers or left_behind) and not (
-                move.is_beyond_trading and len(moved) >= FEWEST_MOVED
-            )
+            accounts = frozenset().union(*followers.values())
+            is_everywhere = len(moved) >= 2 * FEWEST_MOVED and len(accounts) >= FEWEST_MOVED
+            is_beyond_trading = is_everywhere or (move.is_beyond_trading and len(moved) >= FEWEST_MOVED)
+            could_be_rolls = (has_stayers or left_behind) and not is_beyond_trading
             if len(moved) >= max(fewest, len(options) * 2 / 3) and not could_be_rolls:
                 against = " against ours" if self._is_touched else ""
                 words = f"{all_strikes({_ours(what).strike for what in moved})} {move}{against}"
-                return Change(words, frozenset().union(*followers.values()))
+                return Change(words, accounts)
         return None
 
     def _has_a_strike_to_move(self, what: Expected, fate: Fate) -> bool:

@@ -108,7 +108,7 @@ def test_a_writer_schema_that_a_fingerprint_cannot_tell_from_ours_is_refused():
     [
         (WIRE.encode("positions", build.position())[:-9], "do not follow the schema"),
         (WIRE.encode("positions", build.position()) + b"x", "1 bytes follow"),
-        (WIRE.encode("orders", build.order()), "do not follow the schema"),
+        (WIRE.encode("orders", build.order()), "a record of orders, and so was sent to the wrong topic"),
         (b"\x00\x00\x00\x00\x07abc", "--schema-registry-url"),
         (b"x" * 1_000_001, "the limit is 1,000,000"),
     ],

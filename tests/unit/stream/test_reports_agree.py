@@ -49,7 +49,7 @@ def page_of(results):
 def test_on_what_the_records_alone_do_not_say(name):
     inputs, shown = BOOKS[name]
     service = MemoryService(2).work(*inputs, build.close())
-    series = about_events(page_of(export(service.log, WIRE))).partition('class="series"')[2].partition("</table>")[0]
+    series = about_events(page_of(export(service.log, WIRE))).partition('class="series ')[2].partition("</table>")[0]
     assert series.count(shown) == 1
     assert page_of(export(service.log, WIRE)) == page_of(expected_results(service.sent))
 
