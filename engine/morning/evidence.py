@@ -106,21 +106,21 @@ class Evidence:
         options = {what: fate for what, fate in self._fates.items() if self._has_a_strike_to_move(what, fate)}
         if self._is_touched and self._nobody_has_our_terms:
             fewest = min(fewest, 2)  # That is evidence already.
-        if len(options) < fewest:
+        enough = max(fewest, len(options) * 2 / 3)  # A few may have been closed that day.
+        if sum(fate.changed >= fate.unchanged for fate in options.values()) < enough:
             return None
         for move in self._candidate_moves(options):
             if move.ratio == 1 and not move.amount and not self._is_touched:
                 continue
             followers = {what: self._followers(what, fate, move) for what, fate in options.items()}
-            moved = {what for what, accounts in followers.items() if accounts}
+            moved = {what for what, accounts in followers.items() if len(accounts) >= max(1, options[what].unchanged)}
             has_stayers = any(fate.unchanged > len(followers[what]) for what, fate in options.items() if fate.unchanged)
             left_behind = [what for what, fate in options.items() if what not in moved and fate.stayed]
-            # A few may have been closed that day, or rolled to a new series at the old strike.
             accounts = frozenset().union(*followers.values())
             is_everywhere = len(moved) >= 2 * FEWEST_MOVED and len(accounts) >= FEWEST_MOVED
             is_beyond_trading = is_everywhere or (move.is_beyond_trading and len(moved) >= FEWEST_MOVED)
             could_be_rolls = (has_stayers or left_behind) and not is_beyond_trading
-            if len(moved) >= max(fewest, len(options) * 2 / 3) and not could_be_rolls:
+            if len(moved) >= enough and not could_be_rolls:
                 against = " against ours" if self._is_touched else ""
                 words = f"{all_strikes({_ours(what).strike for what in moved})} {move}{against}"
                 return Change(words, accounts)

@@ -44,6 +44,11 @@ class Fate:
     """Someone holds the old terms, and not because another of their series has landed on those."""
 
     @property
+    def changed(self) -> int:
+        """How many do not hold just what we expect."""
+        return len(self.resized) + len(self.on_old_terms) + len(self.gone)
+
+    @property
     def stayed(self) -> int:
         return self.unchanged + len(self.resized)
 

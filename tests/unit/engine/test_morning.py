@@ -68,3 +68,12 @@ def test_one_series_with_our_strike_and_another_lot_is_a_break():
         {"strike": "30.93", "lot_size": 104},
     ]
     assert codes([{"strike": strike} for strike in (28, 30, 32)], after, build.event()) == ["terms_differ"]
+
+
+def test_a_few_holders_who_roll_every_series_by_one_amount_are_not_the_whole_product():
+    strikes = range(20, 100, 10)
+    staying = [{"account": account, "strike": strike} for account in "DEFGH" for strike in strikes]
+    before, after = (
+        [{"account": each, "strike": strike + step} for each in "ABC" for strike in strikes] for step in (0, 5)
+    )
+    assert codes(staying + before, staying + after) == []
