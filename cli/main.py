@@ -1,5 +1,6 @@
 """The `exdate` command. Each command's module is loaded only when it runs."""
 
+import atexit
 import gc
 import os
 import shlex
@@ -21,6 +22,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Runs one command and returns its exit code. An error that a user can cure is printed with no traceback."""
     # Books are millions of small tuples with no cycles. At its default the collector would go over them all the time.
     gc.set_threshold(200_000, 20, 100)
+    atexit.register(gc.freeze)  # Nor need it go over them once more as the program ends.
     # exdate does no linear algebra, for which numpy would start a thread on every core.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, TextIOWrapper):

@@ -2,7 +2,7 @@
 #   kubectl create secret generic exdate-console --from-file=kafka.properties --from-file=password \
 #     --from-file=ca.pem --from-file=console-password
 # Reach it with `kubectl port-forward service/exdate-console 8642`. Behind an ingress with TLS, add its name to
-# EXDATE_ALLOW_HOST.
+# EXDATE_ALLOW_HOST. To decide on the page, see "A team" in docs/console.md.
 apiVersion: v1
 kind: Service
 metadata:
@@ -46,8 +46,8 @@ spec:
           readinessProbe:
             tcpSocket: {port: http}
           resources:
-            requests: {cpu: 100m, memory: 400Mi}
-            limits: {cpu: "1", memory: 1Gi}
+            requests: {cpu: 100m, memory: 700Mi}
+            limits: {cpu: "1", memory: 2Gi}
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true

@@ -7,10 +7,12 @@ from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
+from ...schemas.memo import Memo
 from ..chain import Night, carried
 from .books import DayBook, Holders, Listed, Make, Product, Terms
 
 LACKS_TERMS = "an event names them, and the book lacks their terms"
+_MOST_MAKES = 100_000
 _MAY_BE_UNKNOWN = ("version", "lot_size", "underlying")
 
 
@@ -153,16 +155,24 @@ class Blur:
 
     def __init__(self, series: Iterable[Listed]) -> None:
         self._unknown: dict[str, dict[str, None]] = defaultdict(dict)
+        self._blurred = Memo(self._blur, _MOST_MAKES)
         for make in {each.terms.make for each in series}:
             for name in _MAY_BE_UNKNOWN:
                 if getattr(make, name) is None:
                     self._unknown[make.product][name] = None
 
     def __call__(self, terms: Terms, like: Terms | None = None) -> Terms:
-        unknown = self._unknown.get(terms.make.product) or (like and self._unknown.get(like.make.product))
-        if not unknown:
+        product = terms.make.product
+        if product not in self._unknown and like:
+            product = like.make.product
+        if product not in self._unknown:
             return terms
-        return terms._replace(make=terms.make._replace(**unknown))  # type: ignore[arg-type]
+        venue, kind, expiry, strike, make = terms
+        return Terms(venue, kind, expiry, strike, self._blurred[make, product])
+
+    def _blur(self, key: tuple[Make, str]) -> Make:
+        make, product = key
+        return make._replace(**self._unknown[product])  # type: ignore[arg-type]
 
 
 def _accounts_in(book: DayBook) -> set[str]:
