@@ -3,7 +3,6 @@
 import re
 from datetime import date, timedelta
 from decimal import Decimal
-from fractions import Fraction
 from functools import partial
 
 from ...engine import calendars
@@ -134,7 +133,8 @@ def _set_the_share_aside(row: Values) -> None:
 
 def contracts_in(shares: int, lot_size: Decimal) -> int:
     """A quantity in shares, as contracts. Raises `BadCells`."""
-    contracts, left_over = divmod(Fraction(shares), Fraction(lot_size))
+    numerator, denominator = lot_size.as_integer_ratio()
+    contracts, left_over = divmod(shares * denominator, numerator)
     if left_over:
         cause = f"{shares:,} shares are no whole number of lots of {plain(lot_size)}; check the lot and quantity_unit"
         raise BadCells(Fault("quantity", cause))

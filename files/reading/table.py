@@ -303,7 +303,7 @@ class Table:
     @staticmethod
     def _fill(cells: dict[str, str], constants: dict[str, str]) -> list[str]:
         """Puts the constants in the cells that are blank, and gives those columns."""
-        blank = [name for name in constants if not tidy(cells.get(name, ""))]
+        blank = [name for name in constants if name not in cells or not tidy(cells[name])]
         cells.update((name, constants[name]) for name in blank)
         return blank
 
