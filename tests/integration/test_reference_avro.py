@@ -19,12 +19,12 @@ def test_apache_avro_for_java_reads_every_topics_default_framing(java):
     manifest = Manifest(source="house", business_date=build.CUM_DAY, venue="XEUE", accounts=[], products=[])
     service.log.send("snapshots", [manifest_record(manifest, WIRE)])
     service.decide(ExpectedSources(venue="XEUE", from_date=build.CUM_DAY, sources=["house"]))
-    log = service.work(build.event(revision=2, published=[{"product": "OPT", "new_lot_size": 111}])).log
+    log = service.work(build.event(revision=2, published=[{"product": "OPT", "new_lot_size": 104}])).log
     values = {
         name: value
         for topic in MODELS
         for name in schema_names(topic)
-        for value in log.values(topic)
+        for value in reversed(log.values(topic))
         if value.startswith(header_of(name))
     }
     assert {name.rpartition("/")[2] for name in values} == set(MODELS)
