@@ -12,8 +12,9 @@ from ..consumers.log.interface import Log
 from ..consumers.readers import advice, closures
 from ..consumers.readers import preview as previewing
 from ..consumers.readers.approving import approval_of
+from ..consumers.readers.event_status import EventStatus
 from ..consumers.readers.published import TopicReader
-from ..consumers.readers.status import EventStatus, Overview
+from ..consumers.readers.status import Overview
 from ..consumers.readers.waits import cash_in_words
 from ..files.reading import markets
 from ..files.summary import SeriesRow, grouped, series_rows

@@ -8,7 +8,8 @@ from decimal import Decimal
 from typing import Any
 
 from ..consumers.readers import advice
-from ..consumers.readers.status import EventStatus, Overview, Status
+from ..consumers.readers.event_status import EventStatus, Status
+from ..consumers.readers.status import Overview
 from ..consumers.readers.waits import AWAITING_APPROVAL, Wait
 from ..files.summary import cash_words
 from ..files.writing import money

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from datetime import date
 from typing import NamedTuple
 
-from ..consumers.readers.status import Overview, Status
+from ..consumers.readers.event_status import Status
+from ..consumers.readers.status import Overview
 
 _MOST_DAYS = 10
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import date
 from typing import Literal, NamedTuple
 
-from ..consumers.readers.status import EventStatus
+from ..consumers.readers.event_status import EventStatus
 from ..consumers.readers.waits import (
     AWAITING_APPROVAL,
     BEHIND,

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from ..consumers.log.interface import Log
 from ..consumers.readers import closures
 from ..consumers.readers.approving import approval_of, approval_on_its_way
-from ..consumers.readers.status import EventStatus, Overview, Status
+from ..consumers.readers.event_status import EventStatus, Status
+from ..consumers.readers.status import Overview
 from ..consumers.readers.waits import Wait
 from ..engine.outcome import digest
 from ..schemas.decisions import Acknowledgement, Decided

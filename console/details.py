@@ -10,12 +10,13 @@ from ..consumers.log.history import Version
 from ..consumers.log.interface import Log
 from ..consumers.readers.account_records import Account, AccountRecords
 from ..consumers.readers.approving import approval_on_its_way
+from ..consumers.readers.event_status import EventStatus, Status
 from ..consumers.readers.explain import Story
 from ..consumers.readers.export import standing_cancellations
 from ..consumers.readers.preview import Preview, preview, ranges_of
 from ..consumers.readers.published import TopicReader
 from ..consumers.readers.statement import Statement, statement_of
-from ..consumers.readers.status import EventStatus, Overview, Status
+from ..consumers.readers.status import Overview
 from ..schemas.adjustment import Adjustment
 from ..schemas.decisions import Decision
 from ..schemas.event import EventKey

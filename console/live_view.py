@@ -11,7 +11,8 @@ import structlog
 
 from ..consumers.log.interface import Log
 from ..consumers.readers import closures
-from ..consumers.readers.status import EventStatus, Overview, Status
+from ..consumers.readers.event_status import EventStatus, Status
+from ..consumers.readers.status import Overview
 from ..schemas.errors import ExdateError, Unavailable
 from ..schemas.event import EventKey
 from ..schemas.wire import Wire

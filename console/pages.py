@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from flask import Flask, Response, abort, request
 
+from ..consumers.readers.event_status import EventStatus, Status
 from ..consumers.readers.preview import MOST_HELD, Preview, SeriesChange
-from ..consumers.readers.status import EventStatus, Status
 from ..consumers.readers.waits import AWAITING_APPROVAL, CASH_CHANGED, Wait
 from ..files.summary import SeriesRow, series_rows
 from ..files.writing import money, table

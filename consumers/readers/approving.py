@@ -8,8 +8,9 @@ from ...schemas.topics import DECISION_LOG
 from ...schemas.wire import Wire
 from ..log.interface import Log
 from ..log.progress import Progress
+from .event_status import EventStatus
 from .preview import preview
-from .status import EventStatus, Overview
+from .status import Overview
 from .waits import AWAITING_APPROVAL, CASH_CHANGED, TWIN_IN_FORCE
 
 

@@ -8,8 +8,9 @@ from ...producers.exceptions import BEYOND_RETENTION, INVALID_RECORD
 from ...schemas.decisions import Closure
 from ...schemas.errors import ExdateError, quoted
 from ...schemas.topics import EXCEPTIONS, Partition
+from .event_status import EventStatus
 from .published import TopicReader
-from .status import EventStatus, Overview
+from .status import Overview
 from .waits import INPUT_LOST, Wait
 
 WITHOUT_AN_EVENT = (INVALID_RECORD, BEYOND_RETENTION, INPUT_LOST)

@@ -13,7 +13,8 @@ from prometheus_client import CONTENT_TYPE_LATEST, Gauge, generate_latest
 
 from ..log.metrics import Metrics
 from ..service.member import Member
-from .status import Overview, Status
+from .event_status import Status
+from .status import Overview
 
 REFRESH_SECONDS = 10
 _REQUEST_SECONDS = 10

@@ -1,0 +1,113 @@
+"""What `Overview` finds: where one event stands, and where they all do."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from datetime import date, datetime
+from typing import NamedTuple
+
+from ...schemas.adjustment import Adjustment
+from ...schemas.decisions import Decision
+from ...schemas.event import EventKey
+from ...schemas.journal import EventTotals, Refused
+from ...schemas.topics import Partition
+from ..log.progress import Progress
+from .summaries import VersionSummary
+from .waits import (
+    AWAITING_APPROVAL,
+    BEHIND,
+    CASH_CHANGED,
+    Wait,
+)
+
+
+@dataclass(frozen=True, slots=True)
+class EventStatus:
+    """Where one event stands."""
+
+    latest: VersionSummary
+    in_force: VersionSummary | None
+    adjustment: Callable[[], Adjustment]
+    """Decodes the latest version."""
+    digest: str
+    """What an approver signs: the versions of its group, and the positions in their products."""
+    totals: EventTotals
+    due_from: datetime | None
+    waits: tuple[Wait, ...]
+    closed: tuple[tuple[Wait, Decision], ...]
+    """What it would wait for, had nobody acknowledged it."""
+    acknowledged: tuple[str, ...]
+    """Who has ever acknowledged what, in words."""
+    days: tuple[date, ...]
+    """Those that any version has touched."""
+    is_due: bool = False
+
+    @property
+    def key(self) -> EventKey:
+        return self.latest.key
+
+    @property
+    def acting(self) -> VersionSummary:
+        """The latest version, unless that is frozen."""
+        return self.in_force if self.latest.version.is_frozen and self.in_force else self.latest
+
+    @property
+    def waits_for(self) -> list[str]:
+        return [wait.text for wait in self.waits]
+
+    @property
+    def is_overdue(self) -> bool:
+        return self.is_due and bool(self.waits)
+
+    @property
+    def awaits_approval(self) -> bool:
+        return any(wait.code in (AWAITING_APPROVAL, CASH_CHANGED) for wait in self.waits)
+
+    @property
+    def is_behind(self) -> bool:
+        """True if the group has some of its input in hand."""
+        return any(wait.code == BEHIND for wait in self.waits)
+
+    @property
+    def state(self) -> str:
+        if self.waits:
+            return "due" if self.is_due else "upcoming"
+        return self.latest.status if self.latest.is_off else "applied"
+
+    def open_exceptions(self) -> dict[tuple[str, str], tuple[int, str]]:
+        """By severity and code: how many there are, and the message of one."""
+        found = {("held", wait.code): (1, wait.detail) for wait in self.waits if wait.detail}
+        found |= {(each.severity, each.code): (1, each.message) for each in self.latest.findings}
+        found |= {(each.severity, each.code): (each.count or 1, each.message) for each in self.totals.exceptions}
+        closed = {wait.code for wait, _ in self.closed} - {wait.code for wait in self.waits}
+        return {(severity, code): each for (severity, code), each in found.items() if code not in closed}
+
+
+class OpenRefusals(NamedTuple):
+    """One partition's refused records of one code, and how many of them nobody has acknowledged."""
+
+    source: Partition
+    refused: Refused
+    number: int
+
+
+@dataclass(frozen=True)
+class Status:
+    """Where everything stands at one moment."""
+
+    events: list[EventStatus]
+    progress: Progress
+    open_exceptions: Counter[tuple[str, str]]
+    """By severity and code."""
+    refusals: list[OpenRefusals]
+    hanging: Mapping[Partition, int]
+    problems: list[str]
+    """Why the events may not tell the whole story."""
+
+    @property
+    def needs_attention(self) -> bool:
+        return bool(self.problems) or any(event.is_overdue for event in self.events)
+
+    def event(self, key: EventKey) -> EventStatus:
+        """Raises `KeyError`."""
+        return {each.key: each for each in self.events}[key]
