@@ -99,3 +99,9 @@ def test_strikes_and_lots_equal_nses_own_contract_lists(name):
         )
         (found,) = build.adjusted(event, held, closes).positions
         assert [found.strike, found.lot_size] == list(map(Decimal, new))
+
+
+def test_a_published_lot_is_booked_once_and_spread_over_an_o_class():
+    published = [{"product": "OPT", "new_lot_size": 104}]
+    found = at("XEUE", {}, published=published, lot_treatment="o_class", o_class={"OPT": "OX"})
+    assert [(each.product, each.lot_size) for each in found.positions] == [("OPT", 100), ("OX", 4)]

@@ -77,3 +77,13 @@ def test_a_few_holders_who_roll_every_series_by_one_amount_are_not_the_whole_pro
         [{"account": each, "strike": strike + step} for each in "ABC" for strike in strikes] for step in (0, 5)
     )
     assert codes(staying + before, staying + after) == []
+
+
+def test_three_strikes_that_stay_while_their_sizes_change_are_no_move():
+    before = [{"strike": strike} for strike in (30, 40, 50, 60)]
+    assert codes(before, [each | {"long": 20} for each in before[:3]]) == []
+
+
+def test_a_book_with_our_strikes_and_the_old_lot_has_other_terms():
+    before, after = ([{"strike": strike} for strike in strikes] for strikes in ((28, 30, 32), ("27.07", 29, "30.93")))
+    assert codes(before, after, build.event()) == ["terms_differ"]
