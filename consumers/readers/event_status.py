@@ -12,7 +12,7 @@ from ...schemas.event import EventKey
 from ...schemas.journal import EventTotals, Refused
 from ...schemas.topics import Partition
 from ..log.progress import Progress
-from .summaries import VersionSummary
+from .summaries import VersionSummary, acting_version
 from .waits import (
     AWAITING_APPROVAL,
     BEHIND,
@@ -49,7 +49,7 @@ class EventStatus:
     @property
     def acting(self) -> VersionSummary:
         """The latest version, unless that is frozen."""
-        return self.in_force if self.latest.version.is_frozen and self.in_force else self.latest
+        return acting_version(self.latest, self.in_force)
 
     @property
     def waits_for(self) -> list[str]:

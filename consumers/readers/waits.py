@@ -21,7 +21,7 @@ from ..log.hold_state import AgedState, HoldState
 from . import advice
 from .advice import Command
 from .days import DayTotals
-from .summaries import VersionSummary
+from .summaries import VersionSummary, acting_version
 
 AWAITING_APPROVAL = "awaiting_approval"
 CASH_CHANGED = "cash_changed"
@@ -96,7 +96,7 @@ class EventFacts:
     @property
     def acting(self) -> VersionSummary:
         """The version whose positions must add up: the latest, unless that is frozen."""
-        return self.in_force if self.latest.version.is_frozen and self.in_force else self.latest
+        return acting_version(self.latest, self.in_force)
 
     def positions(self, version: VersionSummary) -> list[ProductChecksum]:
         """The checksums of the positions in a version's products, on its day."""
