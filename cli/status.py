@@ -48,7 +48,7 @@ def _described(event: EventStatus, flags: list[str], with_totals: bool) -> dict[
         "waits_for": event.waits_for,
         "remedies": [wait.remedy(flags) for wait in event.waits],
         "waits": [_described_wait(wait, flags) for wait in event.waits],
-        "frozen": event.latest.version.is_frozen,
+        "frozen": event.latest.version.state.is_frozen,
         "digest": event.digest,
         "awaits_approval": event.awaits_approval,
         "acknowledged": event.acknowledged,

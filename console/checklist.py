@@ -150,7 +150,7 @@ def _positions(event: EventStatus) -> Step:
 def _approval(event: EventStatus, approval: str | None) -> Step:
     if approval:
         return Step("Approval", "done", f"By {approval}")
-    if approval is None or not event.waits or not event.latest.version.awaits_approval:
+    if approval is None or not event.waits or event.latest.version.state.is_in_force:
         return Step("Approval", "not-needed", "Not needed")
     return Step("Approval", "later", "After the terms and the close")
 

@@ -51,7 +51,7 @@ class Decider:
             return
         if event.is_behind and event.awaits_approval:
             raise NotAsShown("Input for this event is still being read, so nothing was approved.")
-        if not event.awaits_approval and not event.latest.version.awaits_approval:
+        if not event.awaits_approval and event.latest.version.state.is_in_force:
             return
         try:
             approval = approval_of(self.log, self.wire, self.overview, event, shown_digest)

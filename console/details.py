@@ -81,7 +81,7 @@ class Details:
         group = history.group(key)
         pending = {}
         for each in group:
-            in_force = history.released.at(each)
+            in_force = history.in_force.at(each)
             if in_force:
                 pending[each.event_id] = changes_between(in_force, history.adjustment(history.versions[each][-1]))
         return EventDetail(
@@ -110,7 +110,7 @@ class Details:
         found: list[PastVersion] = []
         for version in history.versions[key][-_MOST_VERSIONS:]:
             adjustment = history.adjustment(version)
-            if found and found[-1].version.awaits_approval and found[-1].version.digest == version.digest:
+            if found and found[-1].version.state.awaits_approval and found[-1].version.digest == version.digest:
                 found.pop()  # An approval publishes the same version again, and the two are one row.
             changes = changes_between(found[-1].adjustment, adjustment) if found else []
             found.append(PastVersion(version, adjustment, self._overview.approval_of(key, version), changes))

@@ -83,7 +83,7 @@ def add_pages(app: Flask, view: LiveView, page: Page) -> None:
         waits = found.event.waits
         series = paged(found.preview.series, "series")
         checklist = view.tonight.checklist(found.event)
-        if found.preview.held and found.event.latest.version.awaits_approval:
+        if found.preview.held and found.event.latest.version.state.awaits_approval:
             checklist = checklist.with_holds_to_come(len(found.preview.held))
         return page(
             "event.html",

@@ -34,7 +34,7 @@ def check_approvals(history: History, decisions: Decisions, progress: Progress, 
     )
     # A digest comes round again if a change is undone, and each release needs an approval of its own.
     used: set[tuple[int, str]] = set()
-    for key, versions in history.released.versions.items():
+    for key, versions in history.in_force.versions.items():
         for version in versions:
             if not last_free_step < version.step <= progress.step or _needs_none(history, key, version):
                 continue
@@ -55,7 +55,7 @@ def check_approvals(history: History, decisions: Decisions, progress: Progress, 
 def _needs_none(history: History, key: EventKey, version: Version) -> bool:
     """True for an event that was called off before anything moved, and for a version that is the one in force."""
     adjustment = history.adjustment(version)
-    if version.nothing_had_moved:
+    if history.record(version).nothing_had_moved:
         return is_off(adjustment)
-    in_force = history.released.at(key, version.step - 1)
+    in_force = history.in_force.at(key, version.step - 1)
     return in_force is not None and terms_digest(in_force) == terms_digest(adjustment)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from pydantic import ConfigDict
 
 from ...engine.digests import group_digest, version_digest
-from ...engine.doubts import is_doubt, is_frozen, is_off, meet
+from ...engine.doubts import is_off, meet
 from ...engine.planning import subjects_of, unplannable
 from ...engine.revisions import Link, linked, links_of
 from ...engine.schedule import cum_dates
@@ -26,6 +26,7 @@ from ...schemas.memo import Memo
 from ...schemas.topics import ADJUSTMENT_LOG, ADJUSTMENTS, POSITIONS
 from ...schemas.wire import Wire
 from .interface import PATIENCE_SECONDS, Log, finish, scan
+from .version_state import VersionState
 
 LATEST = 2**62
 """A step later than any real one."""
@@ -43,11 +44,7 @@ class Version(NamedTuple):
     links: frozenset[Link]
     subjects: frozenset[Subject]
     digest: str
-    awaits_approval: bool
-    is_frozen: bool
-    is_doubt: bool
-    cancels_orders: bool
-    nothing_had_moved: bool
+    state: VersionState
     twin_links: frozenset[Link]
 
 
@@ -79,9 +76,13 @@ class Timeline:
             for day in last.days:
                 self._steps_by_day[day].append(step)
 
-    def adjustment(self, version: Version) -> Adjustment:
+    def record(self, version: Version) -> AdjustmentRecord:
         """Decodes a version."""
-        return self._decoded[version.value].adjustment
+        return self._decoded[version.value]
+
+    def adjustment(self, version: Version) -> Adjustment:
+        """A version's terms."""
+        return self.record(version).adjustment
 
     def version(self, key: EventKey, step: int = LATEST) -> Version | None:
         """An event's version as it stood after a step."""
@@ -131,13 +132,13 @@ class Timeline:
 class History(Timeline):
     """Follows the adjustments topic, and so holds all that was planned.
 
-    Positions follow `released`, which lacks what awaits approval or is frozen. Orders wait for no approval, and follow
+    Positions follow `in_force`, the versions whose state says so. Orders wait for no approval, and follow
     a frozen version only if it keeps them cancelled.
     """
 
     def __init__(self, log: Log, wire: Wire) -> None:
         super().__init__(Memo(partial(_decoded, wire), _DECODED_KEPT))
-        self.released = Timeline(self._decoded)
+        self.in_force = Timeline(self._decoded)
         self._for_orders = Timeline(self._decoded)
         self._log = log
         self._offset = 0
@@ -155,13 +156,13 @@ class History(Timeline):
 
     def timeline_of(self, topic: str) -> Timeline:
         """The versions that are applied to an input topic."""
-        return self.released if topic == POSITIONS else self._for_orders
+        return self.in_force if topic == POSITIONS else self._for_orders
 
     def group(self, key: EventKey, step: int = LATEST) -> list[EventKey]:
         """The events that are approved together with this one: by its latest text, or by the one that is in force."""
 
         def links(other: EventKey) -> frozenset[Link]:
-            versions = self.version(other, step), self.released.version(other, step)
+            versions = self.version(other, step), self.in_force.version(other, step)
             return frozenset().union(*(version.links for version in versions if version))
 
         return sorted(linked(links(key), self.keys_by_link.__getitem__, links))
@@ -174,9 +175,9 @@ class History(Timeline):
         unpublished = {each.key: each for each in newer}
         nearby = {key for link in twin_links([adjustment.event]) for key in self.keys_by_link.get(link, ())}
         found = []
-        for key in sorted(nearby & self.released.versions.keys() - {adjustment.key}):
+        for key in sorted(nearby & self.in_force.versions.keys() - {adjustment.key}):
             latest = unpublished.get(key) or self.adjustment(self.versions[key][-1])
-            once_in_force = (self.adjustment(version) for version in self.released.versions[key] if version.days)
+            once_in_force = (self.adjustment(version) for version in self.in_force.versions[key] if version.days)
             if is_off(latest) and any(are_twins(adjustment, each) for each in once_in_force):
                 found.append(key)
         return found
@@ -192,17 +193,18 @@ class History(Timeline):
             found += [EventKey(venue, name) for name in names if EventKey(venue, name) not in found]
         return found
 
+    def acting(self, key: EventKey) -> Version:
+        """The version that positions follow, or will once it is approved: the latest, unless that is frozen."""
+        latest = self.versions[key][-1]
+        in_force = self.in_force.version(key)
+        return in_force if in_force and latest.state.is_frozen else latest
+
     def approvable(self, group: Sequence[EventKey]) -> list[EventKey]:
-        """Those of a group's events that an approval would release. One in doubt never is, nor one that it meets."""
+        """The events of a group that an approval would release. None shares positions with an event in doubt."""
         latest = {key: self.versions[key][-1] for key in group}
-        in_doubt = [self.adjustment(each) for each in latest.values() if each.is_doubt or each.is_frozen]
-        found = []
-        for key, version in latest.items():
-            if not version.awaits_approval or version.is_doubt or version.is_frozen:
-                continue
-            if not any(meet(self.adjustment(version), doubt) for doubt in in_doubt):
-                found.append(key)
-        return found
+        in_doubt = [self.adjustment(each) for each in latest.values() if not each.state.can_be_applied]
+        waiting = (key for key, version in latest.items() if version.state.awaits_approval)
+        return [key for key in waiting if not any(meet(self.adjustment(latest[key]), doubt) for doubt in in_doubt)]
 
     def digest(self, group: Iterable[EventKey], step: int = LATEST) -> str:
         """The digest that an approval of these events must name, as they stood after a step."""
@@ -255,11 +257,7 @@ class History(Timeline):
             links=links_of(adjustment.texts),
             subjects=frozenset(subjects_of(adjustment)),
             digest=version_digest(adjustment),
-            awaits_approval=record.awaits_approval,
-            is_frozen=is_frozen(adjustment),
-            is_doubt=is_doubt(adjustment),
-            cancels_orders=adjustment.cancels_orders,
-            nothing_had_moved=record.nothing_had_moved,
+            state=VersionState.of(adjustment, awaits_approval=record.awaits_approval),
             twin_links=twin_links(adjustment.texts),
         )
         self._unfinished.append((adjustment.key, version))
@@ -269,11 +267,11 @@ class History(Timeline):
     def _finish_step(self) -> None:
         for key, version in self._unfinished:
             self.add(key, version)
-            if not (version.awaits_approval or version.is_frozen):
-                self.released.add(key, version)
-            elif version.nothing_had_moved:
-                self.released.end(key, version.step)
-            if version.cancels_orders or not version.is_frozen:
+            if version.state.is_in_force:
+                self.in_force.add(key, version)
+            elif self.record(version).nothing_had_moved:
+                self.in_force.end(key, version.step)
+            if not version.state.is_frozen or self.adjustment(version).cancels_orders:
                 self._for_orders.add(key, version)
             for link in version.links | version.twin_links:
                 self.keys_by_link[link].add(key)

@@ -40,7 +40,7 @@ def approval_of(log: Log, wire: Wire, overview: Overview, event: EventStatus, di
         return Approval(**signed, shown=_cash_to_come(log, wire, overview, group))
     if CASH_CHANGED in codes:
         return Approval(**signed, shown=_cash_that_stands(group), is_renewal=True)
-    in_doubt = [each for each in group if each.latest.version.is_doubt or each.latest.version.is_frozen]
+    in_doubt = [each for each in group if not each.latest.version.state.can_be_applied]
     if in_doubt:
         causes = listed(
             f"{each.key.event_id} waits for {listed(each.waits_for) or 'a correction'}" for each in in_doubt

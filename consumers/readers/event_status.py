@@ -12,7 +12,7 @@ from ...schemas.event import EventKey
 from ...schemas.journal import EventTotals, Refused
 from ...schemas.topics import Partition
 from ..log.progress import Progress
-from .summaries import VersionSummary, acting_version
+from .summaries import VersionSummary
 from .waits import (
     AWAITING_APPROVAL,
     BEHIND,
@@ -27,6 +27,8 @@ class EventStatus:
 
     latest: VersionSummary
     in_force: VersionSummary | None
+    acting: VersionSummary
+    """The latest version, unless that is frozen."""
     adjustment: Callable[[], Adjustment]
     """Decodes the latest version."""
     digest: str
@@ -45,11 +47,6 @@ class EventStatus:
     @property
     def key(self) -> EventKey:
         return self.latest.key
-
-    @property
-    def acting(self) -> VersionSummary:
-        """The latest version, unless that is frozen."""
-        return acting_version(self.latest, self.in_force)
 
     @property
     def waits_for(self) -> list[str]:

@@ -129,7 +129,7 @@ class Story:
         position = self._positions.get(cause.offset) if cause.topic == POSITIONS else None
         if position is None or not (position.long or position.short):
             return
-        outcome = outcome_of(Schedule(self._history.released.on(position.business_date, cause.step)), position)
+        outcome = outcome_of(Schedule(self._history.in_force.on(position.business_date, cause.step)), position)
         if outcome is None:
             return
         for event_id, rounding in outcome.working:

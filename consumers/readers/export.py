@@ -33,7 +33,7 @@ def export(log: Log, wire: Wire, meter: Meter = lambda *_: None, overview: Overv
     overview = overview or Overview(log, wire)
     overview.follow()
     history = overview.history
-    results = Results([history.released.at(key) or event.adjustment() for key, event in overview.events.items()])
+    results = Results([history.in_force.at(key) or event.adjustment() for key, event in overview.events.items()])
     names: Memo[bytes, str] = Memo(bytes.decode, 2_000_000)
     samples: dict[tuple[bytes, bytes], Entry] = {}
     holdings: dict[tuple[bytes, bytes], list[Holding]] = defaultdict(list)
@@ -55,7 +55,7 @@ def decisions_in_words(overview: Overview) -> Iterator[tuple[str, str]]:
     """Each event's id, with who approved each of its versions and its cash, and who acknowledged what."""
     history = overview.history
     for key, event in sorted(overview.events.items(), key=lambda each: each[1].latest.order):
-        for version in history.released.versions.get(key, ()):
+        for version in history.in_force.versions.get(key, ()):
             approval = overview.approval_of(key, version)
             if approval:
                 yield key.event_id, f"{_version_in_words(history.adjustment(version))}: {approval}"
@@ -80,7 +80,7 @@ def _changes(
     log: Log, wire: Wire, history: History, series: list[tuple[Entry, list[Holding]]]
 ) -> Iterator[AdjustedGroup]:
     """What the engine makes of each old series, from the input that one of its results cites, while that is there."""
-    schedules: Memo[date, Schedule] = Memo(lambda day: Schedule(history.released.on(day, LATEST)), 64)
+    schedules: Memo[date, Schedule] = Memo(lambda day: Schedule(history.in_force.on(day, LATEST)), 64)
     by_input: dict[Partition, dict[int, list[Holding]]] = defaultdict(dict)
     for sample, rows in series:
         by_input[Partition(POSITIONS, sample.source_partition)][sample.source_offset] = rows

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import cast
 
-from ...engine.doubts import is_frozen
 from ...engine.planning import RuleSource
 from ...engine.revisions import Facts, Texts, restate, with_text
 from ...engine.schedule import Schedule, cum_dates
@@ -21,7 +20,7 @@ from ...schemas.topics import EVENT_LOG, EVENTS, PRICE_LOG, PRICES, Partition
 from ...schemas.wire import Wire
 from ..log.decisions import Decisions
 from ..log.decoding import Decoder
-from ..log.history import LATEST, History
+from ..log.history import History
 from ..log.interface import Batch, Log, result_of, scan, scan_all
 from ..log.note import FORMAT, Note
 from ..service.movements import Movements
@@ -156,10 +155,10 @@ class Comparison:
 
     def _in_effect(self, key: EventKey, planned: Mapping[EventKey, Planned]) -> Adjustment | None:
         """An event's newest version that is not frozen."""
-        if key in planned and not is_frozen(planned[key].adjustment):
+        if key in planned and not planned[key].state.is_frozen:
             return planned[key].adjustment
-        latest = self._history.version(key)
-        return self._history.at(key) if latest and not latest.is_frozen else self._history.released.at(key, LATEST)
+        acting = self._history.acting(key) if key in self._history.versions else None
+        return self._history.adjustment(acting) if acting and not acting.state.is_frozen else None
 
     def _adjustments_on(self, day: date, planned: Mapping[EventKey, Planned]) -> list[Adjustment]:
         found = (self._in_effect(key, planned) for key in {*self._history.keys_on(day), *planned})

@@ -62,7 +62,7 @@ def adjustments_to_check(history: History, day: date, following: Mapping[str, da
     last = max(filter(None, following.values()), default=day) + _AROUND
     found = []
     for key, versions in history.versions.items():
-        version = history.released.version(key) or versions[-1]
+        version = history.in_force.version(key) or versions[-1]
         if not version.days or any(first <= each <= last for each in version.days):
             found.append(history.adjustment(version))
     return found

@@ -98,7 +98,7 @@ class Preview:
 
 def days_of(history: History, group: Sequence[EventKey]) -> list[date]:
     """The days that some events touch, by their latest versions or by those in force."""
-    versions = [timeline.version(key) for key in group for timeline in (history, history.released)]
+    versions = [timeline.version(key) for key in group for timeline in (history, history.in_force)]
     return sorted({day for version in versions if version for day in version.days})
 
 
@@ -121,14 +121,14 @@ def preview(log: Log, wire: Wire, overview: Overview, group: Sequence[EventKey],
     found.findings.update(dict.fromkeys([*about_the_events, *_late_changes(history, group, today)], 0))
     standing = StandingInput(log, wire, journals=overview.journals, waits_for_writers=False)
     # A version that is frozen, or that an approval would not release, leaves the one in force as it is.
-    changing = history.approvable(group) or [key for key in group if not history.versions[key][-1].is_frozen]
+    changing = history.approvable(group) or [key for key in group if not history.versions[key][-1].state.is_frozen]
     cash = _NetCash()
     days = days_of(history, group)
     for day in sorted({day for key in group for day in overview.events[key].days}):
         if standing.has_aged_out(day):
             _add_aged_day(found, day, overview, group, is_touched=day in days)
         elif day in days:
-            released = history.released.on(day, LATEST)
+            released = history.in_force.on(day, LATEST)
             kept = [each for each in released if each.key not in changing]
             in_force = TemplateCache(Schedule(released))
             latest = TemplateCache(Schedule([*kept, *(each for each in found.adjustments if each.key in changing)]))
@@ -192,10 +192,10 @@ def _add_aged_day(
 
 def _late_changes(history: History, group: Sequence[EventKey], today: date) -> Iterator[Finding]:
     for key in group:
-        in_force = history.released.at(key)
+        in_force = history.in_force.at(key)
         if not in_force or in_force.status not in ("final", "no_adjustment"):
             continue
-        if history.versions[key][-1].awaits_approval and (in_force.effective_date or date.max) <= today:
+        if history.versions[key][-1].state.awaits_approval and (in_force.effective_date or date.max) <= today:
             message = (
                 f"{key.event_id}: this changes an adjustment that took effect on {in_force.effective_date}. "
                 "Exchanges seldom undo one after that date, so see that the new figures are the exchange's"

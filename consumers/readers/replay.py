@@ -126,7 +126,7 @@ class Replay:
     def first_day_replayed(self) -> date | None:
         """The effective date from which the new topics have every result; None if they have all that ever were."""
         closed = {day for days in self._days.values() for day in days.closed}
-        effective = [each.effective_date or day for day in closed for each in self.history.released.on(day, LATEST)]
+        effective = [each.effective_date or day for day in closed for each in self.history.in_force.on(day, LATEST)]
         return max(effective) + timedelta(1) if effective else None
 
     def differences(self, new: Log) -> Differences:
@@ -147,9 +147,9 @@ class Replay:
         generation = Generation(name=uuid4().hex[:8], replayed_from=old_prefix, is_complete=False, losses=losses)
         decide([generation])
         self._copy(DECISION_LOG, _first_partition, self._lasting_decisions)
-        in_force = history.released.standing()
+        in_force = history.in_force.standing()
         latest = _last_versions(history)
-        pending = [history.adjustment(version) for version in latest if version.awaits_approval or version.is_frozen]
+        pending = [history.adjustment(version) for version in latest if not version.state.is_in_force]
         if self._decisions.required_after is None:
             decide(self._carried([*filter(self._follows_from_its_inputs, in_force), *pending]))
         else:
@@ -181,7 +181,7 @@ class Replay:
 
     def _follows_from_its_inputs(self, adjustment: Adjustment) -> bool:
         history = self.history
-        version = history.released.versions[adjustment.key][-1]
+        version = history.in_force.versions[adjustment.key][-1]
         keys = {key for link in version.twin_links for key in history.keys_by_link[link]} | {adjustment.key}
         related = (history.at(other, version.step) for key in keys for other in history.group(key, version.step))
         fault = fault_in(adjustment, {each.key: each for each in related if each}.values())

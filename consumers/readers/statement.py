@@ -49,9 +49,9 @@ def statement_of(records: AccountRecords) -> Statement:
     """Sets each position beside the results that stand for it."""
     overview = records.account.overview
     history = overview.history
-    in_force = history.released.version(records.key)
+    in_force = history.in_force.version(records.key)
     latest = history.versions[records.key][-1]
-    schedule = Schedule({each.key: each for day in records.days for each in history.released.on(day, LATEST)}.values())
+    schedule = Schedule({each.key: each for day in records.days for each in history.in_force.on(day, LATEST)}.values())
     by_old_series = _adjusted_by_old_series(records)
     lines = []
     for position in records.standing_positions():

@@ -107,22 +107,22 @@ class Overview:
     def approval_of(self, key: EventKey, version: Version) -> str:
         """How a version took effect, in words: who released it, if anyone had to."""
         history = self.history
-        if version.is_frozen:
+        if version.state.is_frozen:
             return "not in force: what had moved stands"
-        if version.awaits_approval:
+        if not version.state.is_in_force:
             return "not in force without approval"
-        if version.nothing_had_moved:
+        if history.record(version).nothing_had_moved:
             return "in force at once, as nothing had moved"
         is_carried = version.step == 1 and bool(self.decisions.carried)
         shown_at = version.step if is_carried else version.step - 1
         shown = history.version(key, shown_at)
-        if not (is_carried or (shown and shown.awaits_approval and shown.digest == version.digest)):
+        if not (is_carried or (shown and shown.state.awaits_approval and shown.digest == version.digest)):
             return ""
         signed = history.digest(history.group(key, shown_at), shown_at)
         approvals = [record for _, record in self.decisions.approvals if _releases(record, signed)]
         # One digest is approved again if a change is undone, so the releases and the approvals pair off in order.
         turn = sum(
-            each.digest == version.digest and each.step < version.step for each in history.released.versions[key]
+            each.digest == version.digest and each.step < version.step for each in history.in_force.versions[key]
         )
         words = str(approvals[min(turn, len(approvals) - 1)]) if approvals else "in force"
         return f"{words}, before a replay" if is_carried else words
@@ -179,7 +179,7 @@ class Overview:
         history = self.history
         group = history.group(key)
         latest = self._summary(history.versions[key][-1])
-        released = history.released.version(key)
+        released = history.in_force.version(key)
         own_days = self._days_of(key)
         for day in latest.eves:
             self._keys_by_eve[day].add(key)
@@ -193,13 +193,14 @@ class Overview:
         facts = EventFacts(
             latest=latest,
             in_force=released and self._summary(released),
+            acting=self._summary(history.acting(key)),
             totals=sums.totals(key),
             days={day: self.days[day] for day in sorted(own_days | earlier_days)},
             earlier_names=frozenset((*superseded, *twins)),
             twins_in_force=[each for each in twins if each not in group and self._has_a_day_in_force(each)],
             eves=[self.days[day].ends for day in latest.eves if key.venue in self.days[day].venues],
             doubts_beside=self._doubts_beside(latest, group),
-            is_approvable=latest.version.awaits_approval and key in history.approvable(group),
+            is_approvable=latest.version.state.awaits_approval and key in history.approvable(group),
             digest=self._digest(group),
             decisions=self.decisions,
         )
@@ -208,6 +209,7 @@ class Overview:
         return EventStatus(
             latest=latest,
             in_force=facts.in_force,
+            acting=facts.acting,
             adjustment=partial(history.adjustment, latest.version),
             digest=facts.digest,
             totals=facts.totals,
@@ -219,7 +221,7 @@ class Overview:
         )
 
     def _has_a_day_in_force(self, key: EventKey) -> bool:
-        in_force = self.history.released.version(key)
+        in_force = self.history.in_force.version(key)
         return bool(in_force and in_force.days)
 
     def _days_of(self, key: EventKey) -> set[date]:
@@ -237,7 +239,7 @@ class Overview:
         found = []
         for other in group:
             version = history.versions[other][-1]
-            is_unseen = version.is_doubt and (version.is_frozen or version.awaits_approval)
+            is_unseen = not (version.state.can_be_applied or version.state.is_in_force)
             if (
                 other != latest.key
                 and is_unseen
@@ -249,7 +251,7 @@ class Overview:
     def _digest(self, group: list[EventKey]) -> str:
         positions: dict[tuple[date, str], int] = {}
         for key in group:
-            for version in filter(None, (self.history.version(key), self.history.released.version(key))):
+            for version in filter(None, (self.history.version(key), self.history.in_force.version(key))):
                 products = self._summary(version).products
                 for day in version.days:
                     positions |= {

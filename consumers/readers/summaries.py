@@ -69,8 +69,3 @@ class VersionSummary(NamedTuple):
             day=None if adjustment.status == "held" else adjustment.last_cum_date,
             effect=effect_digest(adjustment),
         )
-
-
-def acting_version(latest: VersionSummary, in_force: VersionSummary | None) -> VersionSummary:
-    """The version that positions are to follow: the latest, unless that is frozen."""
-    return in_force if latest.version.is_frozen and in_force else latest

@@ -21,7 +21,7 @@ from ..log.hold_state import AgedState, HoldState
 from . import advice
 from .advice import Command
 from .days import DayTotals
-from .summaries import VersionSummary, acting_version
+from .summaries import VersionSummary
 
 AWAITING_APPROVAL = "awaiting_approval"
 CASH_CHANGED = "cash_changed"
@@ -74,6 +74,8 @@ class EventFacts:
 
     latest: VersionSummary
     in_force: VersionSummary | None
+    acting: VersionSummary
+    """The version whose positions must add up: the latest, unless that is frozen."""
     totals: EventTotals
     days: Mapping[date, DayTotals]
     """Those that any version has touched, of this event or under one of its earlier names."""
@@ -92,11 +94,6 @@ class EventFacts:
     @property
     def key(self) -> EventKey:
         return self.latest.key
-
-    @property
-    def acting(self) -> VersionSummary:
-        """The version whose positions must add up: the latest, unless that is frozen."""
-        return acting_version(self.latest, self.in_force)
 
     def positions(self, version: VersionSummary) -> list[ProductChecksum]:
         """The checksums of the positions in a version's products, on its day."""
@@ -152,7 +149,7 @@ def _terms(facts: EventFacts) -> Iterator[Wait]:
             yield facts.closable(finding.code, "its new day to be booked by hand", by_hand, finding.message)
             continue
         text = f"a correction ({finding.code})"
-        state = as_it_stands if version.is_frozen else by_hand
+        state = as_it_stands if version.state.is_frozen else by_hand
         detail = finding.message
         if finding.code == "implausible_terms" and latest.cum_price:
             detail += f". If its terms are right, correct its close of {latest.cum_price} with `exdate publish prices`"
@@ -162,10 +159,10 @@ def _terms(facts: EventFacts) -> Iterator[Wait]:
         lacks_close = latest.status == "awaiting_price"
         code = "missing_close" if lacks_close else "missing_terms"
         # No price can be taken back, so of two markets' closes the event must name one.
-        has_two_closes = lacks_close and version.is_frozen and "exactly one market" in latest.waits_for
+        has_two_closes = lacks_close and version.state.is_frozen and "exactly one market" in latest.waits_for
         cure = advice.publish("prices" if lacks_close and not has_two_closes else "events")
         text = f"a price_market, or {latest.waits_for}" if has_two_closes else latest.waits_for
-        yield facts.closable(code, text, as_it_stands, cure=cure) if version.is_frozen else Wait(code, text, cure)
+        yield facts.closable(code, text, as_it_stands, cure=cure) if version.state.is_frozen else Wait(code, text, cure)
 
 
 def _whole_holds(facts: EventFacts) -> list[int]:
@@ -174,7 +171,9 @@ def _whole_holds(facts: EventFacts) -> list[int]:
 
 def _earlier_state_of_event(facts: EventFacts) -> str:
     version = facts.latest.version
-    positions = [day.ends for day in facts.days.values()] if version.awaits_approval else facts.totals.waiting_checksum
+    positions = (
+        [day.ends for day in facts.days.values()] if not version.state.is_in_force else facts.totals.waiting_checksum
+    )
     return str(HoldState.of(facts.latest.effect, version.digest, positions))
 
 
@@ -182,7 +181,7 @@ def _other_events(facts: EventFacts) -> Iterator[Wait]:
     """Another event on its positions is in doubt, so they are not all that they should be."""
     latest = facts.latest
     positions = facts.positions(latest)
-    if latest.version.is_doubt or not positions:
+    if not latest.version.state.can_be_applied or not positions:
         return
     for other in facts.doubts_beside:
         name = other.key.event_id
@@ -333,7 +332,7 @@ def _lost_input(facts: EventFacts) -> Iterator[Wait]:
 def _moved_date(facts: EventFacts) -> Iterator[Wait]:
     """Its action has been applied to another day, so this day's book may already hold the results."""
     latest = facts.latest
-    if latest.day is None or latest.version.is_frozen:
+    if latest.day is None or latest.version.state.is_frozen:
         return
     names = {facts.key, *facts.earlier_names}
     earlier = [day for day, totals in facts.days.items() if day != latest.day and names & totals.ever_adjusted]

@@ -103,8 +103,8 @@ class Planner:
         context = self._context
         records = [context.wire.decode(ADJUSTMENTS, AdjustmentRecord, value) for value in context.decisions.carried]
         carried = [Planned(record.adjustment, record.awaits_approval) for record in records]
-        waiting = [each for each in carried if each.awaits_approval or is_frozen(each.adjustment)]
-        in_force = [each for each in carried if not (each.awaits_approval or is_frozen(each.adjustment))]
+        waiting = [each for each in carried if not each.state.is_in_force]
+        in_force = [each for each in carried if each.state.is_in_force]
         steps = [step for step in (in_force, waiting) if step]
         # An earlier planner may have committed the first of these steps already.
         for step in steps[self.step :]:
@@ -204,7 +204,7 @@ class _Publication:
                 raise ValueError("its adjustment does not read back as it was written")
         except (InvalidRecord, ValueError, TypeError, ArithmeticError) as cause:
             held = unplannable(adjustment.texts, cause, adjustment.last_cum_date)
-            in_force = self._context.history.released.at(adjustment.key)
+            in_force = self._context.history.in_force.at(adjustment.key)
             if in_force and in_force.status == "final":  # A fault of ours is no reason to take anything back.
                 held = frozen(held)
             return held, wire.encode(ADJUSTMENTS, record.model_copy(update={"adjustment": held}))

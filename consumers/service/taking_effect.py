@@ -9,6 +9,7 @@ from ...engine.schedule import cum_dates
 from ...schemas.adjustment import Adjustment
 from ...schemas.event import EventKey
 from ..log.history import History
+from ..log.version_state import VersionState
 from .movements import Movements
 
 
@@ -18,6 +19,10 @@ class Planned(NamedTuple):
     adjustment: Adjustment
     awaits_approval: bool = False
     nothing_had_moved: bool = False
+
+    @property
+    def state(self) -> VersionState:
+        return VersionState.of(self.adjustment, awaits_approval=self.awaits_approval)
 
 
 class TakingEffect:
@@ -48,20 +53,20 @@ class TakingEffect:
     def _earlier_names(self, new: Adjustment, group: list[Adjustment]) -> Iterator[EventKey]:
         """The event itself if it has had another date, and the notices whose place it has taken."""
         versions = self._history.versions.get(new.key, ())
-        if any(version.days != cum_dates(new) or version.is_frozen for version in versions):
+        if any(version.days != cum_dates(new) or version.state.is_frozen for version in versions):
             yield new.key
         yield from self._history.superseded_by(new, group)
         yield from self._history.called_off_twins(new, group)
 
     def _would_undo(self, doubt: Adjustment, other: Adjustment) -> bool:
         """Whether a doubt would take back what an event, which may be its own, has done on a day that it keeps."""
-        in_force = self._history.released.at(other.key)
+        in_force = self._history.in_force.at(other.key)
         if in_force is None or in_force.status != "final" or not doubts.keeps_the_day(in_force, other):
             return False
         return (other.key == doubt.key or doubts.meet(in_force, doubt)) and self._has_moved(in_force)
 
     def _under_approval(self, new: Adjustment, group: list[Adjustment]) -> Planned:
-        in_force = self._history.released.at(new.key)
+        in_force = self._history.in_force.at(new.key)
         if in_force is None or doubts.is_frozen(new):
             return Planned(new, awaits_approval=True)
         if self._is_called_off(in_force, new, group) and not self._has_moved(in_force):

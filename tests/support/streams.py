@@ -55,13 +55,15 @@ def assert_as_adjust(log, inputs, wire=WIRE):
     history, ours = History(log, wire).load(), tables(export(log, wire))
     assert {each.key: unfrozen(each) for each in history.standing()} == {each.key: each for each in planned(inputs)}
     left_out = [
-        last for *_, last in history.versions.values() if last.is_frozen or (last.awaits_approval and last.days)
+        last
+        for *_, last in history.versions.values()
+        if last.state.is_frozen or (not last.state.is_in_force and last.days)
     ]
     if not left_out:
         ours["exceptions.csv"] = [line for line in ours["exceptions.csv"] if ",date_moved," not in line]
         assert ours == tables(expected_results(inputs))
         return
-    assert any(each.is_doubt or each.is_frozen for each in left_out)
+    assert any(not each.state.can_be_applied for each in left_out)
     for topic, names in ("positions", ("positions.csv", "payments.csv")), ("orders", ("cancellations.csv",)):
         right = tables(expected_results(inputs, adjustments=history.timeline_of(topic).standing()))
         assert [ours[name] for name in names] == [right[name] for name in names]
