@@ -15,8 +15,8 @@ from ..consumers.log.kafka_log import KafkaLog
 from ..consumers.readers import advice
 from ..consumers.readers.impact import CONFLICTING, CORRECTING, Comparison, Impact
 from ..consumers.readers.snapshot_file import WholeSnapshot, replacing
-from ..consumers.readers.standing import StandingInput
 from ..consumers.readers.waits import cash_in_words
+from ..consumers.service.standing_input import StandingInput
 from ..engine.planning import RuleSource
 from ..files.reading.sources import STANDARD_INPUT
 from ..files.reading.table import refuse_bad_rows

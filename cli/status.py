@@ -7,10 +7,11 @@ from datetime import UTC, datetime
 from decimal import Decimal
 from typing import Any
 
+from ..consumers.log.wait_kinds import AWAITING_APPROVAL
 from ..consumers.readers import advice
 from ..consumers.readers.event_status import EventStatus, Status
 from ..consumers.readers.status import Overview
-from ..consumers.readers.waits import AWAITING_APPROVAL, Wait
+from ..consumers.readers.waits import Wait
 from ..files.summary import cash_words
 from ..files.writing import money
 from ..schemas.fields import plain

@@ -5,23 +5,20 @@ from dataclasses import dataclass, replace
 from datetime import date
 from typing import Literal, NamedTuple
 
-from ..consumers.readers.event_status import EventStatus
-from ..consumers.readers.waits import (
+from ..consumers.log.wait_kinds import (
     AWAITING_APPROVAL,
     BEHIND,
-    CASH_CHANGED,
     MISSING_POSITIONS,
     MISSING_SNAPSHOT,
-    TWIN_IN_FORCE,
-    Wait,
+    Timing,
 )
+from ..consumers.readers.event_status import EventStatus
+from ..consumers.readers.waits import Wait
 from ..engine.morning.verdict import Break
 from ..schemas.event import event_ids_in
 from .morning_checks import MOST_NIGHTS, MorningCheck
 
 Mark = Literal["done", "waiting", "needs-you", "not-needed", "later"]
-_STILL_TO_COME = ("missing_terms", "missing_close", MISSING_POSITIONS, MISSING_SNAPSHOT)
-"""Until the event falls due, these are nobody's fault."""
 
 
 class Step(NamedTuple):
@@ -76,20 +73,8 @@ def _is_about(found: Break, event: EventStatus) -> bool:
     return found.product in event.latest.products
 
 
-def _step_of(wait: Wait, event: EventStatus) -> str:
-    if wait.code in (AWAITING_APPROVAL, CASH_CHANGED, TWIN_IN_FORCE):
-        return "Approval"
-    if wait.code == BEHIND:
-        return "Applied"
-    if wait.code == "missing_close":
-        return "Close"
-    if wait.code == "missing_terms" or any(wait.code == finding.code for finding in event.latest.findings):
-        return "Terms"
-    return "Positions"
-
-
 def _unless_it_waits(step: Step, event: EventStatus) -> Step:
-    waits = [wait for wait in event.waits if _step_of(wait, event) == step.name]
+    waits = [wait for wait in event.waits if wait.kind.step == step.name]
     if not waits:
         return step
     if step.name == "Approval" and (event.is_behind or not _has_its_positions(event)):
@@ -103,7 +88,8 @@ def _has_its_positions(event: EventStatus) -> bool:
 
 
 def _needs_a_person(wait: Wait, event: EventStatus) -> bool:
-    return wait.code != BEHIND and (event.is_due or wait.code not in _STILL_TO_COME)
+    timing = wait.kind.timing
+    return event.is_due if timing is Timing.WHEN_DUE else timing is not Timing.NEVER
 
 
 def headline(wait: Wait) -> str:
@@ -142,7 +128,7 @@ def _positions(event: EventStatus) -> Step:
         return Step("Positions", "not-needed", "Not needed")
     if event.acting.day is None:
         return Step("Positions", "later", "After the terms")
-    if any(_step_of(wait, event) == "Positions" for wait, _ in event.closed):
+    if any(wait.kind.step == "Positions" for wait, _ in event.closed):
         return Step("Positions", "done", "Some dealt with by hand")
     return Step("Positions", "done", f"Book of {event.acting.day} received")
 

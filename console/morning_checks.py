@@ -9,8 +9,8 @@ from typing import NamedTuple
 from ..consumers.log.history import LATEST
 from ..consumers.log.interface import Log
 from ..consumers.readers.mornings import adjustments_to_check, compare_books, next_days
-from ..consumers.readers.standing import StandingInput
 from ..consumers.readers.status import Overview
+from ..consumers.service.standing_input import StandingInput
 from ..engine.morning.verdict import Verdict
 from ..schemas.adjustment import Adjustment
 from ..schemas.errors import ExdateError, Unavailable

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 from flask import Flask, Response, abort, request
 
+from ..consumers.log.wait_kinds import AWAITING_APPROVAL, CASH_CHANGED
 from ..consumers.readers.event_status import EventStatus, Status
 from ..consumers.readers.preview import MOST_HELD, Preview, SeriesChange
-from ..consumers.readers.waits import AWAITING_APPROVAL, CASH_CHANGED, Wait
+from ..consumers.readers.waits import Wait
 from ..files.summary import SeriesRow, series_rows
 from ..files.writing import money, table
 from ..schemas.event import EventKey

@@ -26,8 +26,7 @@ from ...schemas.topics import DECISION_LOG, DECISIONS, Partition
 from ...schemas.wire import Wire
 from .hold_state import AgedState, HoldState
 from .interface import Log, finish, scan
-
-CHANGED_SINCE = "changed_since_acknowledged"
+from .wait_kinds import CHANGED_SINCE
 
 
 class LoggedDecision(NamedTuple):

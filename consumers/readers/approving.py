@@ -8,10 +8,10 @@ from ...schemas.topics import DECISION_LOG
 from ...schemas.wire import Wire
 from ..log.interface import Log
 from ..log.progress import Progress
+from ..log.wait_kinds import AWAITING_APPROVAL, CASH_CHANGED, TWIN_IN_FORCE
 from .event_status import EventStatus
 from .preview import preview
 from .status import Overview
-from .waits import AWAITING_APPROVAL, CASH_CHANGED, TWIN_IN_FORCE
 
 
 def approval_of(log: Log, wire: Wire, overview: Overview, event: EventStatus, digest: str) -> Approval | None:

@@ -8,10 +8,11 @@ from ...producers.exceptions import BEYOND_RETENTION, INVALID_RECORD
 from ...schemas.decisions import Closure
 from ...schemas.errors import ExdateError, quoted
 from ...schemas.topics import EXCEPTIONS, Partition
+from ..log.wait_kinds import INPUT_LOST
 from .event_status import EventStatus
 from .published import TopicReader
 from .status import Overview
-from .waits import INPUT_LOST, Wait
+from .waits import Wait
 
 WITHOUT_AN_EVENT = (INVALID_RECORD, BEYOND_RETENTION, INPUT_LOST)
 """The codes that are closed for all events at once."""

@@ -12,13 +12,9 @@ from ...schemas.event import EventKey
 from ...schemas.journal import EventTotals, Refused
 from ...schemas.topics import Partition
 from ..log.progress import Progress
+from ..log.wait_kinds import AWAITING_APPROVAL, BEHIND, CASH_CHANGED
 from .summaries import VersionSummary
-from .waits import (
-    AWAITING_APPROVAL,
-    BEHIND,
-    CASH_CHANGED,
-    Wait,
-)
+from .waits import Wait
 
 
 @dataclass(frozen=True, slots=True)

@@ -22,9 +22,10 @@ from ...schemas.wire import Wire
 from ..log.entries import Entry, read_tail
 from ..log.history import LATEST, History
 from ..log.interface import Log, Meter, records_at
+from ..log.wait_kinds import OTHER_EVENT
 from .published import TopicReader
 from .status import Overview
-from .waits import OTHER_EVENT, cash_in_words
+from .waits import cash_in_words
 
 
 def export(log: Log, wire: Wire, meter: Meter = lambda *_: None, overview: Overview | None = None) -> Results:

@@ -25,11 +25,11 @@ from ..log.interface import Batch, Log, result_of, scan, scan_all
 from ..log.note import FORMAT, Note
 from ..service.movements import Movements
 from ..service.planning_step import PlanningContext, PlanningStep, decoded, facts_on
+from ..service.standing_input import StandingInput
 from ..service.standing_rows import StandingRows
 from ..service.taking_effect import Planned
 from ..service.watchlist import Watchlist
 from .preview import cash_by_account
-from .standing import StandingInput
 
 NEW = "new"
 REPEATED = "repeated"

@@ -14,7 +14,7 @@ from ...schemas.topics import POSITIONS
 from ...schemas.wire import Wire
 from ..log.history import History
 from ..log.interface import Log
-from .standing import StandingInput
+from ..service.standing_input import StandingInput
 from .status import Overview
 
 _AROUND = timedelta(days=60)

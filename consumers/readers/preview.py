@@ -23,8 +23,8 @@ from ...schemas.topics import POSITIONS, Partition
 from ...schemas.wire import Wire
 from ..log.history import LATEST, History
 from ..log.interface import Log
+from ..service.standing_input import StandingInput
 from ..service.tally import Tally
-from .standing import StandingInput
 from .status import Overview
 
 _ROWS_PER_PIECE = 100_000

@@ -15,8 +15,8 @@ from ...schemas.fields import venue_of
 from ...schemas.manifest import Manifest, ProductTotals
 from ...schemas.position import SERIES_FIELDS, PositionRow, Quantities, Series, SeriesKey
 from ..service.selection import VenueDay
+from ..service.standing_input import StandingInput
 from . import advice
-from .standing import StandingInput
 
 _Position = tuple[str, SeriesKey]
 """An account and a series."""

@@ -18,23 +18,17 @@ from ...schemas.event import EventKey
 from ...schemas.fields import venue_of
 from ...schemas.topics import ADJUSTMENT_LOG, DECISION_LOG, JOURNAL, MODELS, Partition
 from ...schemas.wire import Wire
+from ..log.days import DayTotals, day_totals
 from ..log.decisions import Decisions
 from ..log.history import LATEST, History, Version
 from ..log.interface import Log, await_stable, finish
 from ..log.journal import JournalReader
 from ..log.progress import Progress
+from ..log.wait_kinds import INPUT_LOST, Timing
 from .backlog import Backlog
-from .days import DayTotals, day_totals
 from .event_status import EventStatus, OpenRefusals, Status
 from .summaries import VersionSummary
-from .waits import (
-    CATCHING_UP,
-    INPUT_LOST,
-    WHILE_CAUGHT_UP,
-    EventFacts,
-    Wait,
-    waits_of,
-)
+from .waits import CATCHING_UP, EventFacts, Wait, waits_of
 
 _SETTLING_SECONDS = 2
 
@@ -280,7 +274,7 @@ class Overview:
         """Adds what depends on the time and on the group's lag."""
         waits = event.waits
         if self._is_behind(event, applied_step):
-            waits = (*(wait for wait in waits if wait.code not in WHILE_CAUGHT_UP), CATCHING_UP)
+            waits = (*(wait for wait in waits if wait.kind.timing is not Timing.WHEN_CAUGHT_UP), CATCHING_UP)
         has_come = event.due_from is not None and now >= event.due_from
         return replace(event, waits=waits, is_due=has_come and bool(waits or not event.latest.is_off))
 

@@ -16,28 +16,28 @@ from ...producers.exceptions import BEYOND_RETENTION, INVALID_RECORD
 from ...schemas.errors import listed
 from ...schemas.event import EventKey, event_ids_in
 from ...schemas.journal import ANY_LISTING, NO_SOURCE, Cash, EventTotals, Hold, ProductChecksum
-from ..log.decisions import CHANGED_SINCE, Decisions
+from ..log.days import DayTotals
+from ..log.decisions import Decisions
 from ..log.hold_state import AgedState, HoldState
+from ..log.wait_kinds import (
+    AWAITING_APPROVAL,
+    BEHIND,
+    CASH_CHANGED,
+    CHANGED_SINCE,
+    DATE_MOVED,
+    IN_NO_SNAPSHOT,
+    INPUT_LOST,
+    MISSING_POSITIONS,
+    MISSING_SNAPSHOT,
+    OTHER_EVENT,
+    SNAPSHOT_MISMATCH,
+    TWIN_IN_FORCE,
+    Kind,
+    kind_of,
+)
 from . import advice
 from .advice import Command
-from .days import DayTotals
 from .summaries import VersionSummary
-
-AWAITING_APPROVAL = "awaiting_approval"
-CASH_CHANGED = "cash_changed"
-BEHIND = "behind"
-INPUT_LOST = "input_lost"
-MISSING_POSITIONS = "missing_positions"
-MISSING_SNAPSHOT = "missing_snapshot"
-SNAPSHOT_MISMATCH = "snapshot_mismatch"
-IN_NO_SNAPSHOT = "in_no_snapshot"
-OTHER_EVENT = "other_event"
-TWIN_IN_FORCE = "twin_in_force"
-DATE_MOVED = "date_moved"
-WHILE_CAUGHT_UP = (SNAPSHOT_MISMATCH, IN_NO_SNAPSHOT, CASH_CHANGED, CHANGED_SINCE)
-"""These compare totals, and so mean nothing while the group has some of the event's input in hand."""
-
-_CURED_BY_POSITIONS = ("missing_settlement_price", "venue_mismatch", "underlying_mismatch", "out_of_range")
 
 
 class Wait(NamedTuple):
@@ -58,6 +58,10 @@ class Wait(NamedTuple):
     """The same cause, as release 1.1.0 named it."""
     undoes: tuple[str, ...] = ()
     """The earlier acknowledgements that closing this one ends."""
+
+    @property
+    def kind(self) -> Kind:
+        return kind_of(self.code)
 
     def remedy(self, flags: Sequence[str] = ()) -> str:
         """One line for the shell: the cure, and then the acknowledgement as a comment."""
@@ -272,7 +276,7 @@ def _held_positions(facts: EventFacts, *, is_incomplete: bool) -> Iterator[Wait]
         if hold.accounts:
             detail += f" (accounts: {listed(hold.accounts)}{' …' if hold.count > len(hold.accounts) >= 10 else ''})"
         state = HoldState.of(facts.acting.effect, hold.code, hold.caused_by, hold.count, hold.checksum)
-        wait = facts.closable(code, text, state, detail, _cure_of(hold.code))
+        wait = facts.closable(code, text, state, detail, advice.publish(kind_of(hold.code).cure))
         yield wait._replace(accounts=hold.accounts, earlier_state=_earlier_state_of_hold(facts, code))
 
 
@@ -297,12 +301,6 @@ def _earlier_state_of_hold(facts: EventFacts, code: str) -> str | None:
         if each.code == code:
             return str(HoldState.of(facts.acting.effect, each.count, each.checksum or facts.totals.waiting_checksum))
     return None
-
-
-def _cure_of(code: str) -> Command:
-    if code == "missing_close":
-        return advice.publish("prices")
-    return advice.publish("positions" if code in _CURED_BY_POSITIONS else "events")
 
 
 def _aged_records(facts: EventFacts) -> Iterator[Wait]:

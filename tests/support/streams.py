@@ -11,9 +11,9 @@ from exdate.consumers.readers.approving import approval_of
 from exdate.consumers.readers.export import export
 from exdate.consumers.readers.replay import Replay
 from exdate.consumers.readers.snapshot_file import replacing
-from exdate.consumers.readers.standing import StandingInput
 from exdate.consumers.readers.status import Overview
 from exdate.consumers.service.member import Member
+from exdate.consumers.service.standing_input import StandingInput
 from exdate.engine import Close, Event, ExdateError, OpenInterest, Order, Position, Rulebook, plan
 from exdate.engine.doubts import unfrozen
 from exdate.files.book import Book

@@ -6,7 +6,7 @@ from decimal import Decimal
 import pytest
 
 from exdate.consumers.readers.impact import CONFLICTING, NEW, OUTRANKED, REPEATED, Comparison
-from exdate.consumers.readers.standing import StandingInput
+from exdate.consumers.service.standing_input import StandingInput
 from exdate.engine import ExdateError, Rulebook
 from exdate.schemas.decisions import ApprovalRequired, ExpectedSources
 from exdate.schemas.topics import Partition

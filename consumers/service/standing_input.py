@@ -20,9 +20,9 @@ from ..log.interface import Batch, Log, finish, result_of, scan
 from ..log.journal import Journal, JournalReader
 from ..log.partitioning import Partitioning
 from ..log.progress import Progress
-from ..service.selector import Selector
-from ..service.snapshots import Sources, manifests_at
-from ..service.standing_rows import read_standing_rows
+from .selector import Selector
+from .snapshots import Sources, manifests_at
+from .standing_rows import read_standing_rows
 
 
 class StandingInput:

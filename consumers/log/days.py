@@ -11,7 +11,7 @@ from ...schemas.event import EventKey
 from ...schemas.journal import EventTotals, ProductChecksum, Uncorrected
 from ...schemas.manifest import ProductTotals
 from ...schemas.topics import POSITIONS, Partition
-from ..log.journal import Journal
+from .journal import Journal
 
 _COUNTS = ("positions", "long", "short")
 
