@@ -1,4 +1,4 @@
-"""`exdate preview`, and the commands that record a decision: `approve`, `acknowledge` and `expect-snapshots`."""
+"""The commands that record a decision: `approve`, `acknowledge` and `expect-snapshots`."""
 
 from argparse import Namespace
 from collections.abc import Iterator
@@ -9,27 +9,27 @@ from time import monotonic, sleep
 from pydantic import ValidationError
 
 from ..consumers.log.interface import Log
-from ..consumers.readers import advice, closures
-from ..consumers.readers import preview as previewing
-from ..consumers.readers.approving import approval_of
+from ..consumers.readers import advice
+from ..consumers.readers.cash_waits import cash_in_words
+from ..consumers.readers.deciding import AlreadyDecided, Decider, Request
 from ..consumers.readers.event_status import EventStatus
 from ..consumers.readers.published import TopicReader
 from ..consumers.readers.status import Overview
-from ..consumers.readers.waits import cash_in_words
 from ..files.reading import markets
-from ..files.summary import SeriesRow, grouped, series_rows
 from ..producers.connection import Connection
 from ..producers.feed import Feed, decision_record
-from ..schemas.decisions import Acknowledgement, Decided, ExpectedSources
+from ..schemas.decisions import Acknowledgement, Approval, Decided, ExpectedSources
 from ..schemas.errors import ExdateError, describe, listed
-from ..schemas.fields import venue_of
+from ..schemas.event import EventKey
+from ..schemas.fields import plain, venue_of
 from ..schemas.topics import DECISIONS
 from ..schemas.wire import Wire
-from .kafka import connect, connection_flags, reading
-from .terminal import harmless, note, print_table
+from .figures import figures_of
+from .kafka import connect, reading
+from .terminal import counted, harmless, note
 
 CATCH_UP_SECONDS = 30
-_MOST_ROWS = 40
+_MOST_SAID = 20
 _RECENT = timedelta(5)
 
 
@@ -41,7 +41,8 @@ def record_decision(connection: Connection, decided: Decided, by: str) -> None:
 
 
 @contextmanager
-def _overview(options: Namespace) -> Iterator[tuple[Log, Wire, Overview]]:
+def following(options: Namespace) -> Iterator[tuple[Log, Wire, Overview]]:
+    """Opens the topics, with an overview that has read them."""
     with reading(options) as (log, wire):
         overview = Overview(log, wire)
         overview.follow()
@@ -51,114 +52,121 @@ def _overview(options: Namespace) -> Iterator[tuple[Log, Wire, Overview]]:
             raise ExdateError(describe(error)) from None
 
 
-def _one_event(overview: Overview, options: Namespace) -> EventStatus:
+def one_event(overview: Overview, options: Namespace) -> EventStatus:
+    """The event that `--event` and `--venue` name."""
     first, *others = overview.named(options.event, options.venue)
     if others:
         raise ExdateError(f"{options.event} is an event at {first.key.venue} and at {others[0].key.venue}; add --venue")
     return first
 
 
-def preview(options: Namespace) -> None:
-    """Prints what an event's latest version does, and ends with what it waits for."""
-    now = datetime.now(UTC)
-    with _overview(options) as (log, wire, overview):
-        key = _one_event(overview, options).key
-        event = overview.status(now).event(key)
-        found = previewing.preview(log, wire, overview, overview.history.group(key), now.date())
-    _print_preview(found, None if options.all else _MOST_ROWS)
-    if event.is_behind:
-        print("Some of this event's input is unread, and is not in these figures. They cannot be approved until it is.")
-    for wait in event.waits:
-        print(harmless(f"Waits for {wait.text}: {wait.remedy(connection_flags(options))}"))
-
-
-def _print_preview(found: previewing.Preview, limit: int | None) -> None:
-    for each in found.adjustments:
-        status = each.status.replace("_", " ")
-        print(harmless(f"{each.event_id} revision {each.revision}, {status}: {each.formula or each.waits_for}"))
-    for finding, positions in list(found.findings.items())[:limit]:
-        count = f" ({positions:,})" if positions > 1 else ""
-        print(harmless(f"{finding.severity}, {finding.code}: {finding.message}{count}"))
-    if found.held:
-        accounts = dict.fromkeys(each.account for each in found.held)
-        print(harmless(f"Accounts with a held position: {listed(accounts, limit or len(accounts))}"))
-    series = (row for each in found.series[:limit] for row in series_rows(each.old, each.latest, each.positions))
-    print_table([name.replace("_", " ").capitalize() for name in SeriesRow._fields], series)
-    largest = sorted(found.cash, key=lambda each: -abs(each.difference))[:limit]
-    print_table(
-        ("Account", "Currency", "Paid so far>", "After approval>", "Difference>"),
-        (
-            (each.account, each.currency, *map(grouped, (each.in_force, each.latest, each.difference)))
-            for each in sorted(largest)
-        ),
-    )
-    if limit and max(len(found.series), len(found.cash), len(found.findings)) > limit:
-        print(f"There are {len(found.series):,} series and {len(found.cash):,} accounts; --all shows everything")
-
-
 def approve(options: Namespace) -> None:
-    """Records an approval, if the digest is that of the event and its positions as they stand."""
+    """Records an approval, if the digest is that of the event, its positions and its cash as they are now."""
     advice.refuse_placeholder("--by", options.by)
-    with _overview(options) as (log, wire, overview):
-        event = _caught_up(overview, options)
-        approval = approval_of(log, wire, overview, event, options.digest)
+    with following(options) as (_, _, overview):
+        named = overview.named(options.event)
+        key = next((each for each in named if each.digest == options.digest), named[0]).key
+        try:
+            approval = _caught_up(overview, key, options.digest).approval(key, options.digest)
+        except AlreadyDecided as done:
+            print(harmless(f"{done}."))
+            return
         if approval is None:
-            print(f"{options.event} is already in force with that digest.")
+            print(harmless(f"{options.event} is already in force with that digest."))
             return
         record_decision(connect(options), approval, options.by)
+    _say_what_was_signed(approval)
+
+
+def _say_what_was_signed(approval: Approval) -> None:
     print(harmless(f"Approved: {', '.join(each.event_id for each in approval.shown)}"))
+    if approval.run is None:
+        note("this makes no payment run. Any cash that is owed later needs an approval of its own")
+        return
+    note(f"a member will now make a payment run of {counted(approval.run.lines, 'line')}")
     for each in approval.shown:
-        if each.cash is None:
-            note(f"{each.event_id}: no position has come, so this covers its terms alone, whatever cash they give")
-        else:
-            note(f"{each.event_id}: {cash_in_words(each.cash)}")
+        note(f"{each.event_id}: {cash_in_words(each.cash or ())}")
 
 
-def _caught_up(overview: Overview, options: Namespace) -> EventStatus:
-    """The event that has the digest, once the group has handled its input, or has been waited for long enough."""
-    named = overview.named(options.event)
-    key = next((each for each in named if each.digest == options.digest), named[0]).key
+def _caught_up(overview: Overview, key: EventKey, digest: str) -> Decider:
+    """Waits for the group to handle the event's input, if that could yet make the approval good."""
     deadline = monotonic() + CATCH_UP_SECONDS
     while True:
-        event = overview.status(datetime.now(UTC)).event(key)
-        if not event.is_behind or event.digest != options.digest or monotonic() > deadline:
-            return event
+        decider = Decider(overview, overview.status(datetime.now(UTC)))
+        event = decider.status.event(key)
+        is_settled = not event.is_behind or event.digest != digest or decider.approval_on_its_way(event)
+        if is_settled or monotonic() > deadline:
+            return decider
         sleep(0.5)
 
 
 def acknowledge(options: Namespace) -> None:
-    """Records that someone has dealt with what no input can clear."""
+    """Records that someone has dealt with what no input can clear, and what they booked by hand."""
     if not (options.event or options.code or options.exception):
         raise ExdateError("say what to close, with --event, --code or --exception")
     advice.refuse_placeholder("--reason", options.reason)
-    with _overview(options) as (log, wire, overview):
-        found: list[closures.Closing] = []
-        for name in options.exception:
-            found += closures.of_exception(overview, TopicReader(log, wire), name)
-        event = _one_event(overview, options) if options.event else None
-        if event:
-            found += closures.of_event(event, options.code)
-        elif options.code and not options.exception:
-            found += closures.of_code(overview, options.code)
-        if not found:
-            raise ExdateError("nothing of that kind is open to be acknowledged; see `exdate status`")
-        decided = Acknowledgement(closures=tuple(each.closure for each in found), reason=options.reason)
+    booked, for_the_rest = figures_of(options)
+    if (booked or for_the_rest) and not options.event:
+        raise ExdateError("cash is booked by hand for an event; add --event")
+    request = Request(options.reason, options.code, options.digest, booked, for_the_rest)
+    with following(options) as (log, wire, overview):
+        decider = Decider(overview, overview.status(datetime.now(UTC)))
+        key = one_event(overview, options).key if options.event else None
+        decided = _acknowledgement(decider, key, request, options, TopicReader(log, wire))
+        event = overview.events[key] if key else None
         record_decision(connect(options), decided, options.by)
-    for each in found:
-        print(f"Closed: {harmless(each.text)}")
+        overview.follow()
+        _say_what_was_closed(decided, event, request)
+        _say_if_someone_was_first(overview, decided, options.by)
+
+
+def _acknowledgement(
+    decider: Decider, key: EventKey | None, request: Request, options: Namespace, topics: TopicReader
+) -> Acknowledgement:
+    single_records = decider.of_exceptions(topics, options.exception)
+    if key:
+        return decider.acknowledgement(key, request, also=single_records)
+    return decider.as_shown(single_records, request) if options.exception else decider.of_refused(request)
+
+
+def _say_what_was_closed(decided: Acknowledgement, event: EventStatus | None, request: Request) -> None:
+    accounts = {wait.digest: wait.accounts for wait in event.waits} if event else {}
+    for closure in decided.closures:
+        subject = f"{event.key.event_id}: " if event and closure.subject == str(event.key) else ""
+        whose = f", of {listed(accounts[closure.digest])}" if accounts.get(closure.digest) else ""
+        print(harmless(f"Closed: {subject}{closure.text}{whose}"))
+    stated = [
+        each for each in decided.bookings if (each.account, each.currency) in {*request.booked, *request.for_the_rest}
+    ]
+    for booking in stated[:_MOST_SAID]:
+        print(harmless(f"Booked by hand, in all: {booking.account} {plain(booking.amount)} {booking.currency}"))
+    if len(stated) > _MOST_SAID:
+        print(f"… and {len(stated) - _MOST_SAID:,} more")
     if event and event.totals.positions:
-        stands = f"{event.totals.positions:,} positions adjusted, and {cash_in_words(event.totals.cash)}"
+        stands = f"{event.totals.positions:,} positions adjusted, and {cash_in_words(event.cash)}"
         print(harmless(f"What exdate has booked for {event.key.event_id} stands: {stands}."))
+
+
+def _say_if_someone_was_first(overview: Overview, decided: Acknowledgement, by: str) -> None:
+    """Two people can each look, find a cause open, and close it."""
+    for closure in decided.closures:
+        same = [record for each, record in overview.decisions.closures(closure.subject) if each == closure]
+        if len(same) > 1 and same[-2].by != by:
+            note(f"CHECK this has also just been {same[-2]}. See that nothing is booked twice")
+            return
 
 
 def expect_snapshots(options: Namespace) -> None:
     """Records the sources that a venue's events must wait for."""
-    with _overview(options) as (_, _, overview):
+    with following(options) as (_, _, overview):
         first_day = getattr(options, "from") or datetime.now(UTC).date()
         venue = markets.venue(options.venue)
-        decided = ExpectedSources(venue=venue, from_date=first_day, sources=tuple(options.sources))
+        decided = ExpectedSources(venue=venue, from_date=first_day, sources=(*options.sources, *options.source))
+        before = overview.decisions.expected_sources(venue_of(venue), first_day)
         record_decision(connect(options), decided, options.by)
-    print(f"From {first_day}, events at {venue} wait for: {', '.join(decided.sources) or 'any positions'}")
+    print(harmless(f"From {first_day}, events at {venue} wait for: {', '.join(decided.sources) or 'any positions'}"))
+    if dropped := [source for source in before if source not in decided.sources]:
+        note(f"this replaces the list, so {listed(dropped)} is no longer expected; name every source to keep it")
     days = (each.latest.day for each in overview.events.values() if each.key.venue == venue_of(venue))
     latest = max((day for day in days if day and day < first_day), default=date.min)
     if latest + _RECENT > first_day:

@@ -10,7 +10,6 @@ from uuid import uuid4
 
 from confluent_kafka import Producer
 
-from ..consumers.log.history import History
 from ..consumers.log.interface import Committed
 from ..consumers.log.kafka_log import KafkaLog
 from ..consumers.readers.export import export
@@ -19,15 +18,15 @@ from ..engine.rulebook import Rulebook
 from ..files.reading.options import ReadOptions
 from ..files.summary import arrow, grouped
 from ..producers.connection import Connection
+from ..producers.feed import Feed
 from ..producers.topics import create_topics
-from ..schemas.decisions import ApprovalRequired
 from ..schemas.deliverable import Deliverable
 from ..schemas.fields import plain
 from ..schemas.topics import MODELS, Partition
 from ..schemas.wire import REGISTERED
-from .decide import record_decision
 from .kafka import connect, registry_of, wire_of
 from .loading import load
+from .provision import begin_runs
 from .publish import send
 from .run import joined, log_as_json
 from .terminal import note, print_table
@@ -71,7 +70,9 @@ class _Demo:
 
     def publish(self, name: str, what: str = "") -> None:
         with as_file(files(__package__) / "demo_data" / name) as path:
-            send(self.connection, [load(what or path.stem, path, ReadOptions(), self.wire)], lambda *_: None)
+            file = load(what or path.stem, path, ReadOptions(), self.wire)
+        with closing(Feed(self.connection)) as topics:
+            send(topics, [file], lambda *_: None)
 
     def work(self, *, until_idle: bool) -> None:
         def when_at_rest() -> bool:
@@ -110,11 +111,11 @@ def _serve_a_night(running: _Demo, options: Namespace) -> None:
     running.publish("night-positions.csv", "positions")
     running.work(until_idle=True)
     with closing(running.new_log()) as log:
-        record_decision(running.connection, ApprovalRequired(step=History(log, running.wire).load().step), "The demo")
+        begin_runs(running.connection, log, running.wire, "The demo")
     running.publish("night-right-close.csv", "prices")
     running.work(until_idle=True)
     print("Volkswagen's dividend was paid on a mistyped close, and the next morning's book shows it as a break.")
-    print("The right close waits for your approval. One position has no price, and is held until you acknowledge it.")
+    print("Approving the right close makes a payment run. One position has no price, and is held.")
     working = Thread(target=running.work, kwargs={"until_idle": False})
     working.start()
     try:

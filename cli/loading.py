@@ -36,6 +36,7 @@ class Load(NamedTuple):
     wire: Wire
     rows_read: int
     manifests: Sequence[Manifest] = ()
+    states_revisions: bool = False
 
     @property
     def records(self) -> Iterator[feed.Keyed]:
@@ -62,7 +63,7 @@ def load(what: str, path: Path, how: ReadOptions, wire: Wire, pass_over: Contain
         for by_account in book.rows.values():
             rows += by_account.values()
         rows.sort(key=attrgetter("line"))
-        return Load(path, POSITIONS, rows, bad_rows, wire, book.rows_read)
+        return Load(path, POSITIONS, rows, bad_rows, wire, book.rows_read, states_revisions="revision" in book.columns)
     facts = read_closes(path, how) if what == "prices" else read_open_interest(path, how)
     if facts.may_be_rewritten:
         how.note(f"CHECK {path}: a price history with no raw close is often rewritten after an event")

@@ -191,7 +191,9 @@ def _setup_commands(commands: Any) -> None:
         "--replicas", "of each partition (default: 3, or all brokers if fewer)", type=between(1, 99), metavar="N"
     )
     create.option("--retention-days", "how far back corrections reach", default=90, type=between(1, 36500), metavar="N")
-    create.switch("--require-approval", "from now on, move no cash for an event until it is approved; it stays on")
+    create.switch(
+        "--require-approval", "from now on, post cash only in payment runs that a person approves; it stays on"
+    )
     create.option("--by", "who turns that on (default: your login name)", metavar="NAME")
     _kafka(create)
     add_to_schemas = group("schemas", "register the schemas")
@@ -219,12 +221,12 @@ def _stream_commands(add: AddCommand) -> None:
     publish.option("--snapshot", "the file is all that this source holds, and replaces its last one", metavar="NAME")
     publish.option(
         "--date",
-        "the day of an empty snapshot, or one that is meant to lose most of its positions",
+        "the day of an empty snapshot, or the one that is meant in a file with several",
         type=settings.day,
         metavar="DATE",
     )
     publish.several("--venue", "the venues at which it is empty", metavar="VENUE")
-    publish.switch("--replace", "a repeated snapshot also undoes the corrections that have come since")
+    publish.switch("--replace", "the snapshot also undoes later corrections, and those at a higher revision")
     publish.switch("--dry-run", "say what the files would change, and publish nothing")
     publish.switch("--confirm", "say what the files would change, and ask before publishing")
     _pass_over(publish)
@@ -244,6 +246,19 @@ def _stream_commands(add: AddCommand) -> None:
     _due_after(run)
     _rulebook(run)
     _kafka(run)
+
+    postings = add(
+        "postings",
+        "postings:postings",
+        "print the payment runs as CSV, for a ledger",
+        "A positive amount is one that the account receives. Book a run once all its lines have come.",
+        "postings --after 41",
+    )
+    postings.option("--after", "only the runs after this one", default=0, type=between(0, 10**12), metavar="RUN")
+    postings.option("--event", "only this event's lines", metavar="ID")
+    postings.option("--from", "only lines with a value date from this day", type=settings.day, metavar="DATE")
+    postings.option("--to", "only lines with a value date up to this day", type=settings.day, metavar="DATE")
+    _kafka(postings)
 
     export = add("export", "readers:export", "write the net state of the output topics, as `adjust` would")
     _out(export)
@@ -307,11 +322,14 @@ def _operator_commands(add: AddCommand) -> None:
     _due_after(console)
     _rulebook(console)
 
-    preview = add("preview", "decide:preview", "show what an event's latest version does, beside what stands")
+    preview = add(
+        "preview", "preview:preview", "show what an event does, and the payment run that an approval would make"
+    )
     preview.option("--event", "the event", required=True, metavar="ID")
     preview.switch("--all", "list every series, account and exception, and not the first 40")
+    preview.switch("--json", "print JSON")
 
-    approve = add("approve", "decide:approve", "release one exact version of an event, so that its cash moves")
+    approve = add("approve", "decide:approve", "release one exact version of an event, and sign its payment run")
     approve.option("--event", "the event", required=True, metavar="ID")
     approve.option("--digest", "as `preview`, `status` or the console shows it", required=True, metavar="DIGEST")
 
@@ -326,6 +344,13 @@ def _operator_commands(add: AddCommand) -> None:
     text = "only this code; with no --event, all of invalid_record, beyond_retention or input_lost so far"
     acknowledge.option("--code", text, metavar="CODE")
     acknowledge.several("--exception", "refused records, by exception_id, as positions[0]/17", metavar="ID")
+    acknowledge.option("--digest", "refuse unless the cause is still as it was shown", metavar="DIGEST")
+    text = "all that was booked by hand for the event, positive if the account received; or a table of such amounts"
+    acknowledge.several("--booked", text, metavar="ACCOUNT=AMOUNT")
+    text = "how much of an account's booking is for what is still held or missing"
+    acknowledge.several("--for-the-rest", text, metavar="ACCOUNT=AMOUNT")
+    acknowledge.option("--currency", "of those amounts")
+    acknowledge.option("--decimal-mark", "settles a table's numbers such as 1,234", choices=("point", "comma"))
     acknowledge.option("--reason", "how it was dealt with", required=True, metavar="TEXT")
 
     expect = add(
@@ -335,6 +360,7 @@ def _operator_commands(add: AddCommand) -> None:
         example="expect-snapshots house clients --venue XEUR --by NAME",
     )
     expect.parser.add_argument("sources", nargs="*", metavar="SOURCE", help="none ends the waiting")
+    expect.several("--source", "the same, for a name that starts with a dash: --source=-NAME", metavar="SOURCE")
     expect.option("--venue", "the derivatives market", required=True)
     expect.option("--from", "the first last cum day (default: today)", type=settings.day, metavar="DATE")
 

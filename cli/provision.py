@@ -1,7 +1,10 @@
 """`exdate topics create` and `exdate schemas register`."""
 
 from argparse import Namespace
+from collections.abc import Iterable
 from contextlib import closing
+from datetime import UTC, datetime
+from functools import partial
 from getpass import getuser
 
 from ..consumers.log.decisions import Decisions
@@ -9,7 +12,13 @@ from ..consumers.log.history import History
 from ..consumers.log.interface import Committed
 from ..consumers.log.kafka_log import KafkaLog
 from ..consumers.log.note import FORMAT, Note
+from ..consumers.log.progress import Progress
+from ..consumers.readers import advice
+from ..consumers.readers.opening import record_opening
+from ..consumers.service.journals import read_journals
 from ..producers.connection import Connection
+from ..producers.outbox import Outbox
+from ..producers.publisher import Publisher
 from ..producers.topics import DAY_MS, RECOVERY, check_topics, create_topics, use_brokers_clock
 from ..schemas.decisions import ApprovalRequired
 from ..schemas.errors import ExdateError
@@ -17,7 +26,7 @@ from ..schemas.topics import EVENT_LOG, MODELS, POSITIONS
 from ..schemas.wire import REGISTERED, Wire
 from .decide import record_decision
 from .kafka import connect, connection_of, registry_of, wire_of
-from .terminal import note
+from .terminal import counted, note
 
 
 def topics_create(options: Namespace) -> None:
@@ -35,17 +44,38 @@ def topics_create(options: Namespace) -> None:
         note(f"warning: {refusal}")
     for warning in check_topics(connection):
         note(f"warning: {warning}")
-    if options.require_approval:
-        _require_approval(connection, wire_of(options, connection), options.by or getuser())
-
-
-def _require_approval(connection: Connection, wire: Wire, by: str) -> None:
     with closing(KafkaLog(connection)) as log:
-        if Decisions(log, wire).load().required_after is None:
-            step = History(log, wire).load().step
-            _shut_out_older_planners(connection, log, step)
-            record_decision(connection, ApprovalRequired(step=step), by)
-    print("Approval is required: no position or payment goes out for a version that nobody has approved.")
+        wire = wire_of(options, connection)
+        decisions = Decisions(log, wire).load()
+        lacks_its_opening = decisions.required_after is not None and decisions.opening is None
+        if lacks_its_opening or (options.require_approval and decisions.required_after is None):
+            begin_runs(connection, log, wire, options.by or getuser())
+    if options.require_approval:
+        print("Approval is required: no position or payment goes out for a version that nobody has approved.")
+
+
+def begin_runs(connection: Connection, log: KafkaLog, wire: Wire, by: str) -> None:
+    """Turns approval on, if it is not, and records what has been paid so far as the opening balance."""
+    advice.refuse_placeholder("--by", by)
+    history = History(log, wire).load()
+    _shut_out_older_planners(connection, log, history.step)
+    progress = Progress.read(log)
+    journals = read_journals(log, wire, history, progress.partitioning, progress.committed())
+    # Its id is always the same, so that two people cannot write an opening balance at once.
+    with closing(Publisher(connection, "decide-opening-balance")) as publisher:
+        publisher.open()
+        opening = record_opening(log, wire, journals, partial(_write, publisher), by, datetime.now(UTC))
+    record_decision(connection, ApprovalRequired(step=history.step, opening=opening), by)
+    if opening.balance.lines:
+        lines = counted(opening.balance.lines, "amount")
+        note(f"the opening balance has {lines}. Book all that is on `payments` now, and from here on only `postings`")
+
+
+def _write(publisher: Publisher, outboxes: Iterable[Outbox]) -> None:
+    with publisher.transaction():
+        for outbox in outboxes:
+            for topic, values in outbox.values.items():
+                publisher.send(topic, 0, outbox.keys[topic], values)
 
 
 def _shut_out_older_planners(connection: Connection, log: KafkaLog, step: int) -> None:

@@ -1,5 +1,6 @@
 """`exdate publish`: validates files, says what they change, and writes them to an input topic."""
 
+import signal
 import sys
 from argparse import Namespace
 from collections.abc import Sequence
@@ -13,15 +14,14 @@ from ..consumers.log.decisions import Decisions
 from ..consumers.log.interface import Log, Meter, await_stable
 from ..consumers.log.kafka_log import KafkaLog
 from ..consumers.readers import advice
+from ..consumers.readers.cash_waits import cash_in_words
 from ..consumers.readers.impact import CONFLICTING, CORRECTING, Comparison, Impact
 from ..consumers.readers.snapshot_file import WholeSnapshot, replacing
-from ..consumers.readers.waits import cash_in_words
 from ..consumers.service.standing_input import StandingInput
 from ..engine.planning import RuleSource
 from ..files.reading.sources import STANDARD_INPUT
 from ..files.reading.table import refuse_bad_rows
 from ..producers import feed
-from ..producers.connection import Connection
 from ..producers.rows import rows_of_orders, rows_of_positions
 from ..schemas.errors import ExdateError, Unavailable, describe, listed
 from ..schemas.fields import venue_of
@@ -55,18 +55,24 @@ def publish(options: Namespace) -> None:
         loads = [load(options.what, path, how, wire, options.pass_over) for path in options.files]
     refuse_bad_rows([bad for each in loads for bad in each.bad_rows], "nothing was published")
     _check_row_count(loads, options)
-    with closing(KafkaLog(connection)) as log:
-        log.partition_count(loads[0].topic)  # It says so if the topic is missing.
-        if options.snapshot:
-            loads = [_as_snapshot(loads[0], options, log, wire)]
-        _say_what_changes(loads, options, log, wire, rulebook)
-    if options.dry_run:
-        print("This was a dry run, so nothing was published.")
-        return
-    if options.confirm and not _is_confirmed():
-        raise ExdateError("that was not confirmed, so nothing was published")
-    with progress() as meter:
-        send(connection, loads, meter)
+    # A scheduler's SIGTERM must abort the transaction, or readers would wait for it to time out.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    records = max(len(each.items) for each in loads)
+    with closing(feed.Feed(connection, source=options.snapshot or "", records=records)) as topics:
+        with closing(KafkaLog(connection)) as log:
+            log.partition_count(loads[0].topic)  # It says so if the topic is missing.
+            if options.snapshot:
+                if not options.dry_run:
+                    topics.take_over()
+                loads = [_as_snapshot(loads[0], options, log, wire)]
+            _say_what_changes(loads, options, log, wire, rulebook)
+        if options.dry_run:
+            print("This was a dry run, so nothing was published.")
+            return
+        if options.confirm and not _is_confirmed():
+            raise ExdateError("that was not confirmed, so nothing was published")
+        with progress() as meter:
+            send(topics, loads, meter)
     for each in loads:
         print(f"{each.path}: {counted(len(each.items), 'record')} to {connection.topic(each.topic)}")
 
@@ -82,16 +88,15 @@ def _check_row_count(loads: list[Load], options: Namespace) -> None:
         note("a query that dies on the way would pass for a smaller book; state its row count with --rows")
 
 
-def send(connection: Connection, loads: list[Load], meter: Meter) -> None:
+def send(topics: feed.Feed, loads: list[Load], meter: Meter) -> None:
     """Sends each file in a transaction of its own."""
-    with closing(feed.Feed(connection)) as topics:
-        for number, each in enumerate(loads):
-            try:
-                manifests = [feed.manifest_record(manifest, each.wire) for manifest in each.manifests]
-                topics.publish(each.topic, each.records, partial(_show, meter, each), manifests)
-            except ExdateError as error:
-                earlier = " The files before it were published." if number > 0 else ""
-                raise ExdateError(f"{each.path}: {error}{earlier}") from None
+    for number, each in enumerate(loads):
+        try:
+            manifests = [feed.manifest_record(manifest, each.wire) for manifest in each.manifests]
+            topics.publish(each.topic, each.records, partial(_show, meter, each), manifests)
+        except ExdateError as error:
+            earlier = " The files before it were published." if number > 0 else ""
+            raise ExdateError(f"{each.path}: {error}{earlier}") from None
 
 
 def _show(meter: Meter, each: Load, done: int) -> None:
@@ -109,6 +114,7 @@ def _as_snapshot(file: Load, options: Namespace, log: Log, wire: Wire) -> Load:
             [(options.date, venue_of(venue)) for venue in options.venue],
             named_day=options.date,
             undoes_corrections=options.replace,
+            states_revisions=file.states_revisions,
         )
     except ValidationError as error:
         raise ExdateError(f"the snapshot's {describe(error)}") from None
@@ -133,6 +139,8 @@ def _describe_snapshot(whole: WholeSnapshot, options: Namespace) -> None:
     for manifest in whole.manifests:
         accounts = counted(len(manifest.accounts), "account")
         note(f"snapshot {manifest.source} of {manifest.business_date} at {manifest.venue}: {accounts}")
+    for (day, venue), rows in whole.strays.items():
+        note(f"CHECK {counted(rows, 'row')} of {day} at {venue} left out, as --date says that {options.date} is meant")
     if whole.removed:
         note(f"it removes {counted(whole.removed, 'position')} that it no longer has")
     for day, venue in whole.repeats:

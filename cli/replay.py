@@ -2,7 +2,7 @@
 
 import logging
 from argparse import Namespace
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -13,8 +13,9 @@ from uuid import uuid4
 
 from ..consumers.log.kafka_log import KafkaLog
 from ..consumers.log.partitioning import Partitioning
+from ..consumers.readers.carried_runs import Pair
 from ..consumers.readers.differences import Unbooked
-from ..consumers.readers.replay import Pairs, Replay
+from ..consumers.readers.replay import Replay
 from ..files.writing import money, table, write_files
 from ..producers.connection import Connection
 from ..producers.publisher import Publisher
@@ -45,7 +46,7 @@ def replay(options: Namespace) -> None:
         with progress() as meter, closing(Publisher(target, f"replay-{uuid4().hex}")) as publisher:
             replaying = Replay(old, wire, source.partitioner, note, meter)
             partitioning = _new_topics(source, target, new, wire, options.partitions)
-            replaying.copy(partial(_write, publisher), partitioning, source.prefix, datetime.now(UTC))
+            replaying.copy(partial(_write, publisher), new, partitioning, source.prefix, datetime.now(UTC))
         with joined(target, wire, rulebook) as member:
             member.run(until=member.group_is_idle)
         differences = replaying.differences(new)
@@ -57,7 +58,7 @@ def replay(options: Namespace) -> None:
     first_day = replaying.first_day_replayed()
     if first_day:
         print(f"The new topics have the results that are effective from {first_day}. Earlier ones stand as they were.")
-    _show(payments, options.out)
+    _show(payments, options.out, has_runs=replaying.has_runs)
     for name, rows in records.items():
         _show_records(name, rows, options.out)
 
@@ -76,14 +77,14 @@ def _new_topics(
     return Partitioning(log.partition_count(POSITIONS), target.partitioner)
 
 
-def _write(publisher: Publisher, topic: str, records: Mapping[int, Pairs]) -> None:
+def _write(publisher: Publisher, topic: str, records: Mapping[int, Sequence[Pair]]) -> None:
     if any(records.values()):
         with publisher.transaction():
             for number, pairs in records.items():
                 publisher.send(topic, number, [key for key, _ in pairs], [value for _, value in pairs])
 
 
-def _show(differences: list[Unbooked], folder: Path | None) -> None:
+def _show(differences: list[Unbooked], folder: Path | None, *, has_runs: bool) -> None:
     # The last field is the amount in the smallest units, which is shown as money.
     columns = (*Unbooked._fields[:-1], "amount")
     rows = [(*each[:-1], money(from_units(each.units))) for each in differences]
@@ -93,6 +94,11 @@ def _show(differences: list[Unbooked], folder: Path | None) -> None:
         print("The two sets of payments agree, so there is nothing to book.")
         return
     advice = f"The two sets differ in {counted(len(rows), 'payment')}. Book each of these amounts once"
+    if has_runs:
+        advice = (
+            f"The two sets differ in {counted(len(rows), 'payment')}. If you book payment runs, do not book these: "
+            "`exdate status` offers them for approval, as the next run"
+        )
     if folder:
         print(f"{advice}: {folder / 'differences.csv'}")
     else:

@@ -11,10 +11,12 @@ from ..consumers.log.wait_kinds import AWAITING_APPROVAL
 from ..consumers.readers import advice
 from ..consumers.readers.event_status import EventStatus, Status
 from ..consumers.readers.status import Overview
-from ..consumers.readers.waits import Wait
+from ..consumers.readers.wait import Wait
 from ..files.summary import cash_words
 from ..files.writing import money
+from ..schemas.errors import listed
 from ..schemas.fields import plain
+from ..schemas.journal import MAX_NAMED_ACCOUNTS
 from .kafka import connection_flags, reading
 from .reading import read_rulebook
 from .results import effect
@@ -48,7 +50,8 @@ def _described(event: EventStatus, flags: list[str], with_totals: bool) -> dict[
         "state": event.state,
         "waits_for": event.waits_for,
         "remedies": [wait.remedy(flags) for wait in event.waits],
-        "waits": [_described_wait(wait, flags) for wait in event.waits],
+        "waits": [described_wait(wait, flags) for wait in event.waits],
+        "warnings": [described_wait(wait, flags) for wait in event.warnings],
         "frozen": event.latest.version.state.is_frozen,
         "digest": event.digest,
         "awaits_approval": event.awaits_approval,
@@ -60,12 +63,13 @@ def _described(event: EventStatus, flags: list[str], with_totals: bool) -> dict[
         values["cancelled_orders"] = totals.cancelled_orders
         values["cash"] = {
             cash.currency: {"to_accounts": _as_money(cash.to_accounts), "from_accounts": _as_money(cash.from_accounts)}
-            for cash in totals.cash
+            for cash in event.cash
         }
     return values
 
 
-def _described_wait(wait: Wait, flags: list[str]) -> dict[str, Any]:
+def described_wait(wait: Wait, flags: list[str]) -> dict[str, Any]:
+    """One wait, for JSON."""
     return {
         "code": wait.code,
         "text": wait.text,
@@ -116,7 +120,7 @@ def _row(event: EventStatus, with_totals: bool) -> list[str]:
     ]
     if with_totals:
         totals = event.totals
-        cells += [f"{totals.positions:,}", "\n".join(map(cash_words, totals.cash)), f"{totals.cancelled_orders:,}"]
+        cells += [f"{totals.positions:,}", "\n".join(map(cash_words, event.cash)), f"{totals.cancelled_orders:,}"]
     return cells
 
 
@@ -149,12 +153,18 @@ def _print_text(found: Status, events: list[EventStatus], flags: list[str], with
 def _print_advice(event: EventStatus, flags: list[str]) -> None:
     for wait in event.waits:
         lines = [f"{event.key.event_id} waits for {wait.text}."]
-        if wait.detail and wait.code != AWAITING_APPROVAL:
+        if wait.detail:
             lines.append(f"  {wait.detail}")
+        if wait.held and wait.accounts:
+            lines.append(
+                f"  Accounts: {listed(wait.accounts)}{' …' if len(wait.accounts) == MAX_NAMED_ACCOUNTS else ''}"
+            )
         if wait.cure:
             lines.append(f"    {advice.spelt(wait.cure, flags)}")
         if wait.cure and wait.acknowledge:
             lines.append("  If no input can cure it, deal with it by hand, and then:")
         if wait.acknowledge:
             lines.append(f"    {advice.spelt(wait.acknowledge, flags)}")
+        if wait.may_be_booked:
+            lines.append("  If you book cash by hand, add: --booked ACCOUNT=AMOUNT --currency CURRENCY")
         print("", *map(harmless, lines), sep="\n")

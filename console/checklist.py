@@ -6,14 +6,12 @@ from datetime import date
 from typing import Literal, NamedTuple
 
 from ..consumers.log.wait_kinds import (
-    AWAITING_APPROVAL,
-    BEHIND,
     MISSING_POSITIONS,
     MISSING_SNAPSHOT,
     Timing,
 )
 from ..consumers.readers.event_status import EventStatus
-from ..consumers.readers.waits import Wait
+from ..consumers.readers.wait import Wait
 from ..engine.morning.verdict import Break
 from ..schemas.event import event_ids_in
 from .morning_checks import MOST_NIGHTS, MorningCheck
@@ -80,7 +78,7 @@ def _unless_it_waits(step: Step, event: EventStatus) -> Step:
     if step.name == "Approval" and (event.is_behind or not _has_its_positions(event)):
         return Step(step.name, "waiting", "Once its input has been read" if event.is_behind else "Once positions come")
     needs_a_person = any(_needs_a_person(wait, event) for wait in waits)
-    return Step(step.name, "needs-you" if needs_a_person else "waiting", "; ".join(map(headline, waits)))
+    return Step(step.name, "needs-you" if needs_a_person else "waiting", "; ".join(wait.headline for wait in waits))
 
 
 def _has_its_positions(event: EventStatus) -> bool:
@@ -90,17 +88,6 @@ def _has_its_positions(event: EventStatus) -> bool:
 def _needs_a_person(wait: Wait, event: EventStatus) -> bool:
     timing = wait.kind.timing
     return event.is_due if timing is Timing.WHEN_DUE else timing is not Timing.NEVER
-
-
-def headline(wait: Wait) -> str:
-    """A wait in a few words, with no code in them."""
-    if wait.code == AWAITING_APPROVAL:
-        return "Waits for approval"
-    if wait.code == BEHIND:
-        return "Input is being read"
-    text, _, _ = wait.text.partition(f" ({wait.code})")
-    cause = f": {wait.code.replace('_', ' ')}" if text != wait.text else ""
-    return text + cause if text[0].isdigit() else f"Waits for {text}{cause}"
 
 
 def _terms(event: EventStatus) -> Step:
@@ -128,7 +115,7 @@ def _positions(event: EventStatus) -> Step:
         return Step("Positions", "not-needed", "Not needed")
     if event.acting.day is None:
         return Step("Positions", "later", "After the terms")
-    if any(wait.kind.step == "Positions" for wait, _ in event.closed):
+    if any(wait.may_be_booked for wait, _ in event.closed):
         return Step("Positions", "done", "Some dealt with by hand")
     return Step("Positions", "done", f"Book of {event.acting.day} received")
 

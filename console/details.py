@@ -7,9 +7,10 @@ from operator import attrgetter
 from typing import Any, NamedTuple, TypeVar
 
 from ..consumers.log.history import Version
-from ..consumers.log.interface import Log
+from ..consumers.log.interface import Log, finish
+from ..consumers.log.postings import read_run
 from ..consumers.readers.account_records import Account, AccountRecords
-from ..consumers.readers.approving import approval_on_its_way
+from ..consumers.readers.deciding import Decider
 from ..consumers.readers.event_status import EventStatus, Status
 from ..consumers.readers.explain import Story
 from ..consumers.readers.export import standing_cancellations
@@ -17,19 +18,21 @@ from ..consumers.readers.preview import Preview, preview, ranges_of
 from ..consumers.readers.published import TopicReader
 from ..consumers.readers.statement import Statement, statement_of
 from ..consumers.readers.status import Overview
+from ..producers.balances import Balances
 from ..schemas.adjustment import Adjustment
+from ..schemas.controls import Lapse, Run
 from ..schemas.decisions import Decision
 from ..schemas.event import EventKey
 from ..schemas.fields import venue_of
 from ..schemas.outputs import Cancellation
-from ..schemas.topics import EXCEPTIONS, ORDERS, Partition
+from ..schemas.topics import EXCEPTIONS, ORDERS, POSTING_LOG, Partition
 from ..schemas.wire import Wire
 from .changes import Change, changes_between
 
 T = TypeVar("T")
 _MOST_VERSIONS = 50
 _MOST_REFUSED = 20
-_CACHE_SIZES = {"preview": 3, "orders": 10, "account": 200, "refused": 1}
+_CACHE_SIZES = {"preview": 3, "orders": 10, "account": 200, "refused": 1, "run": 2}
 
 
 class PastVersion(NamedTuple):
@@ -54,6 +57,8 @@ class EventDetail(NamedTuple):
     """By event id: how each latest version of its group differs from the one in force."""
     orders: list[Cancellation]
     approval_on_its_way: Decision | None
+    runs: list[Run]
+    lapses: list[Lapse]
 
 
 class AccountDetail(NamedTuple):
@@ -88,10 +93,12 @@ class Details:
             event=event,
             acting=history.adjustment(event.acting.version),
             versions=self._versions(key),
-            preview=self._preview(group),
+            preview=self._preview(event, group),
             pending={event_id: changes for event_id, changes in pending.items() if changes},
             orders=self._orders(event),
-            approval_on_its_way=approval_on_its_way(self._overview, event, status.progress),
+            approval_on_its_way=Decider(self._overview, status).approval_on_its_way(event),
+            runs=self._overview.controls.runs_of([key]),
+            lapses=self._overview.controls.lapses_of(group),
         )
 
     def of_account(self, status: Status, name: str, key: EventKey | None) -> AccountDetail:
@@ -99,6 +106,15 @@ class Details:
         notes = tuple((note.step, note.rescan) for note in progress.notes.values())
         state = name, key, tuple(progress.offsets.items()), notes, self._overview.history.step
         return self._cached("account", state, lambda: self._account(name, key))
+
+    def of_run(self, run: Run) -> Balances:
+        def read() -> Balances:
+            lines = Balances()
+            finish(read_run(self._log, self._wire, POSTING_LOG, run, lines, lambda _: True))
+            self._log.rest()
+            return lines
+
+        return self._cached("run", run.number, read)
 
     def of_refused(self, status: Status) -> dict[str, list[str]]:
         if not status.refusals:
@@ -116,14 +132,23 @@ class Details:
             found.append(PastVersion(version, adjustment, self._overview.approval_of(key, version), changes))
         return found
 
-    def _preview(self, group: list[EventKey]) -> Preview:
-        history = self._overview.history
+    def _preview(self, event: EventStatus, group: list[EventKey]) -> Preview:
+        overview = self._overview
+        history = overview.history
         today = datetime.now(UTC).date()
-        ranges = ranges_of(self._overview, group)
-        last_changes = tuple(history.last_change(each.day, history.step) for each in ranges)
+        last_changes = tuple(history.last_change(day, history.step) for day in event.days)
         steps = tuple(history.versions[each][-1].step for each in group)
-        state = tuple(group), ranges, today, last_changes, steps
-        return self._cached("preview", state, lambda: preview(self._log, self._wire, self._overview, group, today))
+        can_make_a_run = overview.cash_waits(event.key).can_make_a_run
+        state = (
+            event.digest,
+            ranges_of(overview, group),
+            today,
+            last_changes,
+            steps,
+            can_make_a_run,
+            overview.decisions.offset,
+        )
+        return self._cached("preview", state, lambda: preview(overview, event.key, today))
 
     def _orders(self, event: EventStatus) -> list[Cancellation]:
         def read() -> list[Cancellation]:

@@ -1,11 +1,16 @@
 """Takes approvals and acknowledgements. Each is one plain form, which names what the person was shown."""
 
+from collections.abc import Callable
 from urllib.parse import urlencode
 
 from flask import Flask, abort, g, redirect, request
 from werkzeug.wrappers import Response
 
 from ..consumers.readers.advice import PLACEHOLDERS
+from ..consumers.readers.bookings import Figures, figure_in, figures_from
+from ..consumers.readers.deciding import AlreadyDecided, Decider, Request
+from ..schemas.decisions import Decided
+from ..schemas.errors import ExdateError
 from ..schemas.event import EventKey
 from .live_view import LiveView
 
@@ -13,25 +18,45 @@ from .live_view import LiveView
 def add_forms(app: Flask, view: LiveView) -> None:
     """Adds the routes that decide."""
 
+    def decide(name: str, decision: Callable[[Decider], Decided | None]) -> None:
+        """A second click decides nothing. A second person is told of the first."""
+        try:
+            view.decide(decision, name)
+        except AlreadyDecided as earlier:
+            if earlier.record.by != name:
+                raise
+
     @app.post("/approve")
     def approve() -> Response:
         name = _decider()
         key = _event_key()
-        with view.deciding() as decider:
-            decider.approve(key, request.form.get("digest", ""), name)
+        decide(name, lambda decider: decider.approval(key, request.form.get("digest", "")))
         return _back_to(key)
 
     @app.post("/acknowledge")
     def acknowledge() -> Response:
         name = _decider()
-        reason = " ".join(request.form.get("reason", "").split())
-        if not reason or reason in PLACEHOLDERS:
-            abort(400, "Say how it was dealt with. Nothing was acknowledged.")
+        asked = _request()
         key = _event_key() if request.form.get("id") else None
-        code = request.form.get("code", "")
-        with view.deciding() as decider:
-            decider.acknowledge(key, code, request.form.get("seen", ""), name, reason)
+        decide(name, lambda decider: decider.acknowledgement(key, asked) if key else decider.of_refused(asked))
         return _back_to(key)
+
+
+def _request() -> Request:
+    reason = " ".join(request.form.get("reason", "").split())
+    if not reason or reason in PLACEHOLDERS:
+        abort(400, "Say how it was dealt with. Nothing was acknowledged.")
+    if not request.form.get("seen"):
+        abort(400, "The form does not say what was shown. Nothing was acknowledged.")
+    return Request(reason, request.form.get("code"), request.form["seen"], _figures("booked"), _figures("rest"))
+
+
+def _figures(name: str) -> Figures:
+    lines = filter(None, map(str.strip, request.form.get(name, "").splitlines()))
+    try:
+        return figures_from(figure_in(line, request.form.get("currency", "").strip()) for line in lines)
+    except ExdateError as refusal:
+        abort(400, f"Nothing was acknowledged: {refusal}.")
 
 
 def _decider() -> str:

@@ -10,20 +10,25 @@ from typing import TypeVar
 import structlog
 
 from ..consumers.log.interface import Log
-from ..consumers.readers import closures
+from ..consumers.readers.deciding import Decider
 from ..consumers.readers.event_status import EventStatus, Status
+from ..consumers.readers.refusals import WITHOUT_AN_EVENT, closures_of_refused, digest_of
 from ..consumers.readers.status import Overview
+from ..producers.balances import Balances
+from ..schemas.controls import Run
+from ..schemas.decisions import Decided
 from ..schemas.errors import ExdateError, Unavailable
 from ..schemas.event import EventKey
 from ..schemas.wire import Wire
 from .arrivals import Arrival, arrivals
 from .checklist import Checklist, checklist_of
-from .deciding import Decider, Record, seen_of_closings
 from .details import AccountDetail, Details, EventDetail
 from .morning_checks import MorningCheck, MorningChecks, OpenLog
 from .slow_answers import SlowAnswers
 
 T = TypeVar("T")
+Record = Callable[[Decided, str], None]
+"""Writes a decision to the topic, under a person's name."""
 REFRESH_SECONDS = 2
 STALE_AFTER = timedelta(seconds=20)
 _PATIENCE_SECONDS = 30
@@ -41,6 +46,7 @@ class Tonight:
     """Who approved each event's latest version; None if the topics need no approval."""
     refused_as_seen: dict[str, str]
     """By code: what the form that acknowledges those refused records sends back."""
+    runs: list[Run]
     read_at: datetime
 
     def checklist(self, event: EventStatus) -> Checklist:
@@ -89,17 +95,22 @@ class LiveView:
         """Under one event, or under the latest that has touched the account."""
         return self._ask((account, key), lambda: self._details.of_account(self.tonight.status, account, key), patience)
 
+    def run_lines(self, run: Run, patience: float | None) -> Balances:
+        """The lines of a payment run that has been made."""
+        return self._ask(run.number, lambda: self._details.of_run(run), patience)
+
     def refused_records(self, patience: float | None) -> dict[str, list[str]]:
         """By code: the causes of the latest that are open."""
         return self._ask("refused", lambda: self._details.of_refused(self.tonight.status), patience)
 
-    @contextmanager
-    def deciding(self) -> Iterator[Decider]:
+    def decide(self, decision: Callable[[Decider], Decided | None], by: str) -> None:
         """The topics are read before and after, so that the next click finds this one's decision."""
         with self._locked():
             self.tonight = self._read()
-            yield Decider(self._log, self._wire, self._overview, self.tonight.status, self._record)
-            self._refresh()
+            decided = decision(Decider(self._overview, self.tonight.status))
+            if decided:
+                self._record(decided, by)
+                self._refresh()
 
     def _ask(self, question: Hashable, work: Callable[[], T], patience: float | None) -> T:
         def locked_work() -> T:
@@ -142,7 +153,9 @@ class LiveView:
             mornings=self._mornings.current(overview),
             approvers=None if overview.decisions.required_after is None else overview.approvers(),
             refused_as_seen={
-                code: seen_of_closings(closures.of_code(overview, code)) for code in closures.WITHOUT_AN_EVENT
+                code: digest_of(closures_of_refused(overview.decisions, status.refusals, code))
+                for code in WITHOUT_AN_EVENT
             },
+            runs=list(overview.controls.runs),
             read_at=now,
         )

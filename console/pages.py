@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 from flask import Flask, Response, abort, request
 
-from ..consumers.log.wait_kinds import AWAITING_APPROVAL, CASH_CHANGED
 from ..consumers.readers.event_status import EventStatus, Status
-from ..consumers.readers.preview import MOST_HELD, Preview, SeriesChange
-from ..consumers.readers.waits import Wait
+from ..consumers.readers.preview import MOST_HELD, SeriesChange
+from ..consumers.readers.wait import Wait
 from ..files.summary import SeriesRow, series_rows
 from ..files.writing import money, table
+from ..producers.balances import Balances
+from ..schemas.controls import Run
 from ..schemas.event import EventKey
 from ..schemas.fields import from_units
 from .checklist import Checklist
@@ -24,7 +25,6 @@ from .rendering import PAGE_SIZE, TEMPLATES, Page, paged
 _LATEST_FINISHED = 5
 _MOST_CAUSES = 10
 _PATIENCE_SECONDS = 1.0
-_APPROVALS = AWAITING_APPROVAL, CASH_CHANGED
 
 
 class Cause(NamedTuple):
@@ -36,13 +36,6 @@ class Cause(NamedTuple):
     number: int
     message: str
     waits: list[Wait]
-
-
-class CashMoved(NamedTuple):
-    """What an approval would move in one currency, in the smallest units."""
-
-    to_accounts: int
-    from_accounts: int
 
 
 def add_pages(app: Flask, view: LiveView, page: Page) -> None:
@@ -82,6 +75,7 @@ def add_pages(app: Flask, view: LiveView, page: Page) -> None:
     def event() -> str:
         found = event_detail(_patience())
         waits = found.event.waits
+        approval = next((wait for wait in waits if wait.is_approval), None)
         series = paged(found.preview.series, "series")
         checklist = view.tonight.checklist(found.event)
         if found.preview.held and found.event.latest.version.state.awaits_approval:
@@ -90,9 +84,11 @@ def add_pages(app: Flask, view: LiveView, page: Page) -> None:
             "event.html",
             detail=found,
             checklist=checklist,
-            approval=next((wait for wait in waits if wait.code in _APPROVALS), None),
-            other_waits=[wait for wait in waits if wait.code not in _APPROVALS],
-            moved=_cash_moved(found.preview),
+            approval=approval,
+            other_waits=[wait for wait in waits if wait is not approval],
+            run=paged(found.preview.run, "run"),
+            run_totals=found.preview.run.totals(),
+            bookings=paged(found.preview.bookings, "bookings"),
             series=series,
             series_rows=list(_rows(series.rows)),
             cash=paged(found.preview.cash, "cash"),
@@ -115,6 +111,31 @@ def add_pages(app: Flask, view: LiveView, page: Page) -> None:
         cash = event_detail().preview.cash
         rows = ((each.account, each.currency, *amounts(each.in_force, each.latest, each.difference)) for each in cash)
         return _csv("cash.csv", table(("account", "currency", "in_force", "latest", "difference"), rows))
+
+    @app.get("/event/run.csv")
+    def next_run_table() -> Response:
+        return _csv("next-run.csv", _lines_table(event_detail().preview.run))
+
+    @app.get("/runs")
+    def runs() -> str:
+        return page("runs.html", runs=paged(view.tonight.runs[::-1]), has_approval=view.tonight.approvers is not None)
+
+    @app.get("/run")
+    def run() -> str:
+        found = requested_run()
+        return page("run.html", run=found, lines=paged(view.run_lines(found, _patience()), "lines"))
+
+    @app.get("/run.csv")
+    def run_table() -> Response:
+        found = requested_run()
+        return _csv(f"run-{found.number}.csv", _lines_table(view.run_lines(found, None)))
+
+    def requested_run() -> Run:
+        made = view.tonight.runs
+        number = request.args.get("number", 0, type=int)
+        if not 1 <= number <= len(made):
+            abort(404, "No such payment run has been made.")
+        return made[number - 1]
 
     @app.get("/account")
     def account() -> str:
@@ -192,23 +213,26 @@ def _csv(name: str, lines: Iterator[str]) -> Response:
     return Response(lines, mimetype="text/csv", headers={"Content-Disposition": f"attachment; filename={name}"})
 
 
+def _lines_table(lines: Balances) -> Iterator[str]:
+    rows = (
+        (kind.event.event_id, account, kind.currency, money(from_units(units)), kind.value_date)
+        for kind, account, units in lines.lines()
+    )
+    return table(("event_id", "account", "currency", "amount", "value_date"), rows)
+
+
 def _rows(changes: Sequence[SeriesChange]) -> Iterator[SeriesRow]:
     return (row for each in changes for row in series_rows(each.old, each.latest, each.positions))
-
-
-def _cash_moved(preview: Preview) -> dict[str, CashMoved]:
-    totals: dict[str, CashMoved] = {}
-    for each in preview.cash:
-        to_accounts, from_accounts = totals.get(each.currency, CashMoved(0, 0))
-        if each.difference < 0:
-            from_accounts -= each.difference
-        else:
-            to_accounts += each.difference
-        totals[each.currency] = CashMoved(to_accounts, from_accounts)
-    return totals
 
 
 def _causes(status: Status) -> Iterator[Cause]:
     for event in reversed(status.events):
         for (severity, code), (number, message) in event.open_exceptions().items():
-            yield Cause(severity, code, event, number, message, [wait for wait in event.waits if wait.code == code])
+            yield Cause(
+                severity,
+                code,
+                event,
+                number,
+                message,
+                [wait for wait in (*event.waits, *event.warnings) if wait.code == code],
+            )

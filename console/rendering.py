@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
 from math import ceil
 from pathlib import Path
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 from urllib.parse import urlencode
 
 from flask import Flask, g, request
@@ -13,21 +13,31 @@ from pydantic import ValidationError
 from werkzeug.exceptions import HTTPException
 
 from ..consumers.readers import advice
+from ..consumers.readers.cash_waits import LAPSES
+from ..consumers.readers.deciding import AlreadyDecided, NotAsShown
 from ..engine.packages import deliverable_words
+from ..engine.totals import by_currency
 from ..files.report import environment
 from ..schemas.errors import ExdateError, describe
 from ..schemas.event import EventKey
 from .access import SECRET, Visitor
-from .checklist import headline
-from .deciding import NotAsShown, seen_of_wait
 from .live_view import LiveView
 from .slow_answers import StillWorking
 
 T = TypeVar("T")
+T_co = TypeVar("T_co", covariant=True)
 Page = Callable[..., str]
 """Renders a template, by name, with some values."""
 TEMPLATES = Path(__file__).with_name("templates")
 PAGE_SIZE = 50
+
+
+class Sliceable(Protocol[T_co]):
+    """A long list that can give a part of itself."""
+
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, part: slice, /) -> Sequence[T_co]: ...
 
 
 class Paged(NamedTuple, Generic[T]):
@@ -41,7 +51,7 @@ class Paged(NamedTuple, Generic[T]):
     total: int
 
 
-def paged(rows: Sequence[T], name: str = "page") -> Paged[T]:
+def paged(rows: Sliceable[T], name: str = "page") -> Paged[T]:
     """The page of these rows that the request asks for, in the query parameter `name`."""
     pages = max(1, ceil(len(rows) / PAGE_SIZE))
     number = min(pages, max(1, request.args.get(name, 1, type=int)))
@@ -53,14 +63,14 @@ def renderer(view: LiveView, prefix: str, flags: Sequence[str]) -> Page:
     templates = environment(FileSystemLoader(TEMPLATES))
     templates.filters.update(
         command=lambda words: advice.spelt(words, flags),
-        headline=headline,
+        by_currency=by_currency,
         moment=_moment,
-        seen=seen_of_wait,
         sentence=_sentence,
     )
     templates.globals.update(
         advice=advice,
         delivers=deliverable_words,
+        lapses=LAPSES,
         link=_link,
         prefix=prefix,
         turned=_link_to_page,
@@ -82,8 +92,9 @@ def add_error_pages(app: Flask, page: Page) -> None:
         return page("working.html"), 202, {"Refresh": "1"}
 
     @app.errorhandler(NotAsShown)
-    def stale(error: NotAsShown) -> tuple[str, int]:
-        return error_page("Nothing was decided", str(error), 409)
+    @app.errorhandler(AlreadyDecided)
+    def stale(error: ExdateError) -> tuple[str, int]:
+        return error_page("Nothing was decided", _sentence(str(error)), 409)
 
     @app.errorhandler(ValidationError)
     def invalid(error: ValidationError) -> tuple[str, int]:

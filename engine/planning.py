@@ -163,7 +163,7 @@ def _draft(texts: Texts, source: RuleSource, *, is_superseded: bool, is_circular
     if len(texts) > 1:
         rival_dates = (_last_cum_date(rival, source) for rival in texts[1:])
         dates = {day for day in rival_dates if day}
-        cause = f"revision {event.revision} has different texts"
+        cause = _about_rival_texts(texts)
         if rules and draft.last_cum_date and has_third_rules(draft):
             # It follows its closes, so that one which is corrected while it is frozen does not pass unseen.
             draft = _changed(draft, price_dates=dating.price_dates(draft, draft.last_cum_date, rules))
@@ -178,6 +178,17 @@ def _draft(texts: Texts, source: RuleSource, *, is_superseded: bool, is_circular
     if rules is None:
         return _held(draft, "unknown_venue", f"no rulebook covers {event.venue}; add one with --rulebook")
     return _dated(draft, event.effective_date, rules)
+
+
+def _about_rival_texts(texts: Texts) -> str:
+    cause = f"revision {texts[0].revision} has different texts"
+    shares = sorted({text.isin for text in texts})
+    if len(shares) == 1:
+        return cause
+    return (
+        f"{cause}, for {listed(shares, separator=' and ')}. An id belongs to one share, so if these are two events, "
+        "give the later one a new id, and send the first again at a higher revision"
+    )
 
 
 def _dated(draft: Adjustment, effective_date: date, rules: Rules) -> Adjustment:

@@ -140,12 +140,13 @@ class Results:
                 for event in named(series.venue, series.event_id):
                     event.sums.positions += len(rows)
         for payments in self.payments:
-            amounts = [each.units for each in payments.rows]
-            received = sum(units for units in amounts if units > 0)
             for event in named(payments.terms.venue, payments.terms.event_id):
                 event.payments.append(payments)
-                event.sums.add_cash(payments.terms.currency, received)
-                event.sums.add_cash(payments.terms.currency, sum(amounts) - received)
+        for event in events.values():
+            for currency, accounts in event.cash_by_account().items():
+                received = sum(units for units in accounts.values() if units > 0)
+                event.sums.add_cash(currency, received)
+                event.sums.add_cash(currency, accounts.total() - received)
         for cancellation in self.cancellations:
             for event in named(cancellation.venue, cancellation.event_id):
                 event.cancellations.append(cancellation)

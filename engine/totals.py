@@ -3,13 +3,14 @@
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from datetime import date
 from decimal import Decimal
 
 from ..schemas.adjustment import Finding
 from ..schemas.checksums import CHECKSUMS
 from ..schemas.event import EventKey
 from ..schemas.fields import from_units, plain, to_units
-from ..schemas.journal import MAX_NAMED_ACCOUNTS, Cash, EventTotals, Hold, OpenException, ProductChecksum
+from ..schemas.journal import MAX_NAMED_ACCOUNTS, Cash, EventTotals, Hold, NetCash, OpenException, ProductChecksum
 
 MAX_MESSAGE = 400
 
@@ -24,6 +25,8 @@ class Sums:
     received: Counter[str] = field(default_factory=Counter)
     """What accounts receive, by currency, in units."""
     paid: Counter[str] = field(default_factory=Counter)
+    owed: dict[tuple[str, date], NetCash] = field(default_factory=dict)
+    """By currency and value date."""
     exceptions: dict[str, OpenException] = field(default_factory=dict)
     """By code."""
     holds: dict[tuple[str, str], Hold] = field(default_factory=dict)
@@ -35,6 +38,15 @@ class Sums:
             self.received[currency] += units
         else:
             self.paid[currency] -= units
+
+    def add_owed(self, new: NetCash) -> None:
+        """Adds the cash of other accounts."""
+        kind = new.currency, new.value_date or date.min
+        old = self.owed.get(kind)
+        if old:
+            sums = {side: _sum(getattr(old, side), getattr(new, side)) for side in ("to_accounts", "from_accounts")}
+            new = new.model_copy(update=sums | {"checksum": (old.checksum + new.checksum) % CHECKSUMS})
+        self.owed[kind] = new
 
     def flag(self, finding: Finding, count: int) -> None:
         """Adds a hold or a warning on so many positions; on none if it is about the event as a whole."""
@@ -51,6 +63,9 @@ class Sums:
         for cash in totals.cash:
             self.received[cash.currency] += to_units(Decimal(cash.to_accounts))
             self.paid[cash.currency] += to_units(Decimal(cash.from_accounts))
+        # An earlier release's totals are not netted. They are counted again, unless their day has aged out.
+        for owed in totals.owed or (NetCash(**dict(cash), value_date=None, checksum=0) for cash in totals.cash):
+            self.add_owed(owed)
         for exception in totals.exceptions:
             self._add_exception(exception)
         for hold in totals.holds:
@@ -83,6 +98,7 @@ class Sums:
             cancelled_orders=self.cancelled_orders,
             waiting_checksum=self.waiting_checksum % CHECKSUMS,
             cash=self.cash(),
+            owed=tuple(self.owed[kind] for kind in sorted(self.owed)),
             exceptions=tuple(self.exceptions[code] for code in sorted(self.exceptions)),
             holds=tuple(self.holds[cause] for cause in sorted(self.holds)),
         )
@@ -92,6 +108,19 @@ class Sums:
         if old:
             new = old.model_copy(update={"count": old.count + new.count, "checksum": old.checksum + new.checksum})
         self.exceptions[new.code] = new
+
+
+def by_currency(owed: Iterable[NetCash]) -> tuple[Cash, ...]:
+    """Net cash as people are shown it."""
+    sums = Sums()
+    for each in owed:
+        sums.received[each.currency] += to_units(Decimal(each.to_accounts))
+        sums.paid[each.currency] += to_units(Decimal(each.from_accounts))
+    return sums.cash()
+
+
+def _sum(*amounts: str) -> str:
+    return plain(from_units(sum(to_units(Decimal(amount)) for amount in amounts)))
 
 
 def summed_products(parts: Iterable[ProductChecksum]) -> tuple[ProductChecksum, ...]:

@@ -23,6 +23,8 @@ class Refusal(NamedTuple):
     key: bytes | None
     value: bytes | None
     cause: str
+    stays_refused: bool = False
+    """It would be taken if it were read afresh."""
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,7 @@ class ExceptionWriter:
 
     def refuse(self, refusals: Iterable[Refusal], code: str = INVALID_RECORD) -> None:
         """Raises an exception for each refused record, with the start of its bytes."""
-        for offset, key, value, cause in refusals:
+        for offset, key, value, cause, _ in refusals:
             place = f"{self.source} offset {offset}"
             self.write(
                 f"{self.source}/{offset}",

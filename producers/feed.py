@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import datetime
+from hashlib import blake2b
 from itertools import chain, islice
 from uuid import uuid4
 
@@ -36,8 +37,10 @@ Keyed = tuple[bytes, bytes]
 _MAX_EVENT_BYTES = MAX_INPUT_BYTES * 8 // 10
 _ROWS_ENCODED_TOGETHER = 10_000
 _CHUNK = 50_000
-_TRANSACTION_MS = 300_000
-"""The longest that one file may take. If this program dies, readers of the topic wait this long for it."""
+_SHORTEST_SECONDS = 30
+_LONGEST_SECONDS = 300
+_RECORDS_PER_SECOND = 10_000
+"""The slowest that a file may go. If this program is killed, readers of the topic wait until its time is up."""
 
 
 def event_records(events: Iterable[Event], wire: Wire) -> Iterator[Keyed]:
@@ -91,18 +94,29 @@ def manifest_record(manifest: Manifest, wire: Wire) -> Keyed:
 def decision_record(decided: Decided, by: str, at: datetime) -> Keyed:
     """Encodes a decision with who made it and when."""
     decision = Decision(by=by, at=at.isoformat(timespec="seconds"), decision=decided)
-    return decided.type.encode(), Wire().encode(DECISIONS, decision)
+    value = Wire().encode(DECISIONS, decision)
+    if len(value) > MAX_RECORD_BYTES:
+        raise ExdateError(f"this decision takes {len(value):,} bytes, and the limit is {MAX_RECORD_BYTES:,}")
+    return decided.type.encode(), value
 
 
 class Feed:
     """Writes to the input topics.
 
-    `role` starts its transactional id, which is how ACLs tell a publisher from an approver.
+    `role` starts its transactional id, which is how ACLs tell a publisher from an approver. All the snapshots of one
+    `source` share an id, so one that starts ends the transaction of one that was killed, and shuts out one that runs.
     """
 
-    def __init__(self, connection: Connection, role: str = "publish") -> None:
+    def __init__(self, connection: Connection, role: str = "publish", *, source: str = "", records: int = 0) -> None:
         self._connection = connection
-        self._publisher = Publisher(connection, f"{role}-{uuid4().hex}", **{"transaction.timeout.ms": _TRANSACTION_MS})
+        self._source = source
+        name = f"snapshot-{blake2b(source.encode(), digest_size=12).hexdigest()}" if source else uuid4().hex
+        seconds = min(_LONGEST_SECONDS, _SHORTEST_SECONDS + records // _RECORDS_PER_SECOND)
+        self._publisher = Publisher(connection, f"{role}-{name}", **{"transaction.timeout.ms": 1000 * seconds})
+
+    def take_over(self) -> None:
+        """Shuts out any other sender of this source. Call it before reading what the snapshot will replace."""
+        self._publisher.open()
 
     def publish(
         self,
@@ -134,7 +148,11 @@ class Feed:
                 for key, value in manifests:
                     self._publisher.send(SNAPSHOTS, 0, [key], [value])
         except Unavailable as fault:
-            raise ExdateError(f"{fault}. All of it went in, or none; it is safe to send it again") from None
+            rival = f"Another snapshot of {self._source} may have begun meanwhile. " if self._source else ""
+            raise ExdateError(
+                f"{fault}. {rival}All of it went in, or none; it is safe to send it again. On a slow link, raise "
+                "transaction.timeout.ms in --kafka-config"
+            ) from None
         return count
 
     def close(self) -> None:

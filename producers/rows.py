@@ -7,7 +7,7 @@ from decimal import Decimal
 from functools import cached_property
 from itertools import chain
 from operator import attrgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +24,14 @@ OWN_FIGURES = ("strike", "settlement_price")
 """The fields in which the series of one shape differ."""
 
 
+class Product(NamedTuple):
+    """A product, with its LEPOs apart: their terms alone depend on the close itself."""
+
+    venue: str
+    code: str
+    is_lepo: bool
+
+
 class Shape:
     """What series have in common if they differ only in strike and price. An order book is a shape by itself."""
 
@@ -34,6 +42,7 @@ class Shape:
         self.product: str = values["product"]
         self.day: date = values["business_date"]
         self.listing = self.venue, self.product
+        self.counted_as = Product(self.venue, self.product, values.get("lepo", False))
 
     def model(self, strike: Decimal | None, price: Decimal | None) -> Series | OrderBook:
         if self._model is OrderBook:

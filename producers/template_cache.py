@@ -68,7 +68,7 @@ class TemplateCache:
 
     def _add(self, series: list[SharedTerms], templates: list[Templates]) -> range:
         checksums = [terms.checksum() for terms in series]
-        return self._table.extend(templates, checksums, [terms.shape.listing for terms in series])
+        return self._table.extend(templates, checksums, [terms.shape.counted_as for terms in series])
 
     def _numbers_of(self, rows: Rows) -> Numbers:
         known = self._numbers

@@ -13,7 +13,8 @@ from ..schemas.columnar.growing import GrowingColumn
 from ..schemas.columnar.reader import objects
 from ..schemas.columnar.walker import Flags, Numbers
 from ..schemas.event import EventKey
-from .rows import Rows
+from .balances import whole_numbers
+from .rows import Product, Rows
 from .templates import Contribution, NamedFinding, PaymentKind, Template, Templates
 
 _OVERFLOW = 1 << 63
@@ -61,8 +62,8 @@ class TopicTemplates:
         self.id_end.extend(np.array(id_ends, np.bytes_))
         self.tail.extend(objects(tails))
         self.multiple.extend(np.array(multiples, np.int64))
-        self.units.extend(_whole_numbers(units))
-        self.divisor.extend(_whole_numbers(divisors))
+        self.units.extend(whole_numbers(units))
+        self.divisor.extend(whole_numbers(divisors))
         self.step.extend(np.array(steps, np.int64))
 
     def records_of(self, series: Numbers) -> Records:
@@ -84,11 +85,6 @@ class TopicTemplates:
         columns = (column.values[chosen].tolist() for column in fields)
         templates = map(Template, *columns)
         return [tuple(islice(templates, count)) for count in self._count_of_series.values[series].tolist()]
-
-
-def _whole_numbers(numbers: Sequence[int]) -> NDArray[Any]:
-    """Beyond 63 bits they stay Python's own integers, which have no limit."""
-    return np.array(numbers, np.int64 if max(map(abs, numbers)) < _OVERFLOW else object)
 
 
 def _could_overflow(units: NDArray[Any], divisor: NDArray[Any], step: Numbers, contracts: int) -> bool:
@@ -113,15 +109,15 @@ class TemplateTable:
         """The distinct ones, numbered in order."""
         self.contribution_of_series = GrowingColumn(np.int32)
         self.checksum_of_series = GrowingColumn(np.int64)
-        self.products: dict[tuple[str, str] | None, int] = {}
-        """The distinct venues and product codes, numbered in order. Rows with no contracts have none."""
+        self.products: dict[Product | None, int] = {}
+        """The distinct ones, numbered in order. Rows with no contracts have none."""
         self.product_of_series = GrowingColumn(np.int32)
 
     def __len__(self) -> int:
         return len(self.has_findings)
 
     def extend(
-        self, new: list[Templates], checksums: Sequence[int] = (), products: Sequence[tuple[str, str] | None] = ()
+        self, new: list[Templates], checksums: Sequence[int] = (), products: Sequence[Product | None] = ()
     ) -> range:
         """Adds series, and gives their numbers. Only a table that serves totals needs the checksums and products."""
         numbers = range(len(self), len(self) + len(new))
@@ -202,6 +198,12 @@ class RowTemplates(NamedTuple):
             for place, kind in enumerate(contributions[number].payments):
                 chosen = (of_record == number) & (place_in_series == place)
                 yield kind, PaymentRecords(*(column[chosen] for column in payments))
+
+    def are_held(self) -> Flags:
+        """Whether each row is held, by itself or with its event."""
+        is_hold = np.array([each.hold is not None for each in self.table.contributions])
+        held: Flags = is_hold[self.table.contribution_of_series.values[self.numbers]]
+        return held
 
     def touched_by(self, events: Collection[EventKey]) -> Flags:
         """Whether each row is adjusted, held or warned of by one of the events."""

@@ -5,6 +5,7 @@ An output record is a **head**, with the account and its figures, and then a **t
 """
 
 from dataclasses import dataclass
+from datetime import date
 from functools import cache, lru_cache
 from typing import NamedTuple
 
@@ -52,8 +53,11 @@ class NamedFinding(NamedTuple):
 
 
 class PaymentKind(NamedTuple):
+    """What an account's payments are netted by."""
+
     event: EventKey
     currency: str
+    value_date: date
 
 
 class HoldCause(NamedTuple):
@@ -127,7 +131,10 @@ def contribution_of(outcome: Outcome) -> Contribution:
     return _contribution(
         events=tuple(EventKey(venue, event_id) for event_id in event_ids_in(outcome.event_id)),
         positions=len(outcome.legs),
-        payments=tuple(PaymentKind(EventKey(venue, due.terms.event_id), due.terms.currency) for due in outcome.dues),
+        payments=tuple(
+            PaymentKind(EventKey(venue, due.terms.event_id), due.terms.currency, due.terms.value_date)
+            for due in outcome.dues
+        ),
         waits=outcome.waits,
         is_held_with_its_event=hold is not None and not outcome.findings,  # Such a cause is in `waits`.
         hold=hold,

@@ -17,11 +17,10 @@ from confluent_kafka.admin import (
 
 from ..schemas.errors import ExdateError, Unavailable
 from ..schemas.topics import (
-    ADJUSTMENTS,
-    DECISIONS,
     EVENTS,
     INPUTS,
     JOURNAL,
+    KEPT_FOR_EVER,
     LARGE,
     MAX_MESSAGE_BYTES,
     MODELS,
@@ -40,7 +39,6 @@ DEFAULT_RETENTION_DAYS = 90
 DAY_MS = 86_400_000
 _RESULTS_OUTLIVE_INPUTS_MS = 30 * DAY_MS
 _SECONDS = 15
-_KEPT_FOR_EVER = (EVENTS, ADJUSTMENTS, DECISIONS, JOURNAL)
 _ADVISORY = ("min.insync.replicas", "unclean.leader.election.enable")
 """Managed brokers decide these themselves, and refuse a topic that names them."""
 _TIMESTAMP_TYPE = "message.timestamp.type"
@@ -81,7 +79,7 @@ def _config(topic: str, replicas: int, retention_ms: Mapping[str, int]) -> dict[
     usual = inputs if topic in (PRICES, POSITIONS, ORDERS) or inputs < 0 else inputs + _RESULTS_OUTLIVE_INPUTS_MS
     config = {
         "cleanup.policy": "compact" if topic == JOURNAL else "delete",
-        "retention.ms": str(-1 if topic in _KEPT_FOR_EVER else retention_ms.get(topic, usual)),
+        "retention.ms": str(-1 if topic in (EVENTS, *KEPT_FOR_EVER) else retention_ms.get(topic, usual)),
         "retention.bytes": "-1",
         "min.insync.replicas": str(2 if replicas >= 3 else 1),
         "unclean.leader.election.enable": "false",
@@ -197,7 +195,7 @@ def missing(connection: Connection, admin: AdminClient, topic: str) -> ExdateErr
         error = admin.list_topics(name, timeout=_SECONDS).topics[name].error
         if error and error.code() == KafkaError.TOPIC_AUTHORIZATION_FAILED:
             raise KafkaException(error)
-    if topic in (SNAPSHOTS, DECISIONS, JOURNAL) and POSITIONS in existing_topics(connection, admin):
+    if topic in (SNAPSHOTS, *KEPT_FOR_EVER) and POSITIONS in existing_topics(connection, admin):
         return ExdateError(
             f"there is no topic {name}: these topics are an earlier release's; run `exdate topics create`"
         )
@@ -250,7 +248,7 @@ def _refuse_unsafe(topic: str, name: str, settings: dict[str, str]) -> None:
     policy = settings.get("cleanup.policy", "delete")
     if "compact" in policy and topic != JOURNAL:
         raise ExdateError(f"{name} is compacted, which would keep one record for each key; set cleanup.policy=delete")
-    if topic in (ADJUSTMENTS, DECISIONS, JOURNAL) and "delete" in policy:
+    if topic in KEPT_FOR_EVER and "delete" in policy:
         for setting in ("retention.ms", "retention.bytes"):
             if settings.get(setting, "-1") != "-1":
                 raise ExdateError(f"{name} must be kept for ever, as it says what has been paid; set {setting}=-1")

@@ -9,7 +9,7 @@ from .fields import Count, Currency, Day, EventId, Isin, Market, Model, Name, No
 from .market import Close, MarketFact, OpenInterest
 from .rules import Rules
 
-CURRENT_ARITHMETIC = 3
+CURRENT_ARITHMETIC = 5
 """The version that new adjustments are planned under."""
 AdjustmentStatus = Literal[
     "final", "no_adjustment", "awaiting_terms", "awaiting_price", "held", "withdrawn", "superseded"

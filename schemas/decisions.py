@@ -4,7 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from .fields import Day, EventId, Market, Model, Name, Prose
+from .controls import Run
+from .fields import Amount, Currency, Day, EventId, Market, Model, Name, Prose
 from .journal import Cash
 
 
@@ -18,6 +19,25 @@ class Closure(Model):
     count: int = Field(0, description="How many had been refused up to there; 0 if only that one is closed.")
     text: str = Field("", description="What was closed, for people.")
     undoes: tuple[str, ...] = Field((), description="The states of earlier closures whose booking by hand is undone.")
+    digest: str = Field("", description="The digest by which the advice named the cause.")
+    terms: str = Field("", description="A digest of the event's terms. The event is due again if they change.")
+    positions: str = Field("", description="The same for its positions.")
+    has_amounts: bool = Field(False, description="All that was booked by hand for this cause has been stated.")
+    is_warning: bool = Field(False, description="The cause held nothing.")
+
+
+class Booking(Model):
+    """All that was booked by hand for one event, account and currency. It replaces any earlier figure."""
+
+    subject: str = Field(description="The event, as venue:event id.")
+    account: Name = Field(description="The account.")
+    currency: Currency = Field(description="Currency of the amounts.")
+    value_date: Day = Field(description="The event's effective date, when the first figure was stated.")
+    amount: Amount = Field(description="Positive: the account received.")
+    for_the_rest: Amount | None = Field(description="The part of it whose cause lasts; null until a person says.")
+    causes: tuple[str, ...] = Field(description="The waits that it was booked for, besides the account's own holds.")
+    account_state: str = Field(description="A digest of those, the account's holds, and what it was owed.")
+    event_state: str = Field(description="A digest of the same for the event. While that lasts, so does the rest.")
 
 
 class Acknowledgement(Model):
@@ -26,6 +46,7 @@ class Acknowledgement(Model):
     type: Literal["acknowledgement"] = Field("acknowledgement", description="Names the decision.")
     closures: tuple[Closure, ...] = Field(description="What is closed.")
     reason: Prose = Field(description="Why.")
+    bookings: tuple[Booking, ...] = Field((), description="What was booked by hand.")
 
 
 class ExpectedSources(Model):
@@ -43,6 +64,44 @@ class ApprovedCash(Model):
     event_id: EventId = Field(description="The event.")
     effect: str = Field(description="A digest of what the version that was shown does.")
     cash: tuple[Cash, ...] | None = Field(description="By currency; null if no position had come.")
+    terms: str = Field("", description="A digest of its terms. If this is given, the cash is that of the run.")
+    positions: str = Field("", description="A digest of its positions.")
+
+
+class Deduction(Model):
+    """Cash that was booked by hand for a cause that has gone."""
+
+    event_id: EventId = Field(description="The event.")
+    account: Name = Field(description="The account.")
+    currency: Currency = Field(description="Currency of the amount.")
+    value_date: Day = Field(description="The booking's value date.")
+    amount: Amount = Field(description="What the account received.")
+
+
+class ClosedCash(Model):
+    """An event's cash of one value date, whose positions have aged out."""
+
+    event_id: EventId = Field(description="The event.")
+    value_date: Day = Field(description="The value date.")
+
+
+class RunBasis(Model):
+    """What a run's lines are worked out from, besides the topics."""
+
+    days: tuple[Day, ...] = Field(description="The books that say what is owed.")
+    closed: tuple[ClosedCash, ...] = Field(description="What gets no more lines.")
+    deductions: tuple[Deduction, ...] = Field(description="What is subtracted.")
+    left_out: tuple[Name, ...] = Field(description="The accounts that get no line, as their booking is in doubt.")
+
+
+class SignedRun(Model):
+    """The payment run that an approver was shown. It is made only if all of this still holds."""
+
+    digest: str = Field(description="Of its lines.")
+    lines: int = Field(description="How many it has.")
+    last_run: int = Field(description="The last run of these events; 0 if they have had none.")
+    bookings: str = Field(description="A digest of what had been booked by hand for them.")
+    basis: RunBasis = Field(description="How the lines come about.")
 
 
 class Approval(Model):
@@ -54,6 +113,15 @@ class Approval(Model):
     digest: Name = Field(description="The digest of the versions that the approver was shown.")
     shown: tuple[ApprovedCash, ...] = Field((), description="For each event that is approved together.")
     is_renewal: bool = Field(False, description="The versions were in force already, and only their cash is approved.")
+    run: SignedRun | None = Field(None, description="The payment run that it signs; null if there was no line.")
+    event_digest: str = Field("", description="The digest that the approver gave, which covers the positions too.")
+
+
+class Opening(Model):
+    """What was on the payments topic when payment runs began. No run repeats it."""
+
+    balance: Run = Field(description="Where its lines are in the opening-balance topic, and their totals.")
+    closed_days: tuple[Day, ...] = Field(description="The days that had aged out, and so count as settled.")
 
 
 class ApprovalRequired(Model):
@@ -61,6 +129,14 @@ class ApprovalRequired(Model):
 
     type: Literal["approval_required"] = Field("approval_required", description="Names the decision.")
     step: int = Field(description="The planning step that stood, and that counts as approved.")
+    opening: Opening | None = Field(None, description="Null from a release that had no payment runs.")
+
+
+class ChecksBegin(Model):
+    """An upgrade has brought in the check of each night. Older nights are not checked."""
+
+    type: Literal["checks_begin"] = Field("checks_begin", description="Names the decision.")
+    first_days: dict[str, Day] = Field(description="Each venue's first night to check.")
 
 
 class CarriedAdjustment(Model):
@@ -88,7 +164,7 @@ class Generation(Model):
 
 
 Decided = Annotated[
-    Acknowledgement | ExpectedSources | Approval | ApprovalRequired | CarriedAdjustment | Generation,
+    Acknowledgement | ExpectedSources | Approval | ApprovalRequired | CarriedAdjustment | Generation | ChecksBegin,
     Field(discriminator="type"),
 ]
 

@@ -32,6 +32,10 @@ class InvalidRecord(ExdateError):
     """One record cannot be decoded or validated."""
 
 
+class StaysRefused(InvalidRecord):
+    """A record would be taken today, but was refused when it was first read, and so was never paid."""
+
+
 class UnknownSchema(InvalidRecord):
     """A record names a writer schema that is not known here, though it might be later."""
 

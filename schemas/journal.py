@@ -20,6 +20,16 @@ class Cash(Model):
     from_accounts: str = Field(description="Their sum where it pays.")
 
 
+class NetCash(Model):
+    """Cash in one currency on one value date, netted for each account first."""
+
+    currency: str = Field(description="Currency of the cash.")
+    value_date: Day | None = Field(description="When it moves; null for totals that an earlier release left unnetted.")
+    to_accounts: str = Field(description="The sum over the accounts that receive, as a decimal of any size.")
+    from_accounts: str = Field(description="The sum over those that pay.")
+    checksum: int = Field(description="Changes with any account's amount. Checksums add up as the amounts do.")
+
+
 class OpenException(Model):
     """The exceptions of one code that stand on one event."""
 
@@ -61,6 +71,7 @@ class EventTotals(Model):
     cash: tuple[Cash, ...] = Field((), description="By currency.")
     exceptions: tuple[OpenException, ...] = Field((), description="By code.")
     holds: tuple[Hold, ...] = Field((), description="Every position that it touches and has not adjusted, by cause.")
+    owed: tuple[NetCash, ...] = Field((), description="The same payments as in cash, netted for each account.")
 
 
 class SnapshotTotals(Model):
@@ -105,6 +116,8 @@ class DayState(Model):
     snapshots: tuple[SnapshotTotals, ...] = Field((), description="Totals by source and venue.")
     products: tuple[ProductChecksum, ...] = Field((), description="By venue and product.")
     ever_adjusted: tuple[str, ...] = Field((), description="The events that have adjusted any, as venue:event id.")
+    shares_adjusted: dict[str, tuple[str, ...]] = Field({}, description="The ISINs that each has done so on.")
+    with_lepos: tuple[str, ...] = Field((), description="The products in which a LEPO is open, as venue:product.")
 
 
 class Refused(Model):

@@ -27,3 +27,4 @@ class Manifest(Model):
     accounts: tuple[Name, ...] = Field(description="Every account in the snapshot. An account belongs to one source.")
     products: tuple[ProductTotals, ...] = Field(description="Every product in it. Both lists are empty if it is.")
     digest: str = Field("", description="Of all its rows, so that a repeat is known for one; empty if there is none.")
+    highest_revision: Total = Field(0, description="The highest revision that its rows stated.")

@@ -23,12 +23,12 @@ from .fields import M, Model
 from .memo import Memo
 from .mismatch import mismatch
 from .topics import (
-    DECISIONS,
     INPUTS,
     JOURNAL,
     LARGE,
     MAX_INPUT_BYTES,
     MODELS,
+    SNAPSHOTS,
     WITHOUT_REGISTRY,
     schema_names,
     topic_of_schema,
@@ -36,7 +36,7 @@ from .topics import (
 
 CONFLUENT = b"\x00"
 CONFLUENT_HEADER_SIZE = 5
-REGISTERED = tuple(topic for topic in MODELS if topic not in (DECISIONS, JOURNAL))
+REGISTERED = tuple(topic for topic in MODELS if topic not in WITHOUT_REGISTRY or topic == SNAPSHOTS)
 _MAX_KNOWN_HEADERS = 1000
 
 

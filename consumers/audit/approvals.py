@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from ...engine.digests import terms_digest
+from ...engine.digests import inputs_digest, terms_digest
 from ...engine.doubts import is_off
 from ...schemas.decisions import Approval
 from ...schemas.event import EventKey
@@ -25,6 +25,7 @@ def check_approvals(history: History, decisions: Decisions, progress: Progress, 
     note = progress.notes.get(EVENT_LOG)
     if note and note.approval_after is not None:
         last_free_step = min(last_free_step, note.approval_after)
+    last_old_step = note.format_3_step if note and note.format > 3 else progress.step
     unused = Counter(
         record.decision.digest
         for offset, record in decisions.approvals
@@ -36,7 +37,7 @@ def check_approvals(history: History, decisions: Decisions, progress: Progress, 
     used: set[tuple[int, str]] = set()
     for key, versions in history.in_force.versions.items():
         for version in versions:
-            if not last_free_step < version.step <= progress.step or _needs_none(history, key, version):
+            if not last_free_step < version.step <= progress.step or _needs_none(history, key, version, last_old_step):
                 continue
             step_before = version.step - 1
             shown = history.version(key, step_before)
@@ -52,10 +53,14 @@ def check_approvals(history: History, decisions: Decisions, progress: Progress, 
                 report.add(difference, history.adjustment(version).effective_date)
 
 
-def _needs_none(history: History, key: EventKey, version: Version) -> bool:
-    """True for an event that was called off before anything moved, and for a version that is the one in force."""
+def _needs_none(history: History, key: EventKey, version: Version, last_old_step: int) -> bool:
+    """True for an event that was called off before anything moved, and for a version with unchanged terms."""
     adjustment = history.adjustment(version)
     if history.record(version).nothing_had_moved:
         return is_off(adjustment)
     in_force = history.in_force.at(key, version.step - 1)
-    return in_force is not None and terms_digest(in_force) == terms_digest(adjustment)
+    if in_force is None:
+        return False
+    if version.step <= last_old_step:
+        return inputs_digest(in_force) == inputs_digest(adjustment)
+    return terms_digest(in_force, has_lepos=False) == terms_digest(adjustment, has_lepos=False)

@@ -18,6 +18,7 @@ from .evidence import Evidence
 from .partition import PartitionAudit
 from .plans import PlanAudit
 from .report import AuditReport, Scope
+from .runs import check_runs
 from .sample import Sample
 from .spool import Spool
 
@@ -42,6 +43,7 @@ def audit(
     chosen = _versions_in_scope(history, scope)
     PlanAudit(log, wire, history, progress, report).run(later)
     check_approvals(history, decisions, progress, report)
+    check_runs(log, wire, progress, report)
     if scope.event_id and not chosen and not report.counts:
         raise ExdateError(f"no event {quoted(scope.event_id)} has been planned in that range of dates")
     days = None if scope.is_everything else {day for _, version in chosen for day in version.days}

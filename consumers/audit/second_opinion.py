@@ -10,7 +10,7 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from ...engine import Order, Position, Schedule
-from ...engine.arithmetic import PER_POSITION
+from ...engine.arithmetic import rounds_per_position
 from ...schemas.errors import InvalidRecord
 from ...schemas.event import EventKey
 from ...schemas.fields import Model, venue_of
@@ -135,7 +135,7 @@ class SecondOpinion:
     def _fewest_places(self, event: EventKey) -> int | None:
         history = self._evidence.history
         versions = map(history.adjustment, history.versions.get(event, ()))
-        rules = [each.rules for each in versions if each.arithmetic == PER_POSITION and each.rules]
+        rules = [each.rules for each in versions if each.rules and (rounds_per_position(each) or each.event.published)]
         return min((each.payment_decimals for each in rules), default=None)
 
     def _check_follows_from(self, cited: Input, result: _Result) -> None:

@@ -16,11 +16,11 @@ from .journal import Journal
 _COUNTS = ("positions", "long", "short")
 
 
-class RecordAddress(NamedTuple):
-    """Where an input record lies."""
+class InvalidRecords(NamedTuple):
+    """The latest invalid records of one product, in one partition."""
 
-    source: Partition
-    offset: int
+    journal: Journal
+    offsets: tuple[int, ...]
 
 
 @dataclass
@@ -54,13 +54,26 @@ class DayTotals:
     uncorrected: dict[EventKey, list[Uncorrected]] = field(default_factory=dict)
     snapshots: dict[tuple[str, str], SnapshotCheck] = field(default_factory=dict)
     """By venue and source."""
-    invalid: dict[str, list[RecordAddress]] = field(default_factory=dict)
+    invalid: dict[str, list[InvalidRecords]] = field(default_factory=dict)
     """By venue:product."""
     ends: tuple[int, ...] = ()
     """The offset at which its positions end, in each partition that has any."""
     products: dict[tuple[str, str], ProductChecksum] = field(default_factory=dict)
     """By venue and product code."""
     ever_adjusted: set[EventKey] = field(default_factory=set)
+    shares_adjusted: dict[EventKey, set[str]] = field(default_factory=dict)
+    with_lepos: set[str] = field(default_factory=set)
+    """As venue:product."""
+    extents: dict[Partition, range] = field(default_factory=dict)
+    """Where its positions lie, in each partition that has any."""
+    manifests: tuple[int, ...] = ()
+
+    def has_aged_out(self, starts: Mapping[Partition, int]) -> bool:
+        """Whether some of its positions have gone, whether or not an applier has noticed."""
+        return self.is_closed or any(extent.start < starts[source] for source, extent in self.extents.items())
+
+    def has_lepos(self, event: EventKey, products: Iterable[str]) -> bool:
+        return any(f"{event.venue}:{product}" in self.with_lepos for product in products)
 
     def positions_in(self, venue: str, products: Iterable[str]) -> list[ProductChecksum]:
         """The checksums of those of some products that have positions."""
@@ -81,10 +94,16 @@ def day_totals(journals: Mapping[Partition, Journal], day: date) -> DayTotals:
             products += state.products
             totals.ever_adjusted.update(map(EventKey.parse, state.ever_adjusted))
             totals.is_closed |= state.closed
+            totals.with_lepos.update(state.with_lepos)
+            totals.manifests = max(totals.manifests, state.manifests, key=len)
+            for name, shares in state.shares_adjusted.items():
+                totals.shares_adjusted.setdefault(EventKey.parse(name), set()).update(shares)
+            if state.first_offset < state.end_offset:
+                totals.extents[source] = range(state.first_offset, state.end_offset)
             if state.end_offset:
                 totals.ends += (state.end_offset,)
         for listing, offsets in state.invalid.items():
-            totals.invalid.setdefault(listing, []).extend(RecordAddress(source, offset) for offset in offsets)
+            totals.invalid.setdefault(listing, []).append(InvalidRecords(journals[source], offsets))
         for event in state.events:
             sums[EventKey(event.venue, event.event_id)].add(event)
         for held in state.uncorrected:

@@ -1,31 +1,37 @@
 """Follows the decisions topic: acknowledgements, approvals, expected sources, and what a replay has carried over."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import date
 from typing import NamedTuple, assert_never
 
-from ...producers.exceptions import BEYOND_RETENTION, INVALID_RECORD
+from ...engine.outcome import digest
+from ...producers.exceptions import INVALID_RECORD
 from ...schemas.decisions import (
     Acknowledgement,
     Approval,
     ApprovalRequired,
     ApprovedCash,
+    Booking,
     CarriedAdjustment,
+    ChecksBegin,
     Closure,
+    Decided,
     Decision,
     ExpectedSources,
     Generation,
     Loss,
+    Opening,
 )
 from ...schemas.errors import InvalidRecord
 from ...schemas.event import EventKey
 from ...schemas.fields import venue_of
-from ...schemas.journal import Refused
+from ...schemas.journal import NetCash, Refused
 from ...schemas.topics import DECISION_LOG, DECISIONS, Partition
 from ...schemas.wire import Wire
-from .hold_state import AgedState, HoldState
+from .acknowledged import Acknowledged, after_closure
 from .interface import Log, finish, scan
+from .journal import MAX_OFFSETS, Journal
 from .wait_kinds import CHANGED_SINCE
 
 
@@ -36,7 +42,15 @@ class LoggedDecision(NamedTuple):
     record: Decision
 
 
-class Acknowledged(NamedTuple):
+class Shown(NamedTuple):
+    """What an approver was shown of one event, and the approval."""
+
+    event: ApprovedCash
+    record: Decision
+    offset: int
+
+
+class _Closed(NamedTuple):
     """A closure, and the acknowledgement that holds it."""
 
     closure: Closure
@@ -52,11 +66,18 @@ class Decisions:
         self.offset = 0
         self._generation: Generation | None = None
         self._expected: dict[str, list[ExpectedSources]] = defaultdict(list)
-        self._closures: dict[tuple[str, str], list[Acknowledged]] = defaultdict(list)
-        """By subject and code, oldest first."""
-        self._by_subject: dict[str, list[Acknowledged]] = defaultdict(list)
-        self._by_hand: dict[str, list[Acknowledged]] = defaultdict(list)
-        self._approved_cash: dict[tuple[EventKey, str], tuple[ApprovedCash, Decision]] = {}
+        self._closures: dict[str, list[_Closed]] = defaultdict(list)
+        """By subject, oldest first."""
+        self._by_digest: dict[str, Decision] = {}
+        self._acknowledged: dict[str, list[Acknowledged]] = {}
+        self._bookings: dict[str, dict[tuple[str, str], Booking]] = defaultdict(dict)
+        self._shown: dict[EventKey, list[Shown]] = defaultdict(list)
+        self.opening: Opening | None = None
+        self._opening_cash: dict[EventKey, tuple[NetCash, ...]] = {}
+        self.first_nights: dict[str, date] | None = None
+        """By venue, if an upgrade brought in the check of each night."""
+        self.changed: set[EventKey] | None = set()
+        """The events that have been decided on since the caller last emptied this; None if that may be any."""
         self.required_after: int | None = None
         """The step that stood when approval was turned on, if it has been."""
         self.approvals: list[LoggedDecision] = []
@@ -92,28 +113,41 @@ class Decisions:
                 return expected.sources
         return ()
 
+    def closures(self, subject: str) -> list[_Closed]:
+        """All that has ever been acknowledged of an event, a night or a partition, oldest first."""
+        return self._closures.get(subject, [])
+
     def closing(self, subject: str, code: str, state: str = "") -> Decision | None:
-        """The acknowledgement that closes this cause as it now stands."""
-        found = self._closures.get((subject, code), [])
-        states = [state]
-        if HoldState.parse(state):
-            found = [each for each in self.booked_by_hand(subject) if each.closure.code == code]
-        elif code == BEYOND_RETENTION:
-            found = found[-1:]  # Each correction by hand starts from the one before.
-            states.append(AgedState.parse(state).cause)  # What was dealt with on an open day stays so once it closes.
-        return next((record for closure, record in reversed(found) if closure.state in states), None)
+        """The first acknowledgement of a cause that belongs to no event."""
+        found = (record for closure, record in self.closures(subject) if (closure.code, closure.state) == (code, state))
+        return next(found, None)
 
-    def acknowledged(self, subject: str) -> list[Acknowledged]:
-        """All that has ever been acknowledged of an event, oldest first."""
-        return self._by_subject.get(subject, [])
+    def closing_by_digest(self, name: str) -> Decision | None:
+        """The first acknowledgement of the cause that advice named by a digest."""
+        return self._by_digest.get(name)
 
-    def booked_by_hand(self, subject: str) -> list[Acknowledged]:
-        """The holds on an event that someone has dealt with outside exdate, and has not said to be undone."""
-        return self._by_hand.get(subject, [])
+    def acknowledged(self, event: EventKey) -> list[Acknowledged]:
+        """An event's closed causes, less those whose booking by hand has been undone."""
+        return self._acknowledged.get(str(event), [])
 
-    def approved_cash(self, event: EventKey, effect: str) -> tuple[ApprovedCash, Decision] | None:
-        """What the last person to approve a version with this effect was shown."""
-        return self._approved_cash.get((event, effect))
+    def bookings(self, events: Iterable[EventKey]) -> list[Booking]:
+        """The latest figure for each account and currency that was booked by hand for some events."""
+        return [booking for event in events for booking in self._bookings.get(str(event), {}).values()]
+
+    def digest_of_bookings(self, events: Iterable[EventKey]) -> str:
+        """Changes whenever someone states, or may have made, a booking by hand for one of some events."""
+        events = sorted(events)
+        causes = [(each.code, each.state) for key in events for each in self.acknowledged(key) if each.may_be_booked]
+        figures = [(each.account, each.currency, each.amount, each.for_the_rest) for each in self.bookings(events)]
+        return digest(causes, figures) if causes or figures else ""
+
+    def shown(self, event: EventKey) -> list[Shown]:
+        """What each person who approved an event was shown of it, oldest first."""
+        return self._shown.get(event, [])
+
+    def opening_cash(self, event: EventKey) -> tuple[NetCash, ...]:
+        """An event's part in the opening balance."""
+        return self._opening_cash.get(event, ())
 
     def refused(self) -> list[Refused]:
         """The decisions that cannot be read."""
@@ -121,22 +155,29 @@ class Decisions:
             return []
         return [Refused(code=INVALID_RECORD, count=len(self._unreadable), last_offset=self._unreadable[-1])]
 
-    def was_corrected_by_hand(self, subject: str) -> bool:
-        """Whether a hold on this event has ever been acknowledged for a closed day."""
-        found = self._closures.get((subject, BEYOND_RETENTION), ())
-        return any(AgedState.parse(closure.state).is_by_hand for closure, _ in found)
-
     def closing_record(self, partition: Partition, code: str, offset: int) -> Decision | None:
         """The first acknowledgement that closes the refused record at this offset."""
-        for closure, record in self._closures.get((self.subject_of(partition), code), ()):
+        for closure, record in self.closures(self.subject_of(partition)):
             # A closure with a count also covers every refusal before its offset.
-            if offset == closure.offset or (closure.count and offset < closure.offset):
+            if closure.code == code and (offset == closure.offset or (closure.count and offset < closure.offset)):
                 return record
         return None
 
+    def open_records(self, partition: Partition, offsets: Iterable[int]) -> list[int]:
+        """The invalid records among these that nobody has acknowledged."""
+        return [offset for offset in offsets if not self.closing_record(partition, INVALID_RECORD, offset)]
+
+    def may_have_open_before(self, journal: Journal, offsets: tuple[int, ...]) -> bool:
+        """Whether a list of invalid records may have lost an open one, since the journal keeps only the latest."""
+        counted = [each for each in journal.refused() if each.code == INVALID_RECORD]
+        if len(offsets) < MAX_OFFSETS or not any(self.still_open(journal.source, each) for each in counted):
+            return False
+        closures = (closure for closure, _ in self.closures(self.subject_of(journal.source)))
+        return not any(each.code == INVALID_RECORD and each.count and each.offset >= offsets[0] for each in closures)
+
     def still_open(self, partition: Partition, refused: Refused) -> int:
         """How many of a partition's refused records nobody has acknowledged, together or singly."""
-        closures = [closure for closure, _ in self._closures.get((self.subject_of(partition), refused.code), ())]
+        closures = [each for each, _ in self.closures(self.subject_of(partition)) if each.code == refused.code]
         together = [(closure.count, closure.offset) for closure in closures if closure.count]
         closed_together, last_offset = max(together, default=(0, -1))
         closed_singly = {closure.offset for closure in closures if not closure.count and closure.offset > last_offset}
@@ -162,43 +203,54 @@ class Decisions:
         decided = record.decision
         match decided:
             case Acknowledgement():
-                for closure in sorted(decided.closures, key=lambda closure: closure.code != CHANGED_SINCE):
-                    self._take_closure(Acknowledged(closure, record))
+                self._take_acknowledgement(offset, decided, record)
             case ExpectedSources():
                 self._expected[venue_of(decided.venue)].append(decided)
             case Approval():
                 self.approvals.append(LoggedDecision(offset, record))
-                for shown in decided.shown:
-                    self._approved_cash[EventKey(venue_of(decided.venue), shown.event_id), shown.effect] = shown, record
+                for cash in decided.shown:
+                    key = EventKey(venue_of(decided.venue), cash.event_id)
+                    self._shown[key].append(Shown(cash, record, offset))
             case ApprovalRequired():
-                if self.required_after is None:
-                    self.required_after = decided.step
+                self._take_approval_required(decided)
             case CarriedAdjustment():
                 self.carried.append(decided.record)
             case Generation():
                 self._generation = decided
                 self.generation_offset = offset
+            case ChecksBegin():
+                if self.first_nights is None:
+                    self.first_nights = decided.first_days
             case _:
                 assert_never(decided)
+        events = _events_in(decided)
+        self.changed = None if events is None or self.changed is None else self.changed | events
 
-    def _take_closure(self, new: Acknowledged) -> None:
-        closure = new.closure
-        self._closures[closure.subject, closure.code].append(new)
-        self._by_subject[closure.subject].append(new)
-        if HoldState.parse(closure.state) is None:
-            return
-        standing = [each for each in self._by_hand[closure.subject] if not _ends(closure, each.closure)]
-        if closure.code != CHANGED_SINCE:
-            standing.append(new)
-        self._by_hand[closure.subject] = standing
+    def _take_acknowledgement(self, offset: int, decided: Acknowledgement, record: Decision) -> None:
+        for closure in sorted(decided.closures, key=lambda closure: closure.code != CHANGED_SINCE):
+            self._closures[closure.subject].append(_Closed(closure, record))
+            self._by_digest.setdefault(closure.digest, record)
+            if closure.state:
+                so_far = self._acknowledged.get(closure.subject, [])
+                self._acknowledged[closure.subject] = after_closure(so_far, closure, record, offset)
+        for booking in decided.bookings:
+            self._bookings[booking.subject][booking.account, booking.currency] = booking
+
+    def _take_approval_required(self, decided: ApprovalRequired) -> None:
+        """Only the first step counts, and the first opening balance. An upgrade gives the two apart."""
+        if self.required_after is None:
+            self.required_after = decided.step
+        if self.opening is None and decided.opening:
+            self.opening = decided.opening
+            events = decided.opening.balance.events
+            self._opening_cash = {EventKey(each.venue, each.event_id): each.cash for each in events}
 
 
-def _ends(new: Closure, earlier: Closure) -> bool:
-    """Whether a closure says that an earlier booking by hand no longer stands."""
-    if new.text:
-        return earlier.state in new.undoes
-    # Release 1.1.0 gave no text. It went by the last closure of each code, under the effect that it last saw.
-    new_state = HoldState.parse(new.state)
-    earlier_state = HoldState.parse(earlier.state)
-    assert new_state and earlier_state
-    return new.code == earlier.code or new_state.effect != earlier_state.effect
+def _events_in(decided: Decided) -> set[EventKey] | None:
+    """The events that a decision bears on; None if it may be any."""
+    if isinstance(decided, Approval):
+        return {EventKey(venue_of(decided.venue), decided.event_id)}
+    if isinstance(decided, Acknowledgement) and all(closure.state for closure in decided.closures):
+        subjects = {each.subject for each in decided.closures} | {each.subject for each in decided.bookings}
+        return set(map(EventKey.parse, subjects))
+    return None

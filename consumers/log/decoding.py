@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ...schemas.avro_schemas import Schema, header_of
 from ...schemas.deliverable import Deliverable
-from ...schemas.errors import ExdateError, InvalidRecord, UnknownSchema
+from ...schemas.errors import ExdateError, InvalidRecord, StaysRefused, UnknownSchema
 from ...schemas.fields import M, Model
 from ...schemas.position import Position
 from ...schemas.topics import RESULTS_OF
@@ -15,7 +15,7 @@ from ...schemas.wire import Wire, header_in
 from .interface import Batch
 from .note import Note
 
-STAYS_REFUSED = "when it was first read; send the record again"
+_WHEN_FIRST_READ = "when it was first read; send the record again"
 _NO_END = 2**62
 
 
@@ -76,14 +76,14 @@ class Decoder:
         """Decodes the record at an offset. Raises `InvalidRecord` if it is refused now, or was when first read."""
         header = header_in(value or b"")
         if offset <= self._refused_up_to.get(self._name(header), -1):
-            raise InvalidRecord(f"its schema was unknown {STAYS_REFUSED}")
+            raise StaysRefused(f"its schema was unknown {_WHEN_FIRST_READ}")
         cause = self._why_unknown(header) if value else None
         if cause:
             self._unknown[self._name(header)] = offset
             raise InvalidRecord(cause)
         record = self._wire.decode(self._topic, model, value)
         if any(offset < each.end and each.is_in(record) for each in self._newly_valid):
-            raise InvalidRecord(f"it was not valid {STAYS_REFUSED}")
+            raise StaysRefused(f"it was not valid {_WHEN_FIRST_READ}")
         return record
 
     def needs_decoding(self, batch: Batch) -> bool:

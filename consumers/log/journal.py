@@ -18,7 +18,8 @@ from .interface import Log, scan
 
 _WIRE = Wire()
 _MAX_LISTINGS = 200
-_MAX_OFFSETS = 20
+MAX_OFFSETS = 20
+"""A day remembers so many of a product's invalid records."""
 _MAX_JOURNALS = 10**6
 """More than there can be partitions, so that no journal is ever dropped."""
 _KEY = re.compile(rb"([a-z]+)/([0-9]+)/([0-9]{4}-[0-9]{2}-[0-9]{2}|[a-z_]+)")
@@ -109,7 +110,7 @@ class Journal:
         for listing, offsets in by_listing.items():
             name = listing if listing in merged or len(merged) < _MAX_LISTINGS else ANY_LISTING
             all_offsets = sorted((*merged.get(name, ()), *offsets))
-            merged[name] = tuple(all_offsets[-_MAX_OFFSETS:])
+            merged[name] = tuple(all_offsets[-MAX_OFFSETS:])
         self.update(day, invalid=merged)
 
     def put(self, state: DayState | Refused | Reached) -> None:

@@ -12,7 +12,7 @@ from ...schemas.fields import Model
 from ...schemas.topics import Partition
 from .interface import Committed
 
-FORMAT: Final = 3
+FORMAT: Final = 4
 # So many schemas fit well within the 4,096 bytes of metadata that brokers take.
 _MAX_KNOWN = 40
 _MAX_UNKNOWN = 40
@@ -29,7 +29,7 @@ class Rescan(Model):
 class Note(Model):
     """What is stored beside an offset. Everything before that has been handled under the adjustments of `step`."""
 
-    format: Literal[1, 2, 3]
+    format: Literal[1, 2, 3, 4]
     partitions: int
     partitioner: str
     step: int
@@ -52,6 +52,10 @@ class Note(Model):
     """Release 1.0.0 handled the records before here. What it refused of them stays refused, as it was never paid."""
     format_2_end: int = 0
     """The same for release 1.1.0."""
+    format_3_step: int = 0
+    """The last step that a release before 1.3.0 planned. The audit judges those by the rules of their time."""
+    checked: str = ""
+    """The planner has checked every night as the books and adjustments were at this `Progress.books`."""
     snapshots: int = 0
     """An applier's offset in the snapshots topic."""
 

@@ -8,6 +8,7 @@ from ...producers.exceptions import BEYOND_RETENTION, INVALID_RECORD
 
 AWAITING_APPROVAL = "awaiting_approval"
 BEHIND = "behind"
+BOOKING_IN_DOUBT = "booking_in_doubt"
 CASH_CHANGED = "cash_changed"
 CHANGED_SINCE = "changed_since_acknowledged"
 DATE_MOVED = "date_moved"
@@ -18,6 +19,7 @@ MISSING_POSITIONS = "missing_positions"
 MISSING_SNAPSHOT = "missing_snapshot"
 MISSING_TERMS = "missing_terms"
 OTHER_EVENT = "other_event"
+SHARE_CHANGED = "share_changed"
 SNAPSHOT_MISMATCH = "snapshot_mismatch"
 TWIN_IN_FORCE = "twin_in_force"
 
@@ -72,6 +74,7 @@ _KINDS = (
     Kind("unknown_venue", Step.TERMS, Cure.EVENTS, Timing.AT_ONCE, by_hand=True),
     Kind("unplannable", Step.TERMS, Cure.EVENTS, Timing.AT_ONCE, by_hand=True),
     Kind(PAID_ON_ANOTHER_DAY, Step.TERMS, Cure.ACKNOWLEDGEMENT, Timing.AT_ONCE, by_hand=True),
+    Kind(SHARE_CHANGED, Step.TERMS, Cure.EVENTS, Timing.AT_ONCE, by_hand=False),
     Kind(MISSING_CLOSE, Step.CLOSE, Cure.PRICES, Timing.WHEN_DUE, by_hand=True),
     Kind(MISSING_POSITIONS, Step.POSITIONS, Cure.POSITIONS, Timing.WHEN_DUE, by_hand=True),
     Kind(MISSING_SNAPSHOT, Step.POSITIONS, Cure.POSITIONS, Timing.WHEN_DUE, by_hand=True),
@@ -87,6 +90,7 @@ _KINDS = (
     Kind(INPUT_LOST, Step.POSITIONS, Cure.ACKNOWLEDGEMENT, Timing.AT_ONCE, by_hand=False),
     Kind(DATE_MOVED, Step.POSITIONS, Cure.ACKNOWLEDGEMENT, Timing.AT_ONCE, by_hand=False),
     Kind(CHANGED_SINCE, Step.POSITIONS, Cure.ACKNOWLEDGEMENT, Timing.WHEN_CAUGHT_UP, by_hand=False),
+    Kind(BOOKING_IN_DOUBT, Step.POSITIONS, Cure.ACKNOWLEDGEMENT, Timing.WHEN_CAUGHT_UP, by_hand=False),
     Kind(TWIN_IN_FORCE, Step.APPROVAL, Cure.APPROVAL, Timing.AT_ONCE, by_hand=False),
     Kind(AWAITING_APPROVAL, Step.APPROVAL, Cure.APPROVAL, Timing.AT_ONCE, by_hand=False),
     Kind(CASH_CHANGED, Step.APPROVAL, Cure.APPROVAL, Timing.WHEN_CAUGHT_UP, by_hand=False),

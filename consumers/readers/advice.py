@@ -1,10 +1,12 @@
 """The commands that `status`, `preview` and the console advise. Each is safe to paste."""
 
 from collections.abc import Sequence
+from datetime import date
 from shlex import join
 
 from ...schemas.errors import ExdateError
 from ...schemas.event import EventKey
+from ..log.wait_kinds import Cure, Kind
 
 Command = tuple[str, ...]
 """The words after `exdate`."""
@@ -16,7 +18,7 @@ RUN: Command = ("run",)
 
 def publish(what: str, source: str = "") -> Command:
     """Publishes a file, as a snapshot if there is a source."""
-    return ("publish", what, "FILE", *(option("--snapshot", source) if source else ()))
+    return ("publish", str(what), "FILE", *(option("--snapshot", source) if source else ()))
 
 
 def approve(event: EventKey, digest: str) -> Command:
@@ -24,10 +26,28 @@ def approve(event: EventKey, digest: str) -> Command:
     return ("approve", *option("--event", event.event_id), "--digest", digest, "--by", "NAME")
 
 
-def acknowledge(code: str, event: EventKey | None = None) -> Command:
-    """Closes one code, for one event or for all refused records."""
+def cure_of(kind: Kind) -> Command:
+    """Publishes the file that cures a kind of wait; empty if no file does."""
+    return publish(kind.cure) if kind.cure in (Cure.EVENTS, Cure.PRICES, Cure.POSITIONS) else ()
+
+
+def empty_snapshot(source: str, day: date, venue: str) -> Command:
+    """Removes all of a source's positions, once it has said what cash that would move and has been told to go on."""
+    return (*publish("positions", source), "--date", str(day), "--venue", venue, "--confirm")
+
+
+def expect_snapshots(sources: Sequence[str], venue: str, day: date) -> Command:
+    """Replaces the list of a venue's sources, so it takes the whole list."""
+    options = ("--venue", venue, "--from", str(day), "--by", "NAME")
+    if any(source.startswith("-") for source in sources):
+        return ("expect-snapshots", *(word for source in sources for word in option("--source", source)), *options)
+    return ("expect-snapshots", *sources, *options)
+
+
+def acknowledge(code: str, digest: str, event: EventKey | None = None) -> Command:
+    """Closes one cause as it is now: one of an event's, or the refused records with a code."""
     which = (*option("--event", event.event_id), "--venue", event.venue) if event else ()
-    return ("acknowledge", *which, "--code", code, *_SIGNED)
+    return ("acknowledge", *which, "--code", code, "--digest", digest, *_SIGNED)
 
 
 def option(flag: str, value: str) -> Command:

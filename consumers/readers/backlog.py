@@ -171,7 +171,7 @@ def _subjects_of(record: Model) -> Iterable[Hashable]:
             return [record.fact.subject]
         case Manifest():
             return [(SNAPSHOTS, record.business_date, venue_of(record.venue))]
-        case Decision(decision=Approval(is_renewal=False) as approval):
+        case Decision(decision=Approval() as approval):
             return [(venue_of(approval.venue), approval.event_id)]
         case OrderBook():
             return _subjects_of_listing(record.business_date, record.venue, record.product)

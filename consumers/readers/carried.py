@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping
 from datetime import date
 
 from ...engine.totals import Sums, summed_products
-from ...producers.exceptions import INVALID_RECORD
 from ...schemas.event import EventKey
 from ...schemas.journal import DayState, EventTotals
 from ...schemas.topics import Partition
@@ -53,9 +52,13 @@ class CarriedDays:
         gone: dict[str, tuple[int, ...]] = {}
         for listing, offsets in state.invalid.items():
             aged_out = (offset for offset in offsets if offset < start)
-            if any(not self._decisions.closing_record(source, INVALID_RECORD, offset) for offset in aged_out):
+            may_have_more = start > 0 and self._may_have_more_open(source, offsets)
+            if may_have_more or self._decisions.open_records(source, aged_out):
                 gone[listing] = (_OFFSET_GONE,)
         return gone
+
+    def _may_have_more_open(self, source: Partition, offsets: tuple[int, ...]) -> bool:
+        return self._decisions.may_have_open_before(self._journals[source], offsets)
 
     def for_partition(self, number: int, partitions: int) -> Iterator[DayState]:
         """The days that one of the new partitions starts with.
@@ -90,6 +93,8 @@ class CarriedDays:
                 events=_event_totals(mine),
                 products=summed_products(product for state in mine for product in state.products),
                 ever_adjusted=tuple(sorted({name for state in mine for name in state.ever_adjusted})),
+                shares_adjusted={name: shares for state in mine for name, shares in state.shares_adjusted.items()},
+                with_lepos=tuple(sorted({name for state in mine for name in state.with_lepos})),
                 snapshots=tuple(snapshot for state in mine for snapshot in state.snapshots),
             )
 

@@ -4,17 +4,18 @@ from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import date, datetime
-from typing import NamedTuple
 
+from ...engine.totals import by_currency
 from ...schemas.adjustment import Adjustment
 from ...schemas.decisions import Decision
 from ...schemas.event import EventKey
-from ...schemas.journal import EventTotals, Refused
+from ...schemas.journal import Cash, EventTotals
 from ...schemas.topics import Partition
 from ..log.progress import Progress
-from ..log.wait_kinds import AWAITING_APPROVAL, BEHIND, CASH_CHANGED
+from ..log.wait_kinds import BEHIND
+from .refusals import OpenRefusals
 from .summaries import VersionSummary
-from .waits import Wait
+from .wait import Wait
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,10 +29,11 @@ class EventStatus:
     adjustment: Callable[[], Adjustment]
     """Decodes the latest version."""
     digest: str
-    """What an approver signs: the versions of its group, and the positions in their products."""
+    """What an approver signs: its group's versions, positions, last run and bookings by hand."""
     totals: EventTotals
     due_from: datetime | None
     waits: tuple[Wait, ...]
+    warnings: tuple[Wait, ...]
     closed: tuple[tuple[Wait, Decision], ...]
     """What it would wait for, had nobody acknowledged it."""
     acknowledged: tuple[str, ...]
@@ -54,7 +56,12 @@ class EventStatus:
 
     @property
     def awaits_approval(self) -> bool:
-        return any(wait.code in (AWAITING_APPROVAL, CASH_CHANGED) for wait in self.waits)
+        return any(wait.is_approval for wait in self.waits)
+
+    @property
+    def cash(self) -> tuple[Cash, ...]:
+        """What it owes, netted for each account."""
+        return by_currency(self.totals.owed)
 
     @property
     def is_behind(self) -> bool:
@@ -72,16 +79,8 @@ class EventStatus:
         found = {("held", wait.code): (1, wait.detail) for wait in self.waits if wait.detail}
         found |= {(each.severity, each.code): (1, each.message) for each in self.latest.findings}
         found |= {(each.severity, each.code): (each.count or 1, each.message) for each in self.totals.exceptions}
-        closed = {wait.code for wait, _ in self.closed} - {wait.code for wait in self.waits}
+        closed = {wait.code for wait, _ in self.closed} - {wait.code for wait in (*self.waits, *self.warnings)}
         return {(severity, code): each for (severity, code), each in found.items() if code not in closed}
-
-
-class OpenRefusals(NamedTuple):
-    """One partition's refused records of one code, and how many of them nobody has acknowledged."""
-
-    source: Partition
-    refused: Refused
-    number: int
 
 
 @dataclass(frozen=True)

@@ -23,9 +23,9 @@ from ..log.entries import Entry, read_tail
 from ..log.history import LATEST, History
 from ..log.interface import Log, Meter, records_at
 from ..log.wait_kinds import OTHER_EVENT
+from .cash_waits import cash_in_words, net_in_words
 from .published import TopicReader
 from .status import Overview
-from .waits import cash_in_words
 
 
 def export(log: Log, wire: Wire, meter: Meter = lambda *_: None, overview: Overview | None = None) -> Results:
@@ -60,11 +60,15 @@ def decisions_in_words(overview: Overview) -> Iterator[tuple[str, str]]:
             approval = overview.approval_of(key, version)
             if approval:
                 yield key.event_id, f"{_version_in_words(history.adjustment(version))}: {approval}"
-        approved = event.in_force and overview.decisions.approved_cash(key, event.in_force.effect)
-        if approved:
-            shown, decision = approved
-            covered = "its terms alone" if shown.cash is None else cash_in_words(shown.cash)
-            yield key.event_id, f"{covered}: {decision}"
+        for run in overview.controls.runs_of([key]):
+            cash = (cash for each in run.events if (each.venue, each.event_id) == key for cash in each.cash)
+            yield (
+                key.event_id,
+                f"run {run.number}, {net_in_words(cash)}: approved by {run.approved_by} at {run.approved_at}",
+            )
+        for shown, decision, _ in overview.decisions.shown(key):
+            if not shown.terms and shown.cash is not None:
+                yield key.event_id, f"payments of {cash_in_words(shown.cash)}, before there were runs: {decision}"
         yield from ((key.event_id, text) for text in event.acknowledged)
 
 

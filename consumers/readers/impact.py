@@ -9,14 +9,15 @@ from typing import cast
 from ...engine.planning import RuleSource
 from ...engine.revisions import Facts, Texts, restate, with_text
 from ...engine.schedule import Schedule, cum_dates
-from ...engine.totals import Sums
+from ...engine.totals import by_currency
+from ...producers.balances import Balances
 from ...producers.rows import Rows
 from ...producers.template_cache import TemplateCache
 from ...schemas.adjustment import Adjustment
 from ...schemas.event import Event, EventKey
 from ...schemas.journal import Cash
 from ...schemas.market import MarketFact, Subject
-from ...schemas.topics import EVENT_LOG, EVENTS, PRICE_LOG, PRICES, Partition
+from ...schemas.topics import EVENT_LOG, EVENTS, POSITIONS, PRICE_LOG, PRICES, Partition
 from ...schemas.wire import Wire
 from ..log.decisions import Decisions
 from ..log.decoding import Decoder
@@ -25,11 +26,11 @@ from ..log.interface import Batch, Log, result_of, scan, scan_all
 from ..log.note import FORMAT, Note
 from ..service.movements import Movements
 from ..service.planning_step import PlanningContext, PlanningStep, decoded, facts_on
+from ..service.runs import add_owed
 from ..service.standing_input import StandingInput
 from ..service.standing_rows import StandingRows
 from ..service.taking_effect import Planned
 from ..service.watchlist import Watchlist
-from .preview import cash_by_account
 
 NEW = "new"
 REPEATED = "repeated"
@@ -37,6 +38,7 @@ CORRECTING = "correcting what stands"
 CONFLICTING = "in conflict with what stands, at the same revision"
 OUTRANKED = "outranked by a higher revision"
 REMOVING = "removing a position"
+TOO_LATE = "to be refused, as their day has aged out"
 
 
 @dataclass
@@ -44,13 +46,12 @@ class Impact:
     """What publishing would change."""
 
     records: Counter[str] = field(default_factory=Counter)
-    cash: dict[EventKey, Sums] = field(default_factory=lambda: defaultdict(Sums))
-    """The differences, taken account by account."""
+    cash: Balances = field(default_factory=Balances)
     notes: list[str] = field(default_factory=list)
 
     def moves(self) -> dict[EventKey, tuple[Cash, ...]]:
         """The cash that would move, for each event that has any."""
-        return {key: self.cash[key].cash() for key in sorted(self.cash) if self.cash[key].cash()}
+        return {EventKey(each.venue, each.event_id): by_currency(each.cash) for each in self.cash.totals()}
 
 
 class Comparison:
@@ -73,6 +74,11 @@ class Comparison:
         for event in events:
             before = texts.get(event.key, ())
             texts[event.key] = with_text(before, event)
+            if before and before[0].isin != event.isin:
+                impact.notes.append(
+                    f"{event.event_id} is an event on {before[0].isin}, and this text is for {event.isin}. If it is "
+                    f"another event, give it a new id: a higher revision takes back what was done on {before[0].isin}"
+                )
             impact.records[_verdict_on_text(event, before, texts[event.key])] += 1
         self._compare_plans(self._planned({EVENT_LOG: values}), impact)
         return impact
@@ -98,7 +104,11 @@ class Comparison:
             cache = TemplateCache(Schedule(self._adjustments_on(day, self._unread)))
             homes = self._standing.homes(rows)
             for number, standing_rows in enumerate(self._standing.rows(day, topic=topic)):
-                self._compare_rows(day, standing_rows, rows.take(homes == number), cache, impact)
+                own = rows.take(homes == number)
+                if self._standing.is_closed(day, Partition(topic, number)):
+                    impact.records[TOO_LATE] += len(own)
+                else:
+                    self._compare_rows(day, standing_rows, own, cache, impact)
         return impact
 
     def _compare_rows(self, day: date, standing: Rows, rows: Rows, cache: TemplateCache, impact: Impact) -> None:
@@ -125,8 +135,13 @@ class Comparison:
         for day in sorted({day for each in (*changed, *earlier) if each for day in cum_dates(each)}):
             before = TemplateCache(Schedule(self._adjustments_on(day, self._unread)))
             after = TemplateCache(Schedule(self._adjustments_on(day, with_input)))
-            for rows in self._standing.rows(day):
-                _add_cash(impact, (rows, before), (rows, after))
+            if self._standing.has_aged_out(day):
+                impact.notes.append(
+                    f"Positions of {day} have aged out, so this cannot reach those, and moves no cash for them"
+                )
+            for number, rows in enumerate(self._standing.rows(day)):
+                if not self._standing.is_closed(day, Partition(POSITIONS, number)):
+                    _add_cash(impact, (rows, before), (rows, after))
 
     def _standing_texts(self, keys: set[EventKey]) -> dict[EventKey, Texts]:
         planned = (self._history.at(key) for key in keys)
@@ -202,11 +217,7 @@ def _verdict_on_fact(fact: MarketFact, standing: MarketFact | None) -> str:
 
 
 def _add_cash(impact: Impact, before: tuple[Rows, TemplateCache], after: tuple[Rows, TemplateCache]) -> None:
-    """Adds the difference for each account. No account is in two partitions, so they can be added one at a time."""
-    old = cash_by_account(*before)
-    new = cash_by_account(*after)
-    for kind in old.keys() | new.keys():
-        differences = new[kind]
-        differences.subtract(old[kind])
-        for units in differences.values():
-            impact.cash[kind.event].add_cash(kind.currency, units)
+    old = Balances()
+    add_owed(old, *before)
+    add_owed(impact.cash, *after)
+    impact.cash = impact.cash.less(old)

@@ -1,7 +1,7 @@
 """Copies the inputs and the journal under a new prefix, where a member can then rebuild the outputs."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from datetime import date, datetime, timedelta
 from functools import partial
@@ -34,7 +34,7 @@ from ...schemas.topics import (
 )
 from ...schemas.wire import Wire
 from ..log.decisions import Decisions
-from ..log.decoding import STAYS_REFUSED, Decoder
+from ..log.decoding import Decoder
 from ..log.history import LATEST, History, Timeline, Version
 from ..log.interface import AgedOut, Batch, Log, Meter, Record, scan
 from ..log.journal import Journal
@@ -44,13 +44,10 @@ from ..service.journals import read_journals
 from ..service.planning_step import decoded
 from ..service.selector import Selector
 from .carried import CarriedDays
+from .carried_runs import Pair, Write, copy_nights, copy_runs
 from .differences import Differences
 
-Pair = tuple[bytes | None, bytes | None]
-"""A record's key and value."""
-Pairs = Sequence[Pair]
-Write = Callable[[str, Mapping[int, Pairs]], None]
-"""Writes records to one of the new topics, by partition, in one transaction."""
+_MISPLACED = b"\n(sent to the wrong partition)"
 
 
 class _Place(NamedTuple):
@@ -70,6 +67,12 @@ def _readable_places(source: Log, inputs: list[Partition]) -> dict[Partition, _P
 
 def _last_versions(timeline: Timeline) -> list[Version]:
     return [versions[-1] for _, versions in sorted(timeline.versions.items())]
+
+
+def _with_misplaced_marked(batch: Batch, is_misplaced: Callable[[bytes], bool]) -> Batch:
+    """A record that lay on the wrong partition gets a key that is no account, so that any partition refuses it."""
+    marked = {key: key + _MISPLACED for key in set(batch.keys) if key and is_misplaced(key)}
+    return batch._replace(keys=[marked.get(key or b"", key) for key in batch.keys]) if marked else batch
 
 
 def _first_partition(_key: bytes | None) -> int:
@@ -123,6 +126,11 @@ class Replay:
             for partition in self._old.of(topic):
                 days.take(partition, self._note(partition), self._starts[partition], self._handled(partition))
 
+    @property
+    def has_runs(self) -> bool:
+        """Whether cash goes to the ledger in payment runs."""
+        return self._decisions.opening is not None
+
     def first_day_replayed(self) -> date | None:
         """The effective date from which the new topics have every result; None if they have all that ever were."""
         closed = {day for days in self._days.values() for day in days.closed}
@@ -134,7 +142,7 @@ class Replay:
         closed = {topic: days.closed for topic, days in self._days.items()}
         return Differences(self._source, new, self._wire, self.history, closed)
 
-    def copy(self, write: Write, new: Partitioning, old_prefix: str, now: datetime) -> None:
+    def copy(self, write: Write, target: Log, new: Partitioning, old_prefix: str, now: datetime) -> None:
         """Fills the new topics. Members refuse them until the last record, which marks the generation complete."""
         self._write = write
         self._new = new
@@ -153,7 +161,14 @@ class Replay:
         if self._decisions.required_after is None:
             decide(self._carried([*filter(self._follows_from_its_inputs, in_force), *pending]))
         else:
-            decide([ApprovalRequired(step=0), *self._carried(in_force), *self._carried(pending, awaits_approval=True)])
+            opening = copy_runs(self._source, target, self._wire, self._decisions, write)
+            decide(
+                [
+                    ApprovalRequired(step=0, opening=opening),
+                    *self._carried(in_force),
+                    *self._carried(pending, awaits_approval=True),
+                ]
+            )
         self._restore_aged_inputs([*in_force, *pending])
         for topic in (EVENTS, PRICES, SNAPSHOTS):
             for number in range(self._source.partition_count(topic)):
@@ -161,6 +176,7 @@ class Replay:
         for topic in (POSITIONS, ORDERS):
             self._copy_accounts(topic)
         self._copy_journal()
+        copy_nights(self._source, self._wire, write)
         decide([generation.model_copy(update={"is_complete": True})])
 
     def _restore_aged_inputs(self, adjustments: list[Adjustment]) -> None:
@@ -240,7 +256,7 @@ class Replay:
         for refusal in refusals:
             if counted is None or refusal.offset > counted.last_offset:
                 continue  # The old group never came to it.
-            might_be_taken = refusal.cause.endswith(STAYS_REFUSED)
+            might_be_taken = refusal.stays_refused
             if might_be_taken or self._decisions.closing_record(partition, INVALID_RECORD, refusal.offset):
                 dropped.add(refusal.offset)
             else:
@@ -261,7 +277,12 @@ class Replay:
             answered: set[int] = set()
             for day in closed & selection.rows.keys():
                 answered |= {offset for offset in selection.on(day).offset.tolist() if offset < handled}
-            return self._without(partition, batch, selection.refusals, answered)
+            return _with_misplaced_marked(
+                self._without(partition, batch, selection.refusals, answered), is_misplaced(partition)
+            )
+
+        def is_misplaced(partition: Partition) -> Callable[[bytes], bool]:
+            return lambda key: partition.number not in (self._old.partition_of(key), current.partition_of(key))
 
         if closed:
             self._say(f"{len(closed):,} days of {topic} have aged out; they are not replayed, and stay closed to input")
@@ -279,11 +300,7 @@ class Replay:
         has_moved_here = is_home and not was_home
         if has_moved_here != is_second_pass:
             return None
-        home = self._new.partition_of(key or b"")
-        if was_home or is_home:
-            return home
-        # A record that was refused for being on the wrong partition is refused again.
-        return (home + 1) % self._new.partitions
+        return self._new.partition_of(key or b"")
 
     def _copy(
         self,
@@ -295,10 +312,10 @@ class Replay:
         end = self._source.ends([partition])[partition]
         for batch in self._as_at_the_start(partition, end):
             number_by_key = {key: destination(key) for key in set(batch.keys)}
+            number_by_offset = dict(zip(batch.offsets, map(number_by_key.get, batch.keys), strict=True))
             records: dict[int, list[Pair]] = defaultdict(list)
-            wanted = kept(partition, batch)
-            for key, value in zip(wanted.keys, wanted.values, strict=True):
-                number = number_by_key[key]
+            for offset, key, value in kept(partition, batch).records():
+                number = number_by_offset[offset]
                 if number is not None:
                     records[number].append((key, value))
             self._write(partition.topic, records)

@@ -1,9 +1,9 @@
 """Turns a file that is all that its source holds into the rows and manifests that make the topic agree with it."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sized
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, timedelta
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,8 @@ from . import advice
 
 _Position = tuple[str, SeriesKey]
 """An account and a series."""
+_LONGEST_CLOSURE = 10
+"""A source's trading day before is the last of so many days on which it sent a snapshot."""
 
 
 class LeftBehind(NamedTuple):
@@ -41,6 +43,28 @@ class WholeSnapshot:
     left_standing: list[str] = field(default_factory=list)
     """The later corrections that a repeat does not undo, in words."""
     left_behind: list[LeftBehind] = field(default_factory=list)
+    strays: dict[VenueDay, int] = field(default_factory=dict)
+    """The rows that are left out, since another day was said to be meant."""
+
+
+@dataclass
+class _Part:
+    """What a snapshot would do at one venue on one day."""
+
+    place: VenueDay
+    positions: dict[_Position, PositionRow]
+    manifest: Manifest
+    last: Manifest | None
+    """The source's last snapshot there."""
+    stands: list[tuple[_Position, PositionRow]]
+
+    @property
+    def is_repeat(self) -> bool:
+        return self.last is not None and self.last.digest == self.manifest.digest
+
+    @property
+    def removals(self) -> int:
+        return sum(_is_open(old) and position not in self.positions for position, old in self.stands)
 
 
 def replacing(
@@ -51,42 +75,92 @@ def replacing(
     *,
     named_day: date | None = None,
     undoes_corrections: bool = False,
+    states_revisions: bool = True,
 ) -> WholeSnapshot:
     """Gives the file's rows, each at a revision that stands, and a zero row for each position that has gone.
 
-    `empty` are the days and venues at which the source has nothing. It refuses a file of several days if a day other
-    than `named_day` would lose most of its positions, which is what one misdated row would do.
+    `empty` are the days and venues at which the source has nothing. It refuses a file that is older than the source's
+    last, and one whose rows of some day look like strays, unless `named_day` says which day is meant.
     """
     by_place = _latest_rows(rows, empty)
-    whole = WholeSnapshot()
-    had: Counter[date] = Counter()
-    loses: Counter[date] = Counter()
-    for place, positions in sorted(by_place.items()):
-        manifest = _manifest(source, place, list(positions.values()))
-        sources = standing.sources(place.day)
-        _refuse_shared_accounts(manifest, list(sources.latest.values()))
-        accounts = {
-            account for (venue, account), owner in sources.owners.items() if (venue, owner) == (place.venue, source)
-        }
-        stands = _standing(standing, place, accounts | {account.encode() for account in manifest.accounts})
-        last = sources.latest.get((source, place.venue))
-        if last and last.digest == manifest.digest and not undoes_corrections:
-            _repeat(place, positions, stands, whole)
-            continue
-        before = whole.removed
-        had[place.day] += _replace(positions, stands, whole)
-        loses[place.day] += whole.removed - before
-        whole.manifests.append(manifest)
     days = {place.day for place in by_place}
-    for day in sorted(days - {named_day}):
-        if len(days) > 1 and 2 * loses[day] > had[day]:
+    whole = WholeSnapshot()
+    for place, positions in sorted(by_place.items()):
+        part = _part(standing, source, place, positions)
+        if part.is_repeat and not undoes_corrections:
+            _repeat(place, positions, part.stands, whole)
+            continue
+        doubt = _why_stray(standing, part, by_place) if len(days) > 1 and place.day != named_day else ""
+        if doubt and named_day in days:
+            whole.strays[place] = len(positions)
+            continue
+        if doubt:
             raise ExdateError(
-                f"the file has rows of {listed(sorted(days))}, and {source} would lose {loses[day]:,} of its "
-                f"{had[day]:,} positions of {day}. Correct the dates, or add --date {day} if that is meant. "
+                f"the file has rows of {listed(sorted(days))}, and {doubt}. Correct the dates, or say with --date "
+                "which day is meant. Nothing was published"
+            )
+        if states_revisions and not undoes_corrections:
+            _refuse_if_older(part)
+        _replace(positions, part.stands, whole)
+        whole.manifests.append(part.manifest)
+    sent = sorted({place.day for place in by_place.keys() - whole.strays.keys()})
+    whole.left_behind = [each for day in sent for each in _left_behind(standing, source, day, by_place)]
+    return whole
+
+
+def _part(standing: StandingInput, source: str, place: VenueDay, positions: dict[_Position, PositionRow]) -> _Part:
+    manifest = _manifest(source, place, list(positions.values()))
+    sources = standing.sources(place.day)
+    _refuse_shared_accounts(manifest, list(sources.latest.values()))
+    accounts = {
+        account for (venue, account), owner in sources.owners.items() if (venue, owner) == (place.venue, source)
+    }
+    stands = _standing(standing, place, accounts | {account.encode() for account in manifest.accounts})
+    return _Part(place, positions, manifest, sources.latest.get((source, place.venue)), list(stands))
+
+
+def _why_stray(standing: StandingInput, part: _Part, by_place: Mapping[VenueDay, Sized]) -> str:
+    """What makes one day's rows, in a file of several days, look misdated; empty if nothing does."""
+    source = part.manifest.source
+    day, venue = part.place
+    if part.removals:
+        return f"{source} would lose {part.removals:,} of its positions of {day} at {venue}"
+    for before in (day - timedelta(number + 1) for number in range(_LONGEST_CLOSURE)):
+        last = standing.sources(before).latest.get((source, venue))
+        if (before, venue) in by_place or last:
+            in_the_file = by_place.get(VenueDay(before, venue))
+            rows = len(in_the_file) if in_the_file is not None else _positions_in(last)
+            is_small = 2 * len(part.positions) < rows
+            return f"{day} has {len(part.positions):,} at {venue}, where {before} had {rows:,}" if is_small else ""
+    return ""
+
+
+def _refuse_if_older(part: _Part) -> None:
+    """A single correction may have raised a row's revision since, so no more than the last snapshot stated counts."""
+    stated = part.last.highest_revision if part.last else 0
+    lower = [
+        (new.quantities.revision, min(stated, old.quantities.revision))
+        for position, old in part.stands
+        if (new := part.positions.get(position))
+    ]
+    if part.positions:
+        lower.append((part.manifest.highest_revision, stated))
+    for ours, last in lower:
+        if ours < last:
+            day, venue = part.place
+            raise ExdateError(
+                f"the file has a row at revision {ours}, and the last snapshot {part.manifest.source} of {day} at "
+                f"{venue} stated {last}, so this seems to be an older file. If it is right, add --replace. "
                 "Nothing was published"
             )
-    whole.left_behind = [each for day in sorted(days) for each in _left_behind(standing, source, day, by_place)]
-    return whole
+
+
+def _is_open(row: PositionRow) -> bool:
+    return row.quantities.long > 0 or row.quantities.short > 0
+
+
+def _positions_in(manifest: Manifest | None) -> int:
+    return sum(each.positions for each in manifest.products) if manifest else 0
 
 
 def _latest_rows(
@@ -119,6 +193,7 @@ def _manifest(source: str, place: VenueDay, rows: list[PositionRow]) -> Manifest
         accounts=tuple(sorted({row.account for row in rows})),
         products=tuple(ProductTotals(product=product, **sums) for product, sums in sorted(totals.items())),
         digest=_digest(rows_of_positions(rows)),
+        highest_revision=max((row.quantities.revision for row in rows), default=0),
     )
 
 
@@ -159,31 +234,29 @@ def _standing(
 
 
 def _replace(
-    positions: dict[_Position, PositionRow], stands: Iterator[tuple[_Position, PositionRow]], whole: WholeSnapshot
-) -> int:
-    """Adds the rows that replace what stands. Returns how many open positions stood."""
-    open_positions = 0
+    positions: dict[_Position, PositionRow], stands: Iterable[tuple[_Position, PositionRow]], whole: WholeSnapshot
+) -> None:
+    """Adds the rows that replace what stands."""
+    rows = dict(positions)
     for position, old in stands:
-        is_open = old.quantities.long > 0 or old.quantities.short > 0
-        open_positions += is_open
-        new = positions.get(position)
-        if new is None and is_open:
-            positions[position] = old._replace(quantities=Quantities(0, 0, old.quantities.revision))
+        new = rows.get(position)
+        if new is None and _is_open(old):
+            rows[position] = old._replace(quantities=Quantities(0, 0, old.quantities.revision))
             whole.removed += 1
         elif new and new.quantities.revision < old.quantities.revision:
-            positions[position] = new._replace(quantities=new.quantities._replace(revision=old.quantities.revision))
-    whole.rows += positions.values()
-    return open_positions
+            rows[position] = new._replace(quantities=new.quantities._replace(revision=old.quantities.revision))
+    whole.rows += rows.values()
 
 
 def _repeat(
     place: VenueDay,
     positions: dict[_Position, PositionRow],
-    stands: Iterator[tuple[_Position, PositionRow]],
+    stands: Iterable[tuple[_Position, PositionRow]],
     whole: WholeSnapshot,
 ) -> None:
     """Adds only the rows that the topic lacks. Whatever else differs came after the same file, and is left alone."""
     whole.repeats.append(place)
+    positions = dict(positions)
     for (account, key), old in stands:
         new = positions.pop((account, key), None)
         long, short, revision = old.quantities
@@ -204,7 +277,6 @@ def _same_terms(one: Series, other: Series) -> bool:
 
 def _left_behind(standing: StandingInput, source: str, day: date, sent: Collection[VenueDay]) -> Iterator[LeftBehind]:
     for (name, venue), manifest in sorted(standing.sources(day).latest.items()):
-        positions = sum(each.positions for each in manifest.products)
+        positions = _positions_in(manifest)
         if name == source and positions and VenueDay(day, venue) not in sent:
-            removal = (*advice.publish("positions", source), "--date", str(day), "--venue", venue)
-            yield LeftBehind(VenueDay(day, venue), positions, removal)
+            yield LeftBehind(VenueDay(day, venue), positions, advice.empty_snapshot(source, day, venue))

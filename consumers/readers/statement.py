@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ...engine.arithmetic import PER_POSITION
+from ...engine.arithmetic import rounds_per_position
 from ...engine.outcome import Outcome, old_series_in, series_id
 from ...engine.schedule import Schedule, outcome_of
 from ...engine.working import step_text
@@ -42,7 +42,7 @@ class Statement:
 
     @property
     def is_rounded_per_position(self) -> bool:
-        return self.adjustment.arithmetic == PER_POSITION
+        return rounds_per_position(self.adjustment)
 
 
 def statement_of(records: AccountRecords) -> Statement:

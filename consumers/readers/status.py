@@ -7,29 +7,46 @@ from dataclasses import replace
 from datetime import UTC, date, datetime, time, timedelta
 from functools import partial
 
-from ...engine.doubts import meet
 from ...engine.outcome import digest
 from ...engine.rulebook import Rulebook
-from ...engine.totals import Sums
+from ...producers.exceptions import INVALID_RECORD
 from ...schemas.adjustment import Adjustment
 from ...schemas.decisions import Approval, Decision
 from ...schemas.errors import ExdateError, Unavailable, quoted
 from ...schemas.event import EventKey
 from ...schemas.fields import venue_of
-from ...schemas.topics import ADJUSTMENT_LOG, DECISION_LOG, JOURNAL, MODELS, Partition
+from ...schemas.topics import (
+    ADJUSTMENT_LOG,
+    CONTROL_LOG,
+    DECISION_LOG,
+    JOURNAL,
+    MODELS,
+    POSITIONS,
+    POSTING_LOG,
+    Partition,
+)
 from ...schemas.wire import Wire
+from ..log.controls import Controls
 from ..log.days import DayTotals, day_totals
 from ..log.decisions import Decisions
 from ..log.history import LATEST, History, Version
 from ..log.interface import Log, await_stable, finish
 from ..log.journal import JournalReader
 from ..log.progress import Progress
-from ..log.wait_kinds import INPUT_LOST, Timing
+from ..log.wait_kinds import Timing
 from .backlog import Backlog
-from .event_status import EventStatus, OpenRefusals, Status
-from .summaries import VersionSummary
-from .waits import CATCHING_UP, EventFacts, Wait, waits_of
+from .cash_waits import CashWaits
+from .event_status import EventStatus, Status
+from .facts import EventFacts, FactFinder
+from .group_books import GroupBooks
+from .next_run import NextRun
+from .refusals import OpenRefusals, closures_of_refused, digest_of, open_refusals
+from .second_look import Causes
+from .wait import CATCHING_UP
+from .waits import waits_of, warnings_of
 
+NO_OPENING = "these topics have no opening balance yet, so no payment run can be made; run `exdate topics create`"
+_MOST_READINGS_KEPT = 50
 _SETTLING_SECONDS = 2
 
 
@@ -44,17 +61,23 @@ class Overview:
         self._backlog = Backlog(log, wire)
         self.history = History(log, wire)
         self.decisions = Decisions(log, wire)
+        self.controls = Controls(log, wire)
         self.journals = self._journal.journals
+        self.books = GroupBooks(log, wire, self.history, self.decisions, self.controls, self.journals)
         self.days: dict[date, DayTotals] = defaultdict(DayTotals)
+        self.aged_days: set[date] = set()
         self.events: dict[EventKey, EventStatus] = {}
         """As the topics have them, whatever the time and the group's lag."""
+        self._facts = FactFinder(self.history, self.decisions, self.days, self._falls_due)
+        self._keys_by_day: dict[date, set[EventKey]] = defaultdict(set)
+        """The events that each day's journal entries name."""
         self._step = 0
-        self._decided = 0
-        self._summaries: dict[int, VersionSummary] = {}
         self._stale: set[EventKey] = set()
-        self._keys_by_eve: dict[date, set[EventKey]] = defaultdict(set)
-        self._journalled_days: dict[EventKey, set[date]] = defaultdict(set)
-        """After a replay, the journal knows of days that no adjustment here has touched."""
+        self._refusals: list[OpenRefusals] = []
+        self._cash_waits: dict[EventKey, CashWaits] = {}
+        """Those that have been worked out since the topics were last read."""
+        self._read_of_positions: dict[str, object] = {}
+        self._postings_checked: object = None
 
     def status(self, now: datetime) -> Status:
         """The offsets are read first, so that any record is either in the journal's totals or in the backlog."""
@@ -76,20 +99,41 @@ class Overview:
         """Reads what is new. False if a transaction that was open has not ended yet."""
         log = self._log
         journals = [Partition(JOURNAL, number) for number in range(log.partition_count(JOURNAL))]
-        wanted = log.ends([ADJUSTMENT_LOG, DECISION_LOG, *journals])
+        wanted = log.ends([ADJUSTMENT_LOG, DECISION_LOG, CONTROL_LOG, POSTING_LOG, *journals])
         with suppress(Unavailable):
             await_stable(log, wanted, _SETTLING_SECONDS)
         ends = log.stable_ends(wanted)
         finish(self.history.catch_up(ends[ADJUSTMENT_LOG]))
         finish(self.decisions.catch_up(ends[DECISION_LOG]))
+        finish(self.controls.catch_up(ends[CONTROL_LOG]))
         for partition in journals:
             finish(self._journal.catch_up(partition.number, ends[partition]))
         self._take_changes()
-        while self._stale:
-            key = self._stale.pop()
-            if key in self.history.versions:
-                self.events[key] = self._event(key)
+        self._cash_waits = {}
+        if len(self._read_of_positions) > _MOST_READINGS_KEPT:
+            self._read_of_positions.clear()
+        for key in sorted(self._stale & self.history.versions.keys()):
+            self.events[key] = self._event(key)
+        self._stale.clear()
+        self._cash_waits = {}
         return all(ends[partition] >= end for partition, end in wanted.items())
+
+    def cash_waits(self, key: EventKey) -> CashWaits:
+        """The causes and the cash of an event, and of those that are approved with it."""
+        if key not in self._cash_waits:
+            group = self.history.group(key) or [key]
+            refused = digest_of(closures_of_refused(self.decisions, self._refusals, INVALID_RECORD))
+            facts = [self._facts.of(each, group) for each in group]
+            causes = [Causes(each, [*waits_of(each, refused), *warnings_of(each)]) for each in facts]
+            run = NextRun(causes, self.controls, self.books, self.aged_days, self._read_of_positions)
+            self._cash_waits[key] = CashWaits(run, self.controls, self._digest(facts, run), self.cash_waits)
+            self._cash_waits |= {each: self._cash_waits[key] for each in group if self.history.group(each) == group}
+        return self._cash_waits[key]
+
+    def value_date(self, key: EventKey) -> date | None:
+        """The last effective date that an event has had."""
+        versions = [*self.history.versions[key], self.history.acting(key)]
+        return next(filter(None, (self._facts.summary(each).effective_date for each in reversed(versions))), None)
 
     def named(self, event_id: str, venue: str | None = None) -> list[EventStatus]:
         """The events with an id, at one venue or at any. It refuses if there is none."""
@@ -122,20 +166,15 @@ class Overview:
         return f"{words}, before a replay" if is_carried else words
 
     def approvers(self) -> dict[EventKey, str]:
-        """Who last approved each event's version in force, unless a later one may yet be approved."""
-        found = {}
-        for key, event in self.events.items():
-            approved = self.decisions.approved_cash(key, event.acting.effect)
-            if approved and event.in_force is event.acting:
-                _, decision = approved
-                found[key] = decision.by
-        return found
+        """Who last approved each event, unless a later version may yet be approved."""
+        approved = (key for key, event in self.events.items() if event.in_force is event.acting)
+        return {key: shown[-1].record.by for key in approved if (shown := self.decisions.shown(key))}
 
     def may_have_aged_out(self, key: EventKey) -> bool:
         """Whether some of an event's records may be gone. Results outlive their inputs, so it looks at those."""
         starts = self._log.starts(source for source in self.journals if self.journals[source].days())
         for source, start in starts.items():
-            for day in self._journalled_days.get(key, ()):
+            for day in self._facts.journalled_days.get(key, ()):
                 state = self.journals[source].day(day)
                 if state and (state.closed or state.first_offset < min(start, state.end_offset)):
                     return True
@@ -143,116 +182,78 @@ class Overview:
 
     def refusals(self) -> list[OpenRefusals]:
         """The refused records that nobody has acknowledged."""
-        found = []
-        for source in sorted({*self.journals, DECISION_LOG}):
-            counted = self.decisions if source == DECISION_LOG else self.journals[source]
-            found += [OpenRefusals(source, each, self.decisions.still_open(source, each)) for each in counted.refused()]
-        return [each for each in found if each.number]
+        return self._refusals
 
     def _take_changes(self) -> None:
-        """Marks the events that the new journal entries, steps and decisions bear on."""
+        """Marks the events that the new journal entries, steps, decisions and runs bear on."""
         history = self.history
         changed = {key for keys in history.steps[self._step :] for key in keys}
-        for day in {day for _, day in self._journal.changed}:
-            before = self.days[day]
-            totals = self.days[day] = day_totals(self.journals, day)
+        for day in self._changed_days():
+            totals = self.days[day]
             for key in (*totals.events, *totals.uncorrected, *totals.ever_adjusted):
-                self._journalled_days[key].add(day)
-            changed.update(self._keys_by_eve.get(day, ()))
-            changed.update(history.keys_on(day), totals.events, totals.uncorrected, before.events, before.uncorrected)
-        self._journal.changed.clear()
+                self._facts.journalled_days[key].add(day)
+            changed.update(self._facts.keys_by_eve.get(day, ()), history.keys_on(day), self._keys_by_day[day])
+            self._keys_by_day[day] = {*totals.events, *totals.uncorrected, *totals.ever_adjusted}
+            changed.update(self._keys_by_day[day])
+        changed.update(self.controls.changed, self.decisions.changed or ())
         for key in changed & history.versions.keys():
             links = {link for version in history.versions[key] for link in version.links | version.twin_links}
             self._stale.update(history.group(key), *(history.keys_by_link[link] for link in links))
-        if self._decided != self.decisions.offset:
+        refusals = open_refusals(self.journals, self.decisions)
+        if self.decisions.changed is None:
             self._stale.update(history.versions)
+        elif refusals != self._refusals:  # Their advice names all of them.
+            self._stale.update(key for key, event in self.events.items() if event.waits)
+        self._refusals = refusals
         self._step = history.step
-        self._decided = self.decisions.offset
+        self.decisions.changed = set()
+        self.controls.changed.clear()
+
+    def _changed_days(self) -> set[date]:
+        """Adds up again the days that have new entries. A day that has just aged out has changed too."""
+        changed = {day for _, day in self._journal.changed}
+        for day in changed:
+            self.days[day] = day_totals(self.journals, day)
+        starts = self._log.starts(source for source in self.journals if source.topic == POSITIONS)
+        aged_days = {day for day, totals in self.days.items() if totals.has_aged_out(starts)}
+        changed |= aged_days ^ self.aged_days
+        self.aged_days = aged_days
+        self._journal.changed.clear()
+        return changed
 
     def _event(self, key: EventKey) -> EventStatus:
-        history = self.history
-        group = history.group(key)
-        latest = self._summary(history.versions[key][-1])
-        released = history.in_force.version(key)
-        own_days = self._days_of(key)
-        for day in latest.eves:
-            self._keys_by_eve[day].add(key)
-        twins = history.called_off_twins(history.adjustment(latest.version)) if latest.day else []
-        superseded = history.superseded_by(history.adjustment(latest.version)) if latest.supersedes else []
-        earlier_days = {day for name in (*superseded, *twins) for day in self._days_of(name)}
-        sums = Sums()
-        for day in own_days:
-            if key in self.days[day].events:
-                sums.add(self.days[day].events[key])
-        facts = EventFacts(
-            latest=latest,
-            in_force=released and self._summary(released),
-            acting=self._summary(history.acting(key)),
-            totals=sums.totals(key),
-            days={day: self.days[day] for day in sorted(own_days | earlier_days)},
-            earlier_names=frozenset((*superseded, *twins)),
-            twins_in_force=[each for each in twins if each not in group and self._has_a_day_in_force(each)],
-            eves=[self.days[day].ends for day in latest.eves if key.venue in self.days[day].venues],
-            doubts_beside=self._doubts_beside(latest, group),
-            is_approvable=latest.version.state.awaits_approval and key in history.approvable(group),
-            digest=self._digest(group),
-            decisions=self.decisions,
-        )
-        closings = [(wait, self._closing(key, wait)) for wait in waits_of(facts)]
-        acknowledged = self.decisions.acknowledged(str(key))
+        cash = self.cash_waits(key)
+        causes = cash.causes[key]
+        facts = causes.facts
+        waits = [*(wait for wait in causes.open if not wait.is_warning), *filter(None, [causes.second_look])]
+        waits += cash.of(key)
+        closures = self.decisions.closures(str(key))
         return EventStatus(
-            latest=latest,
+            latest=facts.latest,
             in_force=facts.in_force,
             acting=facts.acting,
-            adjustment=partial(history.adjustment, latest.version),
-            digest=facts.digest,
+            adjustment=partial(self.history.adjustment, facts.latest.version),
+            digest=cash.digest,
             totals=facts.totals,
-            due_from=_due_from(facts),
-            waits=tuple(wait for wait, decision in closings if decision is None),
-            closed=tuple((wait, decision) for wait, decision in closings if decision),
-            acknowledged=tuple(f"{closure.text or closure.code}: {record}" for closure, record in acknowledged),
-            days=tuple(sorted(own_days)),
+            due_from=_due_from(facts, has_cash_to_settle=bool(causes.second_look) or cash.run.to_post(key)),
+            waits=tuple(waits),
+            warnings=tuple(wait for wait in causes.open if wait.is_warning),
+            closed=tuple((wait, closing.record) for wait, closing in causes.closed),
+            acknowledged=tuple(f"{closure.text or closure.code}: {record}" for closure, record in closures),
+            days=facts.own_days,
         )
 
-    def _has_a_day_in_force(self, key: EventKey) -> bool:
-        in_force = self.history.in_force.version(key)
-        return bool(in_force and in_force.days)
-
-    def _days_of(self, key: EventKey) -> set[date]:
-        planned = (day for version in self.history.versions.get(key, ()) for day in version.days)
-        return {*self._journalled_days.get(key, ()), *planned}
-
-    def _summary(self, version: Version) -> VersionSummary:
-        if version.offset not in self._summaries:
-            adjustment = self.history.adjustment(version)
-            self._summaries[version.offset] = VersionSummary.of(version, adjustment, self._falls_due(adjustment))
-        return self._summaries[version.offset]
-
-    def _doubts_beside(self, latest: VersionSummary, group: list[EventKey]) -> list[VersionSummary]:
-        history = self.history
-        found = []
-        for other in group:
-            version = history.versions[other][-1]
-            is_unseen = not (version.state.can_be_applied or version.state.is_in_force)
-            if (
-                other != latest.key
-                and is_unseen
-                and meet(history.adjustment(latest.version), history.adjustment(version))
-            ):
-                found.append(self._summary(version))
-        return found
-
-    def _digest(self, group: list[EventKey]) -> str:
+    def _digest(self, group: list[EventFacts], run: NextRun) -> str:
         positions: dict[tuple[date, str], int] = {}
-        for key in group:
-            for version in filter(None, (self.history.version(key), self.history.in_force.version(key))):
-                products = self._summary(version).products
-                for day in version.days:
-                    positions |= {
-                        (day, each.product): each.checksum for each in self.days[day].positions_in(key.venue, products)
-                    }
-        versions = self.history.digest(group)
-        return digest(versions, *sorted(positions.items())) if positions else versions
+        for facts in group:
+            for version in filter(None, (facts.latest, facts.in_force)):
+                for day in version.version.days:
+                    checksums = self.days[day].positions_in(facts.key.venue, version.products)
+                    positions |= {(day, each.product): each.checksum for each in checksums}
+        covered = [*sorted(positions.items()), *filter(None, (run.last_run, run.digest_of_bookings))]
+        covered += sorted(self.aged_days.intersection(day for facts in group for day in facts.own_days))
+        versions = self.history.digest(run.group)
+        return digest(versions, *covered) if covered else versions
 
     def _falls_due(self, adjustment: Adjustment) -> datetime | None:
         if adjustment.effective_date is None:
@@ -262,13 +263,6 @@ class Overview:
             return datetime.combine(eve, self._due_after, UTC)
         practice = self._rulebook.practice(adjustment.venue, eve)
         return datetime.combine(eve, practice.due_at, practice.time_zone)
-
-    def _closing(self, key: EventKey, wait: Wait) -> Decision | None:
-        found = (
-            self.decisions.closing(str(key), wait.code, state) for state in (wait.state, wait.earlier_state) if state
-        )
-        for_all = self.decisions.closing(wait.state, INPUT_LOST) if wait.state and wait.code == INPUT_LOST else None
-        return for_all or next(filter(None, found), None)
 
     def _as_of(self, event: EventStatus, now: datetime, applied_step: int) -> EventStatus:
         """Adds what depends on the time and on the group's lag."""
@@ -301,15 +295,41 @@ class Overview:
                 yield f"records of {partition} before offset {start} aged out unread; see `exdate replay`"
         if any(each.source == DECISION_LOG for each in self.refusals()):
             yield "some decisions cannot be read, and have no effect; make them again, and acknowledge invalid_record"
+        yield from self._problems_with_runs()
         if not all(note.has_journal for note in progress.notes.values()):
             yield "no member of this release has run here yet, so the journal is incomplete; start `exdate run`"
 
+    def _problems_with_runs(self) -> Iterator[str]:
+        log = self._log
+        if self.decisions.required_after is not None and self.decisions.opening is None:
+            yield NO_OPENING
+        extent = log.starts([POSTING_LOG])[POSTING_LOG], log.ends([POSTING_LOG])[POSTING_LOG]
+        if (extent, len(self.controls.runs)) != self._postings_checked:
+            if damage := self._damage_to_postings(extent[1]):
+                yield damage
+            else:
+                self._postings_checked = extent, len(self.controls.runs)
 
-def _due_from(facts: EventFacts) -> datetime | None:
-    """What stands on a day that the event has left is due to be undone now, whenever its new day comes."""
+    def _damage_to_postings(self, end: int) -> str:
+        ends = {POSTING_LOG: end, CONTROL_LOG: self.controls.offset}
+        if self._log.stable_ends(ends) != ends:
+            return 'a payment run is being written; if this lasts, see "A transaction hangs" in docs/operations.md'
+        try:
+            self.controls.check_against_postings(end)
+        except Unavailable:
+            raise
+        except ExdateError as damage:
+            return str(damage)
+        return ""
+
+
+def _due_from(facts: EventFacts, *, has_cash_to_settle: bool) -> datetime | None:
+    """What was done on a day that the event has left is due to be undone now, whenever its new day comes."""
     times = [facts.latest.due_from, facts.acting.due_from]
-    for day, totals in facts.days.items():
-        if day not in facts.latest.version.days and (facts.key in totals.events or facts.key in totals.uncorrected):
+    has_cash_to_settle |= bool(facts.decisions.acknowledged(facts.key))
+    for day in set(facts.own_days) - facts.latest.version.days:
+        totals = facts.days[day]
+        if has_cash_to_settle or facts.key in totals.events or facts.key in totals.uncorrected:
             times.append(datetime.combine(day, time(), UTC))
     return min(filter(None, times), default=None)
 

@@ -3,7 +3,7 @@
 from datetime import date, datetime, timedelta
 from typing import NamedTuple
 
-from ...engine.digests import effect_digest
+from ...engine.digests import effect_digest, terms_digest
 from ...engine.doubts import is_off
 from ...engine.planning import in_order_of_effect
 from ...engine.schedule import products_of
@@ -37,7 +37,11 @@ class VersionSummary(NamedTuple):
     due_from: datetime | None
     day: date | None
     """The snapshot that it applies to; None if it is off, undated or held."""
+    has_rival_closes: bool
+    """It names no market, and several have a close."""
     effect: str
+    terms: str
+    terms_with_close: str
 
     @property
     def eves(self) -> list[date]:
@@ -67,5 +71,8 @@ class VersionSummary(NamedTuple):
             effective_date=adjustment.effective_date,
             due_from=due_from,
             day=None if adjustment.status == "held" else adjustment.last_cum_date,
+            has_rival_closes=event.price_market is None and len({each.market for each in adjustment.closes}) > 1,
             effect=effect_digest(adjustment),
+            terms=terms_digest(adjustment, has_lepos=False),
+            terms_with_close=terms_digest(adjustment, has_lepos=True),
         )

@@ -1,199 +1,113 @@
-"""What keeps an event from being applied.
+"""What keeps an event's positions from adding up.
 
-An event is applied when its positions add up. Each function here checks one term of that sum: the event is complete,
-its positions have all come, each is adjusted or closed by a named person, it is booked once, and it is approved.
+Each function here checks one term of that sum: the event is complete, its positions have all come, each is adjusted,
+and the action is booked once. `second_look` then takes out what people have closed, and `next_run` adds the approval.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 from datetime import date
-from decimal import Decimal
-from typing import NamedTuple
 
-from ...engine.doubts import PAID_ON_ANOTHER_DAY
 from ...engine.outcome import digest
 from ...producers.exceptions import BEYOND_RETENTION, INVALID_RECORD
 from ...schemas.errors import listed
-from ...schemas.event import EventKey, event_ids_in
-from ...schemas.journal import ANY_LISTING, NO_SOURCE, Cash, EventTotals, Hold, ProductChecksum
-from ..log.days import DayTotals
-from ..log.decisions import Decisions
-from ..log.hold_state import AgedState, HoldState
+from ...schemas.event import event_ids_in
+from ...schemas.journal import ANY_LISTING, NO_SOURCE, EventTotals, Hold
 from ..log.wait_kinds import (
-    AWAITING_APPROVAL,
-    BEHIND,
-    CASH_CHANGED,
-    CHANGED_SINCE,
     DATE_MOVED,
     IN_NO_SNAPSHOT,
     INPUT_LOST,
+    MISSING_CLOSE,
     MISSING_POSITIONS,
     MISSING_SNAPSHOT,
+    MISSING_TERMS,
     OTHER_EVENT,
+    SHARE_CHANGED,
     SNAPSHOT_MISMATCH,
-    TWIN_IN_FORCE,
-    Kind,
     kind_of,
 )
 from . import advice
-from .advice import Command
-from .summaries import VersionSummary
+from .facts import EventFacts
+from .refusals import closures_of_refused, digest_of
+from .wait import Wait
 
 
-class Wait(NamedTuple):
-    """One thing that an event waits for."""
-
-    code: str
-    text: str
-    """Follows "it waits for"."""
-    cure: Command = ()
-    """Supplies it; empty if no input can."""
-    acknowledge: Command = ()
-    """Closes it; empty if only an input can end it."""
-    state: str | None = None
-    """What an acknowledgement would close."""
-    detail: str = ""
-    accounts: tuple[str, ...] = ()
-    earlier_state: str | None = None
-    """The same cause, as release 1.1.0 named it."""
-    undoes: tuple[str, ...] = ()
-    """The earlier acknowledgements that closing this one ends."""
-
-    @property
-    def kind(self) -> Kind:
-        return kind_of(self.code)
-
-    def remedy(self, flags: Sequence[str] = ()) -> str:
-        """One line for the shell: the cure, and then the acknowledgement as a comment."""
-        commands = [advice.spelt(each, flags) for each in (self.cure, self.acknowledge) if each]
-        return "  # or, once it is dealt with by hand: ".join(commands)
-
-
-CATCHING_UP = Wait(BEHIND, "the group to catch up", advice.RUN)
-
-
-@dataclass(frozen=True)
-class EventFacts:
-    """All that the topics say of one event."""
-
-    latest: VersionSummary
-    in_force: VersionSummary | None
-    acting: VersionSummary
-    """The version whose positions must add up: the latest, unless that is frozen."""
-    totals: EventTotals
-    days: Mapping[date, DayTotals]
-    """Those that any version has touched, of this event or under one of its earlier names."""
-    earlier_names: frozenset[EventKey]
-    """The notices that it supersedes, and those with the same action that have been called off."""
-    twins_in_force: Sequence[EventKey]
-    """Those of the second kind whose calling off has yet to be approved."""
-    eves: Sequence[tuple[int, ...]]
-    """With no calendar, where the positions end on each day that may be its last cum day."""
-    doubts_beside: Sequence[VersionSummary]
-    """Other events on its positions that cannot be applied, and that no applier sees, as they are not in force."""
-    is_approvable: bool
-    digest: str
-    decisions: Decisions
-
-    @property
-    def key(self) -> EventKey:
-        return self.latest.key
-
-    def positions(self, version: VersionSummary) -> list[ProductChecksum]:
-        """The checksums of the positions in a version's products, on its day."""
-        days = (self.days[day] for day in sorted(version.version.days))
-        return [each for day in days for each in day.positions_in(self.key.venue, version.products)]
-
-    def closable(self, code: str, text: str, state: object, detail: str = "", cure: Command = ()) -> Wait:
-        """A wait that a person may close."""
-        return Wait(code, text, cure, advice.acknowledge(code, self.key), str(state), detail)
-
-
-def waits_of(facts: EventFacts) -> list[Wait]:
-    """All that an event waits for, whether or not someone has acknowledged it."""
+def waits_of(facts: EventFacts, refused_digest: str) -> list[Wait]:
+    """All that an event's positions wait for, whether or not someone has acknowledged it."""
     about_its_terms = list(_terms(facts))
-    waits = [
+    return [
         *about_its_terms,
         *_other_events(facts),
         *_snapshots(facts),
-        *_invalid_records(facts),
+        *_invalid_records(facts, refused_digest),
         *_held_positions(facts, is_incomplete=bool(about_its_terms)),
         *_aged_records(facts),
         *_lost_input(facts),
         *_moved_date(facts),
+        *_changed_share(facts),
     ]
-    return [*_with_bookings_by_hand(facts, waits), *_approval(facts)]
 
 
-def cash_in_words(cash: Sequence[Cash]) -> str:
-    """An event's cash, as an operator would say it."""
-
-    def amount(text: str) -> str:
-        places = max(2, len(text.partition(".")[2]))
-        return f"{Decimal(text):,.{places}f}"
-
-    sides = [
-        f"{amount(each.to_accounts)} {each.currency} to accounts and {amount(each.from_accounts)} from them"
-        for each in cash
+def warnings_of(facts: EventFacts) -> list[Wait]:
+    """An event's warnings, one for each code. They hold nothing, and a person may close them."""
+    found = {each.code: (each.message, facts.latest.terms) for each in facts.latest.findings if each.severity != "held"}
+    for each in facts.totals.exceptions:
+        if each.severity != "held":
+            found[each.code] = each.message, digest(each.count, each.checksum)
+    return [
+        Wait(code, f"a look at a warning ({code})", detail=message, is_warning=True).closable(facts, state)
+        for code, (message, state) in found.items()
     ]
-    return ", ".join(sides) or "no cash"
 
 
 def _terms(facts: EventFacts) -> Iterator[Wait]:
     """The event itself is held, or lacks a term or a close."""
     latest = facts.latest
-    version = latest.version
-    # A frozen version has held nothing, so acknowledging it only accepts what stands.
-    as_it_stands = digest(version.digest, facts.totals.positions, facts.totals.cash)
-    by_hand = HoldState.of(latest.effect, version.digest, facts.positions(latest), _whole_holds(facts), *facts.eves)
+    if latest.version.state.is_frozen:  # It has held nothing, so acknowledging it accepts what has been paid.
+        state = digest(latest.version.digest, facts.totals.positions, facts.totals.cash)
+    else:
+        state = _with_its_positions(facts)
     for finding in latest.findings:
         if finding.severity != "held":
             continue
-        if finding.code == PAID_ON_ANOTHER_DAY:
-            yield facts.closable(finding.code, "its new day to be booked by hand", by_hand, finding.message)
+        code = finding.code
+        cure = advice.cure_of(kind_of(code))
+        if not cure:
+            wait = Wait(code, "its new day to be booked by hand", detail=finding.message)
+            yield wait.closable(facts, _with_its_positions(facts))
             continue
-        text = f"a correction ({finding.code})"
-        state = as_it_stands if version.state.is_frozen else by_hand
         detail = finding.message
-        if finding.code == "implausible_terms" and latest.cum_price:
+        if code == "implausible_terms" and latest.cum_price:
             detail += f". If its terms are right, correct its close of {latest.cum_price} with `exdate publish prices`"
-        wait = facts.closable(finding.code, text, state, detail, advice.publish("events"))
-        yield wait._replace(earlier_state=_earlier_state_of_event(facts))
-    if latest.status in ("awaiting_price", "awaiting_terms") and latest.waits_for:
-        lacks_close = latest.status == "awaiting_price"
-        code = "missing_close" if lacks_close else "missing_terms"
+        title = f"Waits for a correction: {_spaced(code)}"
+        yield Wait(code, f"a correction ({code})", cure, detail, title=title).closable(facts, state)
+    if latest.status == "awaiting_terms" and latest.waits_for:
+        yield Wait(MISSING_TERMS, latest.waits_for, advice.publish("events")).closable(facts, state)
+    elif latest.status == "awaiting_price" and latest.has_rival_closes:
         # No price can be taken back, so of two markets' closes the event must name one.
-        has_two_closes = lacks_close and version.state.is_frozen and "exactly one market" in latest.waits_for
-        cure = advice.publish("prices" if lacks_close and not has_two_closes else "events")
-        text = f"a price_market, or {latest.waits_for}" if has_two_closes else latest.waits_for
-        yield facts.closable(code, text, as_it_stands, cure=cure) if version.state.is_frozen else Wait(code, text, cure)
+        text = f"a price_market, or {latest.waits_for}"
+        yield Wait(MISSING_CLOSE, text, advice.publish("events")).closable(facts, state)
+    elif latest.status == "awaiting_price":
+        yield Wait(MISSING_CLOSE, latest.waits_for, advice.publish("prices")).closable(facts, state)
 
 
-def _whole_holds(facts: EventFacts) -> list[int]:
-    return [hold.checksum for hold in facts.totals.holds if not hold.code]
-
-
-def _earlier_state_of_event(facts: EventFacts) -> str:
-    version = facts.latest.version
-    positions = (
-        [day.ends for day in facts.days.values()] if not version.state.is_in_force else facts.totals.waiting_checksum
-    )
-    return str(HoldState.of(facts.latest.effect, version.digest, positions))
+def _with_its_positions(facts: EventFacts) -> str:
+    whole_holds = [hold.checksum for hold in facts.totals.holds if not hold.code]
+    return digest(facts.latest.version.digest, facts.positions(facts.latest), whole_holds, *facts.eves)
 
 
 def _other_events(facts: EventFacts) -> Iterator[Wait]:
-    """Another event on its positions is in doubt, so they are not all that they should be."""
-    latest = facts.latest
-    positions = facts.positions(latest)
-    if not latest.version.state.can_be_applied or not positions:
+    """Another event on its positions cannot be applied. No applier sees that one, as it is not in force."""
+    positions = facts.positions(facts.latest)
+    if not (facts.latest.version.state.can_be_applied and positions):
         return
-    for other in facts.doubts_beside:
+    for other in facts.beside:
+        if other.version.state.can_be_applied or other.version.state.is_in_force:
+            continue
         name = other.key.event_id
-        cause = other.version.digest, positions
-        state = digest(*cause) if facts.totals.positions else HoldState.of(latest.effect, *cause)
         detail = f"{facts.key.event_id}: {name} is on the same positions and cannot be applied yet; settle it first"
         cure = advice.publish("prices" if other.status == "awaiting_price" else "events")
-        yield facts.closable(OTHER_EVENT, f"the event {name}", state, detail, cure)
+        wait = Wait(OTHER_EVENT, f"the event {name}", cure, detail)
+        yield wait.closable(facts, digest(other.version.digest, positions))
 
 
 def _snapshots(facts: EventFacts) -> Iterator[Wait]:
@@ -205,26 +119,28 @@ def _snapshots(facts: EventFacts) -> Iterator[Wait]:
     totals = facts.days[day]
     expected = facts.decisions.expected_sources(venue, day)
     if venue not in totals.venues and not expected:
-        yield facts.closable(
-            MISSING_POSITIONS, f"the positions of {day} at {venue}", day, cure=advice.publish("positions")
-        )
+        wait = Wait(MISSING_POSITIONS, f"the positions of {day} at {venue}", advice.publish("positions"))
+        yield wait.closable(facts, day)
     missing = [source for source in expected if (venue, source) not in totals.snapshots]
     for source in missing:
         text = f"the snapshot {source} of {day} at {venue}"
-        yield facts.closable(MISSING_SNAPSHOT, text, f"{source} {day}", cure=advice.publish("positions", source))
+        wait = Wait(MISSING_SNAPSHOT, text, advice.publish("positions", source), source=source)
+        yield wait.closable(facts, f"{source} {day}")
     for (at, source), check in totals.snapshots.items():
         if at != venue:
             continue
         mismatch = check.mismatch(facts.acting.products) if source != NO_SOURCE else ""
         if mismatch:
             text = f"the snapshot {source} of {day} to be whole: {mismatch}"
-            yield facts.closable(SNAPSHOT_MISMATCH, text, digest(text), cure=advice.publish("positions", source))
+            wait = Wait(SNAPSHOT_MISMATCH, text, advice.publish("positions", source), source=source)
+            yield wait.closable(facts, digest(text))
         if expected and source not in expected and not missing:
-            yield from _strays(facts, day, source)
+            yield from _strays(facts, day, source, expected)
 
 
-def _strays(facts: EventFacts, day: date, source: str) -> Iterator[Wait]:
-    check = facts.days[day].snapshots[facts.key.venue, source]
+def _strays(facts: EventFacts, day: date, source: str, expected: Sequence[str]) -> Iterator[Wait]:
+    venue = facts.key.venue
+    check = facts.days[day].snapshots[venue, source]
     products = sorted(facts.acting.products & check.standing.keys())
     count = sum(check.standing[product]["positions"] for product in products)
     if not count:
@@ -236,29 +152,33 @@ def _strays(facts: EventFacts, day: date, source: str) -> Iterator[Wait]:
         cure = advice.publish("positions")
     else:
         whose = f"from {source}, a source that nobody expects,"
-        remedy = "remove them with an empty snapshot, or name the source in `exdate expect-snapshots`"
-        cure = (*advice.publish("positions", source), "--date", str(day), "--venue", facts.key.venue)
+        removal = advice.spelt(advice.empty_snapshot(source, day, venue))
+        remedy = f"if it is a new source, expect it too. If it is a mistake, `{removal}` says what cash that takes back"
+        cure = advice.expect_snapshots([*expected, source], venue, day)
     detail = f"{facts.key.event_id}: positions {whose} are in no snapshot that is expected; {remedy}"
-    state = digest(source, accounts, [sorted(check.standing[product].items()) for product in products])
-    wait = facts.closable(IN_NO_SNAPSHOT, f"{count:,} in no expected snapshot", state, detail, cure)
-    yield wait._replace(accounts=accounts)
+    text = f"{count:,} in no expected snapshot"
+    wait = Wait(IN_NO_SNAPSHOT, text, cure, detail, title=text, accounts=accounts, source=source)
+    yield wait.closable(facts, digest(source, accounts, [sorted(check.standing[each].items()) for each in products]))
 
 
-def _invalid_records(facts: EventFacts) -> Iterator[Wait]:
-    """Records in its products were refused."""
+def _invalid_records(facts: EventFacts, refused_digest: str) -> Iterator[Wait]:
+    """Records in its products were refused. They are acknowledged for all events at once."""
     if facts.acting.day is None:
         return
+    decisions = facts.decisions
     invalid = facts.days[facts.acting.day].invalid
     listings = (ANY_LISTING, *(f"{facts.key.venue}:{product}" for product in facts.acting.products))
-    records = [record for listing in listings for record in invalid.get(listing, ())]
-    still_open = [
-        each for each in records if not facts.decisions.closing_record(each.source, INVALID_RECORD, each.offset)
-    ]
+    still_open = []
+    for journal, offsets in (each for listing in listings for each in invalid.get(listing, ())):
+        still_open += [(journal.source, offset) for offset in decisions.open_records(journal.source, offsets)]
+        if decisions.may_have_open_before(journal, offsets):
+            still_open.append((journal.source, -1))
     if still_open:
         source, offset = max(still_open)
         place = f"{source}/{offset}" if offset >= 0 else str(source)
         text = f"invalid records in its products to be sent again and acknowledged: {place}"
-        yield Wait(INVALID_RECORD, text, advice.publish(source.topic), advice.acknowledge(INVALID_RECORD))
+        closing = advice.acknowledge(INVALID_RECORD, refused_digest)
+        yield Wait(INVALID_RECORD, text, advice.publish(source.topic), acknowledge=closing)
 
 
 def _held_positions(facts: EventFacts, *, is_incomplete: bool) -> Iterator[Wait]:
@@ -270,14 +190,13 @@ def _held_positions(facts: EventFacts, *, is_incomplete: bool) -> Iterator[Wait]
         if is_said_already:
             continue
         code = hold.code if is_own else OTHER_EVENT
-        text = f"{hold.count:,} held" if hold.count else "held positions"
-        text += f" ({code})" if is_own else f" by {hold.caused_by or 'another event'}"
+        held = f"{hold.count:,} held" if hold.count else "held positions"
+        text = f"{held} ({code})" if is_own else f"{held} by {hold.caused_by or 'another event'}"
+        title = f"{held}: {_spaced(code)}" if is_own else text
         detail = hold.message or f"{facts.key.event_id}: another event on its positions is held; settle that first"
-        if hold.accounts:
-            detail += f" (accounts: {listed(hold.accounts)}{' …' if hold.count > len(hold.accounts) >= 10 else ''})"
-        state = HoldState.of(facts.acting.effect, hold.code, hold.caused_by, hold.count, hold.checksum)
-        wait = facts.closable(code, text, state, detail, advice.publish(kind_of(hold.code).cure))
-        yield wait._replace(accounts=hold.accounts, earlier_state=_earlier_state_of_hold(facts, code))
+        cure = advice.cure_of(kind_of(hold.code))
+        wait = Wait(code, text, cure, detail, title=title, accounts=hold.accounts, held=hold.count)
+        yield wait.closable(facts, digest(hold.code, hold.caused_by, hold.count, hold.checksum))
 
 
 def _holds(totals: EventTotals) -> Sequence[Hold]:
@@ -296,35 +215,26 @@ def _holds(totals: EventTotals) -> Sequence[Hold]:
     ]
 
 
-def _earlier_state_of_hold(facts: EventFacts, code: str) -> str | None:
-    for each in facts.totals.exceptions:
-        if each.code == code:
-            return str(HoldState.of(facts.acting.effect, each.count, each.checksum or facts.totals.waiting_checksum))
-    return None
-
-
 def _aged_records(facts: EventFacts) -> Iterator[Wait]:
-    """It has changed, and cannot reach records that have aged out."""
-    key = facts.key
-    days = [day for day in facts.days.values() if key in day.uncorrected]
-    held = [each for day in days for each in day.uncorrected[key]]
-    was_corrected_by_hand = facts.decisions.was_corrected_by_hand(str(key))
-    if not (held or was_corrected_by_hand):
-        return
-    is_by_hand = was_corrected_by_hand or any(day.is_closed for day in days)
-    state = AgedState(digest(*sorted({each.state for each in held})), is_by_hand)
-    detail = f"{key.event_id}: it has changed since it was booked by hand; book the difference"
-    cure = () if is_by_hand else advice.publish("positions")
-    text = f"held positions ({BEYOND_RETENTION})"
-    yield facts.closable(BEYOND_RETENTION, text, state, held[0].message if held else detail, cure)
+    """The event has changed, and cannot reach records that have aged out."""
+    days = [day for day in facts.days.values() if facts.key in day.uncorrected]
+    held = [each for day in days for each in day.uncorrected[facts.key]]
+    if held:
+        cure = () if any(day.is_closed for day in days) else advice.publish("positions")
+        title = "Waits for held positions: beyond retention"
+        wait = Wait(BEYOND_RETENTION, f"held positions ({BEYOND_RETENTION})", cure, held[0].message, title=title)
+        yield wait.closable(facts, digest(*sorted({each.state for each in held})))
 
 
 def _lost_input(facts: EventFacts) -> Iterator[Wait]:
-    """Input that may have been for it aged out unread."""
-    for loss in facts.decisions.losses:
-        if facts.acting.day and facts.acting.day <= loss.last_day:
+    """Input that may have been for the event aged out unread."""
+    decisions = facts.decisions
+    for loss in decisions.losses:
+        if facts.acting.day and facts.acting.day <= loss.last_day and not decisions.closing(loss.name, INPUT_LOST):
             detail = f"records of {loss.name} aged out before they were read; publish them again, and acknowledge it"
-            yield Wait(INPUT_LOST, f"lost input ({loss.name})", (), advice.acknowledge(INPUT_LOST), loss.name, detail)
+            wait = Wait(INPUT_LOST, f"lost input ({loss.name})", detail=detail).closable(facts, loss.name)
+            all_losses = digest_of(closures_of_refused(decisions, [], INPUT_LOST))
+            yield wait._replace(acknowledge=advice.acknowledge(INPUT_LOST, all_losses))
 
 
 def _moved_date(facts: EventFacts) -> Iterator[Wait]:
@@ -332,7 +242,7 @@ def _moved_date(facts: EventFacts) -> Iterator[Wait]:
     latest = facts.latest
     if latest.day is None or latest.version.state.is_frozen:
         return
-    names = {facts.key, *facts.earlier_names}
+    names = {facts.key, *facts.superseded, *facts.twins}
     earlier = [day for day, totals in facts.days.items() if day != latest.day and names & totals.ever_adjusted]
     if earlier:
         detail = (
@@ -340,48 +250,24 @@ def _moved_date(facts: EventFacts) -> Iterator[Wait]:
             f"the book of {latest.day} may be adjusted already; see that it has the old terms, and "
             "publish it again if not"
         )
-        yield facts.closable(DATE_MOVED, f"a look at the book of {latest.day}", digest(*earlier, latest.day), detail)
+        wait = Wait(DATE_MOVED, f"a look at the book of {latest.day}", detail=detail)
+        yield wait.closable(facts, digest(*earlier, latest.day))
 
 
-def _with_bookings_by_hand(facts: EventFacts, waits: list[Wait]) -> list[Wait]:
-    """Positions that someone has booked by hand are no longer held as they were, so exdate may have paid them too."""
-    current = {state for wait in waits for state in (wait.state, wait.earlier_state)}
-    stale = [each for each in facts.decisions.booked_by_hand(str(facts.key)) if each.closure.state not in current]
-    states = tuple(each.closure.state for each in stale)
-    effects = {parsed.effect for parsed in map(HoldState.parse, states) if parsed}
-    has_same_effect = effects == {facts.acting.effect}
-    is_still_held = {each.closure.code for each in stale} <= {wait.code for wait in waits}
-    if not stale or (has_same_effect and is_still_held and not facts.totals.positions):
-        # Nothing has been paid, and the hold has opened again. Its next acknowledgement replaces the last.
-        return [wait._replace(undoes=states) if HoldState.parse(wait.state or "") else wait for wait in waits]
-    detail = (
-        f"{facts.key.event_id}: it or its positions have changed since a hold was {stale[-1].record}. exdate pays a "
-        "position once it is no longer held, so undo or correct what was booked by hand"
-    )
-    state = HoldState.of(facts.acting.effect, *states)
-    changed = facts.closable(CHANGED_SINCE, "a look at what was booked by hand", state, detail)
-    return [*waits, changed._replace(undoes=states)]
+def _changed_share(facts: EventFacts) -> Iterator[Wait]:
+    """An id belongs to its share, and this one has adjusted positions on another."""
+    adjusted = {share for day in facts.days.values() for share in day.shares_adjusted.get(facts.key, ())}
+    others = sorted(adjusted - facts.latest.shares)
+    if others:
+        share = listed(sorted(facts.latest.shares))
+        detail = (
+            f"{facts.key.event_id}: it was applied to {listed(others)}, and its latest text is for {share}, which "
+            f"takes that back. If these are two events, give the one on {share} a new id, and send the one on "
+            f"{listed(others)} again at a higher revision. Acknowledge this only if {listed(others)} was a mistake"
+        )
+        wait = Wait(SHARE_CHANGED, f"a look at its change of share, from {listed(others)}", detail=detail)
+        yield wait._replace(cure=advice.publish("events")).closable(facts, digest(others, share))
 
 
-def _approval(facts: EventFacts) -> Iterator[Wait]:
-    """Nobody has approved its latest version, or the cash is no longer what the approver saw."""
-    name = facts.key.event_id
-    cure = advice.approve(facts.key, facts.digest)
-    has_a_day_in_force = facts.in_force is not None and bool(facts.in_force.version.days)
-    if facts.is_approvable and facts.twins_in_force:
-        twins = listed(each.event_id for each in facts.twins_in_force)
-        detail = f"{name}: {twins} has the same action, and is still in force; approve its withdrawal first"
-        yield Wait(TWIN_IN_FORCE, f"the withdrawal of {twins} to be approved", detail=detail)
-        return
-    if facts.is_approvable and (facts.latest.status in ("final", "no_adjustment") or has_a_day_in_force):
-        yield Wait(AWAITING_APPROVAL, "approval", cure, detail=f"{name}: its latest version awaits approval")
-        return
-    approved = facts.in_force and facts.decisions.approved_cash(facts.key, facts.in_force.effect)
-    if not approved:
-        return
-    shown, decision = approved
-    if shown.cash is not None and shown.cash != facts.totals.cash:
-        now = cash_in_words(facts.totals.cash)
-        then = cash_in_words(shown.cash)
-        detail = f"{name}: its positions have changed since it was {decision}; correct them, or approve the new cash"
-        yield Wait(CASH_CHANGED, f"approval of {now}, where {then} was approved", cure, detail=detail)
+def _spaced(code: str) -> str:
+    return code.replace("_", " ")

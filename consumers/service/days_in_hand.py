@@ -107,10 +107,19 @@ class DaysInHand:
             adjusting = (each for each in (*before.events, *state.events) if each.positions)
             ever = {*state.ever_adjusted, *(str(EventKey(each.venue, each.event_id)) for each in adjusting)}
             self._journal.update(day, products=tally.products(), ever_adjusted=tuple(sorted(ever)))
+            self._journal.update(day, with_lepos=tally.with_lepos(), shares_adjusted=self._shares_adjusted(state))
         if sources:
             self._journal.update(day, snapshots=sources.totals(standing.watchlist.products, state.snapshots))
         if len(standing):
             self._journal.update(day, has_results=True)
+
+    def _shares_adjusted(self, state: DayState) -> dict[str, tuple[str, ...]]:
+        shares = dict(state.shares_adjusted)
+        for key in (EventKey(each.venue, each.event_id) for each in state.events if each.positions):
+            adjustment = self._schedules.timeline.at(key, state.step)
+            if adjustment:
+                shares[str(key)] = tuple(sorted({*shares.get(str(key), ()), adjustment.isin}))
+        return shares
 
     def forget_all_but(self, days: set[date]) -> None:
         """Drops other days, the oldest first, until they take little room."""

@@ -3,8 +3,11 @@
 from collections import defaultdict
 from datetime import date
 
+from ...engine.schedule import products_of
+from ...schemas.adjustment import Adjustment
 from ...schemas.event import EventKey
 from ...schemas.topics import JOURNAL, POSITIONS, Partition
+from ..log.days import day_totals
 from ..log.interface import Log, finish
 from ..log.journal import JournalReader
 
@@ -39,6 +42,14 @@ class Movements:
             if state and (state.closed or state.first_offset < min(starts[partition], state.end_offset)):
                 lost.add(day)
         return lost
+
+    def has_lepos(self, adjustment: Adjustment) -> bool:
+        """Whether a LEPO is open in an event's products, on its day."""
+        self._refresh()
+        day = adjustment.last_cum_date
+        return day is not None and day_totals(self._reader.journals, day).has_lepos(
+            adjustment.key, products_of(adjustment)
+        )
 
     def _refresh(self) -> None:
         """It waits for no open transaction. A payment that is made meanwhile is reversed, as if nothing had moved."""

@@ -1,7 +1,7 @@
 """Turns new events and prices into adjustments. It runs in the member that owns the events partition."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import structlog
 
@@ -16,12 +16,14 @@ from ...schemas.event import EventKey
 from ...schemas.fields import venue_of
 from ...schemas.market import Subject
 from ...schemas.topics import ADJUSTMENTS, DECISION_LOG, EVENT_LOG, MAX_RECORD_BYTES, PRICE_LOG, Partition
+from ..log.controls import Controls
 from ..log.cursor import Context, Cursor
 from ..log.journal import Journal
 from ..log.note import FORMAT, Note
 from .journals import opened_journals
 from .movements import Movements
 from .planning_step import EVENTS_PER_PIECE, PlanningContext, PlanningStep, findings_of
+from .runs import RunMaker
 from .taking_effect import Planned
 
 _CARRY_OVER_STEPS = 2
@@ -45,6 +47,7 @@ class Planner:
         self._watchers: dict[Subject, set[EventKey]] = defaultdict(set)
         """The events that have needed market data on each subject, up to `_known_step`."""
         self._known_step = 0
+        self.controls = Controls(context.log, context.wire)
 
     @property
     def step(self) -> int:
@@ -52,14 +55,14 @@ class Planner:
         return self.cursor.note.step
 
     def work(self, ends: dict[Partition, int]) -> Iterator[None]:
-        """Plans the input before these ends, then releases what has been approved. It yields between pieces."""
+        """Plans the input before these ends, then acts on the new approvals. It yields between pieces."""
         context = self._context
         cursor = self.cursor
         decisions = context.decisions
         if not self._journals:
             self._journals = yield from opened_journals(context, cursor, [EVENT_LOG, PRICE_LOG])
         if cursor.note.format < FORMAT:  # An earlier release must not plan here again.
-            cursor.commit([], cursor.offset, cursor.note.but(format=FORMAT))
+            cursor.commit([], cursor.offset, cursor.note.but(format=FORMAT, format_3_step=self.step))
         has_input = ends[EVENT_LOG] > cursor.offset or ends[PRICE_LOG] > cursor.note.prices
         if not has_input and decisions.offset <= cursor.note.decisions:
             return
@@ -73,7 +76,7 @@ class Planner:
         if has_input:
             yield from self._plan(ends)
         if decisions.offset > cursor.note.decisions:
-            yield from self._release_approved()
+            yield from self._take_decisions()
 
     def _plan(self, ends: dict[Partition, int]) -> Iterator[None]:
         """Commits the adjustments that the new input changes, with an exception for each record that it refuses."""
@@ -91,12 +94,33 @@ class Planner:
         yield from self._commit(publication, planning.reached[EVENT_LOG], planning.note())
         planning.update_metrics(context.metrics)
 
-    def _release_approved(self) -> Iterator[None]:
-        """Publishes again, as no longer awaiting approval, whatever the new decisions approve."""
-        note = self.cursor.note.but(decisions=self._context.decisions.offset)
-        publication = _Publication(self._context, self.step)
-        yield from publication.add(self._approved())
-        yield from self._commit(publication, self.cursor.offset, note)
+    def _take_decisions(self) -> Iterator[None]:
+        """Releases the versions that the new approvals name, in one step. Then it makes each approval's run.
+
+        The note moves past an approval in the transaction that holds its run, so no approval is used twice.
+        """
+        context = self._context
+        cursor = self.cursor
+        decisions = context.decisions
+        end = decisions.offset
+        first_new = max(cursor.note.decisions, decisions.generation_offset)
+        new = [
+            (offset, record.decision, record)
+            for offset, record in decisions.approvals
+            if offset >= first_new and isinstance(record.decision, Approval)
+        ]
+        released = self._released_by(approval for _, approval, _ in new)
+        if released:
+            publication = _Publication(context, self.step)
+            yield from publication.add(released)
+            yield from self._commit(publication, cursor.offset, cursor.note)
+        runs = RunMaker(context, self.controls)
+        for offset, approval, record in new:
+            outboxes = yield from runs.records_for(approval, record)
+            cursor.commit(outboxes, cursor.offset, cursor.note.but(decisions=offset + 1))
+            yield
+        cursor.commit([], cursor.offset, cursor.note.but(decisions=end))
+        yield
 
     def _carry_over(self) -> Iterator[None]:
         """After a replay, what was in force makes the first step, and what was not the next."""
@@ -112,25 +136,18 @@ class Planner:
             yield from publication.add(step)
             yield from self._commit(publication, self.cursor.offset, self.cursor.note)
 
-    def _approved(self) -> list[Planned]:
-        """The waiting adjustments that the new approvals release.
+    def _released_by(self, approvals: Iterable[Approval]) -> list[Planned]:
+        """The waiting adjustments that some approvals release.
 
         An approval counts only if its digest still stands, now that all the input before it is planned.
         """
         history = self._context.history
-        decisions = self._context.decisions
-        first_new = max(self.cursor.note.decisions, decisions.generation_offset)
         taking_effect = self._planning.taking_effect()
         released: dict[EventKey, Planned] = {}
-        for offset, record in decisions.approvals:
-            approval = record.decision
-            if offset < first_new or not isinstance(approval, Approval) or approval.is_renewal:
-                continue
+        for approval in approvals:
             group = history.group(EventKey(venue_of(approval.venue), approval.event_id))
-            if history.digest(group) != approval.digest:
-                logger.info("stale approval", event_id=approval.event_id, by=record.by)
+            if approval.is_renewal or history.digest(group) != approval.digest:
                 continue
-            logger.info("approved", event_id=approval.event_id, by=record.by)
             latest = {key: history.adjustment(history.versions[key][-1]) for key in group}
             for key in history.approvable(group):
                 # The day that it has left may have aged out while it waited.

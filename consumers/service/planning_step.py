@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import structlog
 
-from ...engine.digests import terms_digest
+from ...engine.digests import inputs_digest
 from ...engine.doubts import unfrozen
 from ...engine.planning import (
     RuleSource,
@@ -22,7 +22,7 @@ from ...engine.revisions import Facts, Link, Texts, held_facts, linked, links_of
 from ...engine.twins import may_be_twins, twin_links
 from ...producers.exceptions import Refusal
 from ...schemas.adjustment import Adjustment, Finding
-from ...schemas.errors import InvalidRecord
+from ...schemas.errors import InvalidRecord, StaysRefused
 from ...schemas.event import Event, EventKey
 from ...schemas.fields import M
 from ...schemas.market import MarketData, Subject
@@ -80,7 +80,7 @@ def decoded(decoder: Decoder, model: type[M], batch: Batch, refusals: list[Refus
         try:
             yield decoder.decode(model, offset, value)
         except InvalidRecord as cause:
-            refusals.append(Refusal(offset, key, value, str(cause)))
+            refusals.append(Refusal(offset, key, value, str(cause), isinstance(cause, StaysRefused)))
 
 
 def facts_on(subjects: set[Subject], decoder: Decoder, batch: Batch) -> Iterator[MarketData]:
@@ -243,7 +243,7 @@ class PlanningStep:
         old = self._history.at(new.key)
         if old is None or old.status != "final" or old.arithmetic == new.arithmetic:
             return new
-        if terms_digest(old) != terms_digest(new):
+        if inputs_digest(old) != inputs_digest(new):
             return new
         return new.model_copy(update={"arithmetic": old.arithmetic, "findings": unfrozen(old).findings})
 

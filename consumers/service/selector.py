@@ -24,7 +24,7 @@ from ...schemas.avro_schemas import schema_of
 from ...schemas.columnar.dictionary import Dictionary
 from ...schemas.columnar.reader import INVALID, ColumnReader, Columns, Texts
 from ...schemas.columnar.walker import Flags, Numbers
-from ...schemas.errors import InvalidRecord, quoted
+from ...schemas.errors import InvalidRecord, StaysRefused, quoted
 from ...schemas.fields import venue_of
 from ...schemas.memo import Memo
 from ...schemas.position import Listing, Order, OrderBook, Position, Series
@@ -259,7 +259,7 @@ class Selector:
 
 
 def _refuse(record: Record, cause: InvalidRecord, decoder: Decoder, selection: Selection) -> None:
-    selection.refusals.append(Refusal(*record, str(cause)))
+    selection.refusals.append(Refusal(*record, str(cause), isinstance(cause, StaysRefused)))
     with suppress(InvalidRecord):
         about = decoder.decode(_DayAndProduct, record.offset, record.value)
         selection.invalid[about.business_date][f"{venue_of(about.venue)}:{about.product}"].append(record.offset)

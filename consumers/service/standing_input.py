@@ -1,6 +1,6 @@
 """The positions that stand on one business date, read from the input topic."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Generator, Iterator, Mapping
 from contextlib import suppress
 from datetime import date
 from functools import partial
@@ -14,6 +14,7 @@ from ...schemas.errors import InvalidRecord
 from ...schemas.manifest import Manifest
 from ...schemas.topics import POSITIONS, SNAPSHOT_LOG, SNAPSHOTS, Partition
 from ...schemas.wire import Wire
+from ..log.days import day_totals
 from ..log.decoding import Decoder
 from ..log.history import LATEST, History
 from ..log.interface import Batch, Log, finish, result_of, scan
@@ -26,7 +27,7 @@ from .standing_rows import read_standing_rows
 
 
 class StandingInput:
-    """Reads a day's input for a command, as an applier would.
+    """Reads a day's input as an applier would, for a command, a payment run or a night's check.
 
     The journal says where the handled records lie. Those that the group has yet to handle are read too.
     """
@@ -68,33 +69,44 @@ class StandingInput:
         """Each partition's positions in the products that an event could touch, as far as the journal counts them."""
         selector = Selector(POSITIONS, self._wire, self.partitioning, history)
         for partition in self.partitioning.of(POSITIONS):
-            yield self._rows(selector, partition, day, partial(self._handled, partition, day))
+            yield result_of(self._read(selector, partition, day, partial(self._handled, partition, day)))
+
+    def watched_rows(self, day: date, history: History) -> Iterator[Rows | None]:
+        """The same, handled or not. It gives None between batches, so that a member can poll its group."""
+        selector = Selector(POSITIONS, self._wire, self.partitioning, history)
+        for partition in self.partitioning.of(POSITIONS):
+            rows = yield from self._read(selector, partition, day, partial(self._batches, partition, day, None))
+            yield rows
 
     def rows(self, day: date, accounts: Collection[bytes] | None = None, topic: str = POSITIONS) -> Iterator[Rows]:
         """Each partition's rows in every product, handled or not, of some accounts or of all."""
         selector = Selector(topic, self._wire, self.partitioning, History(self._log, self._wire))
         selector.watchlists.on(day).wants_everything = True
         for partition in self.partitioning.of(topic):
-            yield self._rows(selector, partition, day, partial(self._batches, partition, day, accounts))
+            yield result_of(self._read(selector, partition, day, partial(self._batches, partition, day, accounts)))
 
     def homes(self, rows: Rows) -> Numbers:
         """The partition that each row belongs on."""
         return np.fromiter(map(self.partitioning.partition_of, rows.account.tolist()), np.int64, len(rows))
 
     def has_aged_out(self, day: date) -> bool:
-        """True if some of the day's records have gone, so that the rows which are read may not be all."""
-        starts = self._log.starts(self.partitioning.of(POSITIONS))
-        for partition, start in starts.items():
-            state = self.journals[partition].day(day)
-            if state and (state.closed or state.first_offset < min(start, state.end_offset)):
-                return True
-        return False
+        """True if some of the day's positions have gone, so that the rows which are read may not be all."""
+        return day_totals(self.journals, day).has_aged_out(self._log.starts(self.partitioning.of(POSITIONS)))
 
-    def _rows(
+    def is_closed(self, day: date, partition: Partition) -> bool:
+        """Whether a partition takes no more input for a day, or will find that it cannot."""
+        state = self.journals[partition].day(day)
+        if state is None:
+            return False
+        start = self._log.starts([partition])[partition]
+        return state.closed or (state.has_results and state.first_offset < min(start, state.end_offset))
+
+    def _read(
         self, selector: Selector, partition: Partition, day: date, batches: Callable[[], Iterator[Batch]]
-    ) -> Rows:
+    ) -> Generator[None, None, Rows]:
         decoder = Decoder(self._wire, partition.topic, self.progress.notes.get(partition))
-        return result_of(read_standing_rows(selector, partition, day, decoder, batches)).rows()
+        standing = yield from read_standing_rows(selector, partition, day, decoder, batches)
+        return standing.rows()
 
     def _batches(self, partition: Partition, day: date, accounts: Collection[bytes] | None) -> Iterator[Batch]:
         note = self.progress.notes.get(partition)

@@ -71,7 +71,9 @@ class TakingEffect:
             return Planned(new, awaits_approval=True)
         if self._is_called_off(in_force, new, group) and not self._has_moved(in_force):
             return Planned(new, awaits_approval=not doubts.is_off(new), nothing_had_moved=True)
-        return Planned(new, awaits_approval=terms_digest(new) != terms_digest(in_force))
+        has_lepos = self._movements.has_lepos(in_force)
+        is_the_same = terms_digest(new, has_lepos=has_lepos) == terms_digest(in_force, has_lepos=has_lepos)
+        return Planned(new, awaits_approval=not is_the_same)
 
     @staticmethod
     def _is_called_off(in_force: Adjustment, new: Adjustment, group: list[Adjustment]) -> bool:

@@ -2,20 +2,19 @@
 
 from collections import Counter, defaultdict
 from heapq import nsmallest
-from typing import Any
 from zlib import crc32
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...engine.census import COLLISION, Census, Landing
 from ...engine.totals import MAX_MESSAGE, Sums, summed_products
+from ...producers.balances import NO_NETS, Balances, exact_sum
 from ...producers.rows import Rows, SharedTerms
 from ...producers.template_cache import TemplateCache
 from ...producers.template_table import RowTemplates
 from ...producers.templates import Contribution, HoldCause, PaymentKind
 from ...schemas.adjustment import Finding
-from ...schemas.checksums import CHECKSUMS, Hashes, checksum_of
+from ...schemas.checksums import CHECKSUMS, Hashes, checksum_of, row_hashes
 from ...schemas.event import EventKey, event_ids_in
 from ...schemas.journal import MAX_NAMED_ACCOUNTS, EventTotals, Hold, ProductChecksum
 
@@ -34,6 +33,8 @@ class Tally:
         self._rows: Counter[Contribution] = Counter()
         self._received: Counter[PaymentKind] = Counter()
         self._paid: Counter[PaymentKind] = Counter()
+        self._owed = Balances()
+        self._lepos: Counter[str] = Counter()
         self._waiting_checksums: Counter[EventKey] = Counter()
         self._flagged_checksums: Counter[tuple[EventKey, str]] = Counter()
         self._hold_checksums: Counter[Contribution] = Counter()
@@ -71,7 +72,9 @@ class Tally:
         added = []
         for listing, count, checksum in zip(templates.table.products, counts.tolist(), sums.tolist(), strict=False):
             if listing and count:
-                venue, product = listing
+                venue, product, is_lepo = listing
+                if is_lepo:
+                    self._lepos[f"{venue}:{product}"] += sign * count
                 added.append(
                     ProductChecksum(venue=venue, product=product, positions=sign * count, checksum=sign * checksum)
                 )
@@ -97,9 +100,11 @@ class Tally:
                     self._waiting_checksums[event] += sign * checksum
 
     def _add_cash(self, rows: Rows, templates: RowTemplates, sign: int) -> None:
+        accounts = row_hashes(rows.account)
         for kind, payments in templates.payments_by_kind(rows):
-            self._received[kind] += sign * _exact_sum(payments.units[payments.units > 0])
-            self._paid[kind] -= sign * _exact_sum(payments.units[payments.units < 0])
+            self._owed.add(kind, accounts[payments.row], sign * payments.units)
+            self._received[kind] += sign * exact_sum(payments.units[payments.units > 0])
+            self._paid[kind] -= sign * exact_sum(payments.units[payments.units < 0])
 
     def _add_landings(self, rows: Rows, sign: int) -> None:
         contested = self._cache.contested
@@ -129,6 +134,10 @@ class Tally:
         """What the journal is to say of each product."""
         return self._products
 
+    def with_lepos(self) -> tuple[str, ...]:
+        """The products in which a LEPO is open, as venue:product."""
+        return tuple(sorted(+self._lepos))
+
     def totals(self) -> tuple[EventTotals, ...]:
         """What the journal is to say of each event."""
         sums: dict[EventKey, Sums] = defaultdict(Sums)
@@ -147,6 +156,9 @@ class Tally:
             sums[kind.event].add_cash(kind.currency, units)
         for kind, units in (+self._paid).items():
             sums[kind.event].add_cash(kind.currency, -units)
+        owed = dict(self._owed.items())
+        for kind in self._received + self._paid:
+            sums[kind.event].add_owed(owed.get(kind, NO_NETS).totals(kind))
         for finding in sorted(+self.flagged, key=lambda finding: finding.message):
             sums[EventKey(finding.venue, finding.event_id)].flag(finding, self.flagged[finding])
         for finding in self.shared_findings().values():
@@ -170,11 +182,6 @@ class Tally:
             accounts=tuple(account.decode() for account in accounts),
             message=min(messages, default="")[:MAX_MESSAGE],
         )
-
-
-def _exact_sum(numbers: NDArray[Any]) -> int:
-    """Adds the high and the low halves apart, so that numpy's 64 bits cannot overflow."""
-    return (int((numbers >> 32).sum()) << 32) + int((numbers & 0xFFFFFFFF).sum())
 
 
 def _checksum(rows: Rows) -> int:

@@ -28,7 +28,7 @@ def adjust_contract(old: Contract, series: Series, adjustment: Adjustment) -> Ch
     """Applies one event to a contract. `old` is `series` after the day's earlier events. Raises `Held`."""
     assert adjustment.rules is not None
     event = adjustment.event
-    published = Published(event, old, series)
+    published = Published(adjustment, old, series)
     is_only_stated = adjustment.method == "deliverable" and event.action.type == "other"
     if not is_only_stated and (event.isin in old.deliverable.weights or not published.states_the_deliverable):
         change = _by_its_method(old, series, adjustment, published)

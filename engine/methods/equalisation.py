@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ...schemas.adjustment import Adjustment
 from ...schemas.fields import to_units
 from ...schemas.rules import Rules
-from ..arithmetic import PER_POSITION
+from ..arithmetic import rounds_per_position
 from ..contract import Cash, Rounding
 from ..exact import exactly, payable, payment_currency, rounded
 from ..scaling import Scaling
@@ -44,7 +44,7 @@ def value_of_shares_lost(price: Decimal, currency: str, lot: RoundedLot, adjustm
     amount = scaling.of(price)
     name = "equalisation" if paid_in == currency else "equalisation, pence to pounds"
     working = Rounding(name, "{} × ({} − {} × {})", (price, *lot), exactly(price) * shares_lost, amount, places)
-    if adjustment.arithmetic != PER_POSITION:
+    if not rounds_per_position(adjustment):
         return Equalisation(Cash("equalisation", amount, paid_in), working, scaling)
     cash = Cash("equalisation", amount, paid_in, scaling.unrounded(to_units(price)))
     return Equalisation(

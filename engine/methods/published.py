@@ -6,14 +6,17 @@ from fractions import Fraction
 from functools import partial
 from typing import Any, Literal
 
+from ...schemas.adjustment import Adjustment
 from ...schemas.deliverable import Deliverable, is_cash
 from ...schemas.event import FIGURES, Event, PublishedRow
-from ...schemas.fields import plain
+from ...schemas.fields import plain, to_units
 from ...schemas.position import Series
 from ...schemas.rules import Rules
+from ..arithmetic import checks_published_payments
 from ..contract import Cash, Change, Contract, Held, Rounding
 from ..exact import payment_currency, rounded
 from ..packages import deliverable_words, per_contract
+from ..scaling import Scaling
 
 AS_PUBLISHED = "as the exchange published it"
 NAMES = {
@@ -23,6 +26,7 @@ NAMES = {
     "per_contract": "payment",
 }
 _MOST_APART = Fraction(5, 100)
+_CENT = Fraction(1, 100)
 _CONTRACT_FIELDS = {"new_strike": "strike", "new_lot_size": "lot_size", "new_settlement_price": "settlement_price"}
 
 
@@ -77,7 +81,10 @@ def _matches(row: PublishedRow, old: Contract, series: Series) -> bool:
 class Published:
     """Chooses between the exchange's figures and ours for one contract, and notes where they differ."""
 
-    def __init__(self, event: Event, old: Contract, series: Series) -> None:
+    def __init__(self, adjustment: Adjustment, old: Contract, series: Series) -> None:
+        event = adjustment.event
+        self._adjustment = adjustment
+        self._old = old
         self.figures = figures_for(event, old, series) if event.published else {}
         self._deliverable = deliverable_for(event, old, series)
         self._currency = series.currency
@@ -117,21 +124,49 @@ class Published:
             return ours()
         self._taken.add("per_contract")
         currency, _ = payment_currency(self._currency)
-        theirs = Cash(reason, self.figures["per_contract"], currency)
+        theirs = self._in_whole_cents(Cash(reason, self.figures["per_contract"], currency))
         try:
             own = ours() or Cash(reason, Decimal(0), currency)
         except Held:
             return theirs
+        if checks_published_payments(self._adjustment):
+            self._check_sign(own, theirs)
+            furthest = self._furthest_from(own) if furthest is None else furthest
         self._compare("per_contract", own.per_contract, furthest)
         # An exchange that rounds for the position prints the payment to the cent all the same.
         return theirs._replace(unrounded=own.unrounded) if own.per_contract == theirs.per_contract else theirs
 
+    def _in_whole_cents(self, cash: Cash) -> Cash:
+        """A figure with more decimals than the currency has is rounded once, for the whole position."""
+        rules = self._adjustment.rules
+        assert rules is not None
+        is_whole = cash.per_contract == rounded(Fraction(cash.per_contract), rules.payment_decimals)
+        if is_whole or not checks_published_payments(self._adjustment):
+            return cash
+        scaling = Scaling.by(Fraction(1), rules.payment_decimals)
+        return cash._replace(unrounded=scaling.unrounded(to_units(cash.per_contract)))
+
+    @staticmethod
+    def _check_sign(own: Cash, theirs: Cash) -> None:
+        if min(own.per_contract, theirs.per_contract) < 0 < max(own.per_contract, theirs.per_contract):
+            cause = (
+                f"the published payment is {plain(theirs.per_contract)} and ours is {plain(own.per_contract)}; give "
+                "what a long contract receives, which is negative if it pays"
+            )
+            raise Held("implausible_terms", cause)
+
+    def _furthest_from(self, own: Cash) -> Fraction:
+        """5% of ours, or what a cent in the value of each share comes to."""
+        _, rate = payment_currency(self._currency)
+        return max(abs(Fraction(own.per_contract)) * _MOST_APART, Fraction(self._old.lot_size) * _CENT * rate, _CENT)
+
     def _compare(self, name: str, own: Decimal, furthest: Fraction | None) -> None:
         theirs = self.figures[name]
         if furthest is not None and abs(Fraction(theirs) - Fraction(own)) > furthest:
+            source = "fair value" if self._adjustment.method == "cash_settlement" else "ratio"
             cause = (
                 f"the published {NAMES[name]} is {plain(theirs)} and ours is {plain(own)}, which no rounding explains; "
-                "correct the row or, if it is right, give the event the ratio that leads to it"
+                f"correct the row or, if it is right, give the event the {source} that leads to it"
             )
             raise Held("implausible_terms", cause)
         if own != theirs:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from ...schemas.adjustment import Adjustment
 from ...schemas.fields import plain
 from ...schemas.position import Series
-from ..arithmetic import PER_POSITION, has_third_rules
+from ..arithmetic import has_third_rules, rounds_per_position
 from ..contract import Cash, Change, Contract, Held, Rounding, price_of
 from ..exact import exactly, fixed_rate, payment_currency, rounded
 from ..planning import close_wanted
@@ -200,7 +200,7 @@ class RatioMethod:
             return scalings
         if self._equalisation.scaling is None:
             return None
-        is_per_position = self._adjustment.arithmetic == PER_POSITION
+        is_per_position = rounds_per_position(self._adjustment)
         return scalings._replace(payment=self._equalisation.scaling, is_paid_per_position=is_per_position)
 
     def _noted(self, step: Rounding) -> Decimal:

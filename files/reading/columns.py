@@ -237,3 +237,8 @@ KINDS = {
 ALL_KINDS = KINDS | {SHARE_CODES.name: SHARE_CODES}
 """CUSIPs come in a reference table, so no flag or layout names their kind."""
 ALL_COLUMNS = sorted({column.name for kind in (*KINDS.values(), RECONCILED) for column in kind.columns})
+BOOKED = TableKind(
+    "booked",
+    "amounts booked by hand",
+    (_ACCOUNT, Column("amount", "number", "total, booked, cash"), _optional(_CURRENCY)),
+)

@@ -1,14 +1,21 @@
 """Inputs as records, the answer that they must give, and a service over the in-memory log."""
 
 from collections import defaultdict
-from datetime import UTC, datetime
+from contextlib import suppress
+from datetime import UTC, date, datetime, timedelta
+from decimal import Decimal
+from functools import partial
+from itertools import groupby
+from operator import attrgetter
 
 from exdate.consumers.audit.report import Scope
 from exdate.consumers.audit.run import audit
 from exdate.consumers.log.history import History
-from exdate.consumers.readers import closures
-from exdate.consumers.readers.approving import approval_of
+from exdate.consumers.readers.carried_runs import write_outboxes
+from exdate.consumers.readers.deciding import AlreadyDecided, Decider, Request
 from exdate.consumers.readers.export import export
+from exdate.consumers.readers.opening import record_opening
+from exdate.consumers.readers.preview import preview
 from exdate.consumers.readers.replay import Replay
 from exdate.consumers.readers.snapshot_file import replacing
 from exdate.consumers.readers.status import Overview
@@ -21,7 +28,7 @@ from exdate.files.job import adjust_book
 from exdate.files.outputs import output_tables
 from exdate.files.reading.inputs import Read
 from exdate.producers import feed
-from exdate.schemas.decisions import Acknowledgement
+from exdate.schemas.decisions import ApprovalRequired
 from exdate.schemas.position import PositionRow, Quantities, Series
 from exdate.schemas.topics import MODELS, Partition
 from exdate.schemas.wire import Wire
@@ -90,7 +97,7 @@ class MemoryService:
 
     def __init__(self, partitions=1, batch_size=1000, wire=WIRE, rulebook=None, read_size=None):
         self.log, self.sent, self._seen = MemoryLog(partitions, lambda: read_size or batch_size), [], defaultdict(int)
-        self._batch_size, self._overview = batch_size, None
+        self._batch_size, self._overview, self._clock = batch_size, None, NOW
         self.restart(wire, rulebook)
 
     def restart(self, wire=WIRE, rulebook=None, partitioner="murmur2"):
@@ -113,7 +120,8 @@ class MemoryService:
         raise AssertionError("the member never became idle")
 
     def decide(self, decided, by="Ann"):
-        self.log.send("decisions", [feed.decision_record(decided, by, NOW)])
+        self._clock += timedelta(seconds=1)
+        self.log.send("decisions", [feed.decision_record(decided, by, self._clock)])
         return self
 
     def overview(self):
@@ -132,16 +140,49 @@ class MemoryService:
             raise ExdateError(f"no event {name} has been planned")
         return found[0]
 
-    def approve(self, event_id="E1", digest=None):
-        event = self.event(event_id)
-        approval = approval_of(self.log, self.wire, self._overview, event, digest or event.digest)
-        return self.decide(approval) if approval else self
+    def require_approval(self):
+        """As `topics create --require-approval` does."""
+        self.overview().follow()
+        write = partial(write_outboxes, self._write)
+        opening = record_opening(self.log, self.wire, self._overview.journals, write, "Ann", NOW)
+        return self.decide(ApprovalRequired(step=self._overview.history.step, opening=opening))
 
-    def acknowledge(self, event_id=None, code=None):
-        overview = Overview(self.log, self.wire)
-        overview.follow()
-        found = closures.of_event(self.event(event_id), code) if event_id else closures.of_code(overview, code)
-        return self.decide(Acknowledgement(closures=[each.closure for each in found], reason="dealt with"))
+    def decider(self):
+        return Decider(self.overview(), self.status())
+
+    def approve(self, event_id="E1", digest=None, by="Ann"):
+        event = self.event(event_id)
+        with suppress(AlreadyDecided):
+            approval = self.decider().approval(event.key, digest or event.digest)
+            return self.decide(approval, by) if approval else self
+        return self
+
+    def acknowledge(self, event_id=None, code=None, digest=None, booked=(), rest=(), by="Ann", currency="EUR"):
+        """`booked` and `rest` map accounts to amounts."""
+        figures = (
+            {(name, currency): Decimal(amount) for name, amount in dict(each).items()} for each in (booked, rest)
+        )
+        request = Request("dealt with", code, digest, *figures)
+        if event_id is None:
+            return self.decide(self.decider().of_refused(request), by)
+        return self.decide(self.decider().acknowledgement(self.event(event_id).key, request), by)
+
+    def preview(self, event_id="E1", today=date.min):
+        key = self.event(event_id).key
+        return preview(self._overview, key, today)
+
+    def postings(self):
+        return [WIRE.decode("postings", MODELS["postings"], value) for value in self.log.values("postings")]
+
+    def runs(self):
+        """Each run's amounts, by account."""
+        by_run = groupby(self.postings(), key=attrgetter("run"))
+        return [[(line.account, str(line.amount)) for line in lines] for _, lines in by_run]
+
+    def _write(self, topic, records):
+        for number, pairs in records.items():
+            if pairs:
+                self.log.append(Partition(topic, number), pairs)
 
     def send_snapshot(self, source, *positions, empty=(), **how):
         """As `publish positions --snapshot` does."""
@@ -158,14 +199,8 @@ class MemoryService:
         """Goes on under new topics, and gives what must be booked."""
         old, self._seen, self._overview = self.log, defaultdict(int), None
         self.log = new = MemoryLog(partitions or old.partitioning.partitions, old.batch_size)
-
-        def write(topic, records):
-            for number, pairs in records.items():
-                if pairs:
-                    new.append(Partition(topic, number), pairs)
-
         replaying = Replay(old, self.wire, "murmur2", lambda _: None)
-        replaying.copy(write, new.partitioning, "old.", now)
+        replaying.copy(self._write, new, new.partitioning, "old.", now)
         self.restart(self.wire, rulebook).work()
         self.differences = replaying.differences(new)
         return self.differences.payments()

@@ -10,10 +10,8 @@ from random import Random
 
 from fastavro import schemaless_reader
 
-from exdate.consumers.readers import closures
 from exdate.engine import Close, Event, Position, Schedule, plan
 from exdate.schemas.avro_schemas import schema_of
-from exdate.schemas.decisions import Acknowledgement, ApprovalRequired
 from exdate.schemas.errors import ExdateError, Unavailable
 from exdate.schemas.fields import from_units
 from tests.support import build
@@ -21,7 +19,7 @@ from tests.support.streams import MemoryService
 
 KEPT_LONGER = {"positions": 0, "prices": 0, "payments": 1, "adjusted-positions": 1, "exceptions": 1, "snapshots": 1}
 """The nights by which each topic outlives the inputs."""
-BY_HAND = {"beyond_retention", "input_lost", "snapshot_mismatch"}
+BY_HAND = {"beyond_retention", "input_lost", "snapshot_mismatch", "changed_since_acknowledged"}
 
 
 class Ledger:
@@ -60,7 +58,7 @@ class Years:
         self._events, self._closes, self._books, self._ends = {}, {}, {}, []
         self._sources, self._today = random.random() < 0.5, date(2024, 1, 2)
         if self._needs_approval:
-            self.service.decide(ApprovalRequired(step=0))
+            self.service.require_approval()
 
     def run(self):
         random, down_for = self.random, 0
@@ -201,7 +199,6 @@ class Years:
                     self.steps["booked by hand"] += 1
                     for key in {*self._booked(name), *self._owed(name)}:
                         self.ledger.cash[key] = self._owed(name)[key]
-                closing = [each.closure for each in closures.of_event(event, None)]
-                self.service.decide(Acknowledgement(closures=closing, reason="as the runbook says"))
+                self.service.acknowledge(name)
         self._work()
         return True

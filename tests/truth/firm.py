@@ -7,7 +7,7 @@ from datetime import UTC, datetime, time
 from exdate.consumers.readers.export import export
 from exdate.consumers.readers.mornings import verify_day
 from exdate.engine import ExdateError, Schedule, plan
-from exdate.schemas.decisions import ApprovalRequired, ExpectedSources
+from exdate.schemas.decisions import ExpectedSources
 from exdate.schemas.fields import from_units
 from tests.support.streams import WIRE, MemoryService
 from tests.truth.world import SOURCES, terms_of
@@ -39,7 +39,7 @@ class Firm:
         self.service = MemoryService(partitions=world.random.choice([1, 1, 2]))
         self.service.decide(ExpectedSources(venue=world.venue, from_date=world.days[0], sources=list(SOURCES)))
         if needs_approval:
-            self.service.decide(ApprovalRequired(step=0))
+            self.service.require_approval()
         self.by_hand = Counter()
         self.asked = Counter()
         """The codes of all the waits and breaks that it has had to act on."""

@@ -17,8 +17,8 @@ class Console:
         self.client = application(view, "exdate.", **how).test_client()
 
     def refresh(self):
-        with self.view.deciding():
-            return self
+        self.view.decide(lambda _: None, "nobody")
+        return self
 
     def text(self, path="/event?venue=XEUE&id=E1", **how):
         return " ".join(self.client.get(path, **how).text.split())

@@ -3,7 +3,6 @@ from ipaddress import ip_network
 import pytest
 
 from exdate.console.access import BehindProxy, OneOperator
-from exdate.schemas.decisions import ApprovalRequired
 from tests.support import build
 from tests.support.streams import MemoryService
 
@@ -14,9 +13,7 @@ EVENT = "/event?venue=XEUE&id=E1"
 @pytest.fixture
 def service():
     held = build.position(account="HELD", settlement_price=None)
-    started = (
-        MemoryService().decide(ApprovalRequired(step=0)).work(build.event(), build.close(), build.position(), held)
-    )
+    started = MemoryService().require_approval().work(build.event(), build.close(), build.position(), held)
     started.new("decisions")
     return started
 

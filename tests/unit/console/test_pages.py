@@ -7,7 +7,6 @@ import pytest
 from exdate.console import details, pages
 from exdate.console.changes import changes_between
 from exdate.engine import plan
-from exdate.schemas.decisions import ApprovalRequired
 from tests.support import build
 from tests.support.java import wait_for
 from tests.support.streams import MemoryService
@@ -21,7 +20,7 @@ def marks(console):
 
 
 def test_the_checklist_follows_an_event_through_the_night(console_of):
-    service = MemoryService().decide(ApprovalRequired(step=0)).work(build.event())
+    service = MemoryService().require_approval().work(build.event())
     console = console_of(service)
     assert marks(console) == ["done", "needs-you", "needs-you", "later", "later", "later"]
     service.work(build.close(), build.position())

@@ -4,7 +4,7 @@ from datetime import timedelta
 
 import pytest
 
-from exdate.schemas.decisions import Acknowledgement, ApprovalRequired, Closure
+from exdate.schemas.decisions import Acknowledgement, Closure
 from exdate.schemas.topics import Partition
 from tests.support import build
 from tests.support.build import CUM_DAY, EX_DAY, OTHER_SHARE, close, event, order, position
@@ -48,7 +48,7 @@ def test_a_partition_that_is_stuck_on_an_earlier_night_keeps_that_nights_event_d
 )
 @pytest.mark.parametrize("needs_approval", [False, True])
 def test_an_acknowledged_hold_of_a_whole_event_covers_no_later_position(later, needs_approval):
-    service = MemoryService().decide(ApprovalRequired(step=0)) if needs_approval else MemoryService()
+    service = MemoryService().require_approval() if needs_approval else MemoryService()
     service.work(event(build.dividend("50")), close(), position())
     assert codes(service.acknowledge("E1").work()) == []
     assert codes(service.work(*later)) == ["implausible_terms"]
@@ -94,7 +94,7 @@ def test_a_hold_that_was_dealt_with_stays_closed_when_its_day_ages_out():
 
 
 def test_a_decision_that_cannot_be_read_is_a_problem_until_it_is_acknowledged():
-    service = MemoryService().decide(ApprovalRequired(step=0))
+    service = MemoryService().require_approval()
     service.log.send("decisions", [(b"x", b"junk")])
     assert "decisions cannot be read" in service.work().status().problems[0]
     assert service.replay() == [] and service.status().problems

@@ -4,10 +4,6 @@ import pytest
 
 from exdate.consumers.readers.explain import explain
 from exdate.consumers.readers.export import export
-from exdate.consumers.readers.preview import preview
-from exdate.consumers.readers.status import Overview
-from exdate.schemas.decisions import ApprovalRequired
-from exdate.schemas.event import EventKey
 from exdate.schemas.topics import Partition
 from tests.support import build
 from tests.support.build import close, event, position
@@ -16,17 +12,11 @@ from tests.support.streams import WIRE, MemoryService
 
 @pytest.fixture
 def service():
-    return MemoryService().decide(ApprovalRequired(step=0)).work(event(), close(), position(), build.order())
+    return MemoryService().require_approval().work(event(), close(), position(), build.order())
 
 
 def amounts(service):
     return [str(payment.amount) for payment in service.work().new("payments")]
-
-
-def previewed(service, today=build.CUM_DAY):
-    overview = Overview(service.log, WIRE)
-    overview.follow()
-    return preview(service.log, WIRE, overview, overview.history.group(EventKey("XEUE", "E1")), today)
 
 
 def test_only_cancellations_go_out_before_an_approval_and_later_positions_do_not_wait(service):
@@ -71,10 +61,10 @@ def test_a_notice_and_the_one_that_supersedes_it_are_released_together(service):
 
 def test_the_preview_is_what_then_happens(service):
     service.approve().work().work(close("40"), position(account="B", product="WEEKLY"))
-    found = previewed(service, date(2024, 6, 12))
+    found = service.preview(today=date(2024, 6, 12))
     assert [(each.account, each.in_force, each.latest) for each in found.cash] == [("A", 108 * 10**9, -106 * 10**9)]
     assert {finding.code for finding in found.findings} == {"changed_after_effective_date", "unlisted_product"}
-    assert "changed_after_effective_date" not in {finding.code for finding in previewed(service).findings}
+    assert "changed_after_effective_date" not in {finding.code for finding in service.preview().findings}
     assert amounts(service.approve())[-1] == "-10.6"
 
 
@@ -88,7 +78,7 @@ def test_a_replay_rebuilds_what_was_approved_and_not_what_is_pending(service):
 
 
 def test_what_stands_when_approval_is_turned_on_counts_as_approved():
-    service = MemoryService().work(event(), close(), position()).decide(ApprovalRequired(step=1)).work()
+    service = MemoryService().work(event(), close(), position()).require_approval().work()
     assert service.event().state == "applied"
     assert (amounts(service.send(close("40"))), service.audit().differences) == (["10.8"], [])
 
@@ -100,7 +90,7 @@ def test_the_audit_finds_cash_that_had_no_approval(service):
 
 
 def test_the_audit_wants_an_approval_for_each_release_of_one_digest():
-    service = MemoryService().decide(ApprovalRequired(step=0)).work(event(), position())
+    service = MemoryService().require_approval().work(event(), position())
     for price in ("30", "40", "30"):
         service.work(close(price)).approve().work()
     assert service.audit().differences == []

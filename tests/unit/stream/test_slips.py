@@ -8,7 +8,7 @@ import pytest
 from exdate.consumers.readers.impact import CONFLICTING, NEW, OUTRANKED, REPEATED, Comparison
 from exdate.consumers.service.standing_input import StandingInput
 from exdate.engine import ExdateError, Rulebook
-from exdate.schemas.decisions import ApprovalRequired, ExpectedSources
+from exdate.schemas.decisions import ExpectedSources
 from exdate.schemas.topics import Partition
 from tests.support import build
 from tests.support.streams import WIRE, MemoryService, records_of
@@ -26,7 +26,7 @@ def paid():
 
 @pytest.fixture
 def gated():
-    return MemoryService().decide(ApprovalRequired(step=0))
+    return MemoryService().require_approval()
 
 
 def amounts(service):

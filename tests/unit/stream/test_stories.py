@@ -5,7 +5,6 @@ from datetime import timedelta
 from exdate.consumers.readers.explain import explain
 from exdate.consumers.readers.preview import preview
 from exdate.consumers.readers.status import Overview
-from exdate.schemas.decisions import ApprovalRequired
 from exdate.schemas.event import EventKey
 from exdate.schemas.topics import Partition
 from tests.support.build import EX_DAY, close, event, position
@@ -45,6 +44,6 @@ def test_a_position_that_is_gone_no_longer_waits():
 
 def test_a_late_change_is_flagged_although_nothing_was_adjusted_before():
     rights = {"type": "rights_issue", "new": 1, "held": 2, "subscription_price": "35", "currency": "EUR"}
-    service = MemoryService().decide(ApprovalRequired(step=0)).work(event(rights), close(), position()).approve().work()
+    service = MemoryService().require_approval().work(event(rights), close(), position()).approve().work()
     found = previewed(service.work(close("50")), "XEUE", EX_DAY + timedelta(9))
     assert [each.code for each in found.findings] == ["changed_after_effective_date"]

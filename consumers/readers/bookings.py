@@ -1,0 +1,161 @@
+"""Cash that was booked by hand. A figure is left alone while its cause lasts, and subtracted once that has gone.
+
+A booking remembers its account's state: the causes, the held positions and the cash that was owed. If that state is
+neither the same nor free of all causes, exdate cannot tell what the figure is still for, and a person must say.
+"""
+
+from collections.abc import Collection, Iterable, Mapping
+from datetime import date
+from decimal import Decimal
+from typing import NamedTuple
+
+from pydantic import ValidationError
+
+from ...engine.outcome import digest
+from ...schemas.decisions import Booking
+from ...schemas.errors import ExdateError, describe, quoted
+from ...schemas.event import EventKey
+from ...schemas.fields import SCALE, Currency, Model, Name, Number, from_units, plain, to_units
+from .group_books import AccountState
+
+MAX_BOOKINGS = 20_000
+"""For the events that are approved together. All of them must fit in one decision."""
+_MOST_DECIMALS = 3
+Figures = Mapping[tuple[str, str], Decimal]
+"""Amounts by account and currency."""
+
+
+class Figure(Model):
+    """An amount that a person has typed."""
+
+    account: Name
+    currency: Currency
+    amount: Number
+
+
+def figure_in(text: str, currency: str | None) -> Figure:
+    """Reads ACCOUNT=AMOUNT."""
+    account, _, amount = text.rpartition("=")
+    if not currency:
+        raise ExdateError("give the currency of the amounts that were booked by hand, as in --currency EUR")
+    try:
+        return Figure.model_validate(
+            {"account": account.strip(), "currency": currency.upper(), "amount": amount.strip()}
+        )
+    except ValidationError as error:
+        raise ExdateError(f"{quoted(text)} is not ACCOUNT=AMOUNT, as in HOUSE=-252.80 ({describe(error)})") from None
+
+
+def figures_from(figures: Iterable[Figure]) -> Figures:
+    """Each is an account's total, so an account may come once for a currency."""
+    found: dict[tuple[str, str], Decimal] = {}
+    for each in figures:
+        if (each.account, each.currency) in found:
+            raise ExdateError(f"{quoted(each.account)} has two amounts in {each.currency}; give its total, once")
+        if to_units(each.amount) % 10 ** (SCALE - _MOST_DECIMALS):
+            raise ExdateError(f"{quoted(each.account)}: {plain(each.amount)} has more decimals than any currency")
+        found[each.account, each.currency] = each.amount
+    return found
+
+
+class Situation(NamedTuple):
+    """What the bookings of some events are held against."""
+
+    causes: frozenset[str]
+    """The waits that cash may be booked for, open or closed, but for holds on single positions."""
+    state: str
+    """A digest of those, and of the events' terms and positions."""
+    accounts: Mapping[str, AccountState]
+
+    def of_account(self, account: str, causes: Collection[str]) -> str:
+        """A digest of the account's state; empty if it has no cause left."""
+        lasting = sorted(self.causes.intersection(causes))
+        held, owed = self.accounts[account]
+        return digest(lasting, held, owed) if lasting or held else ""
+
+    def brought_up_to_date(self, booking: Booking) -> Booking:
+        """The booking, with the part of it whose cause lasts as it is now."""
+        state = self.of_account(booking.account, booking.causes)
+        rest = booking.for_the_rest
+        if not state:
+            rest = Decimal(0)
+        elif state != booking.account_state and rest != 0:
+            rest = None
+        return booking.model_copy(update={"for_the_rest": rest, "account_state": state, "event_state": self.state})
+
+
+def subtracted(booking: Booking) -> Decimal | None:
+    """The part of a booking whose cause has gone; None while that is in doubt."""
+    if booking.for_the_rest is None:
+        return None
+    return _less(booking.amount, booking.for_the_rest)
+
+
+class Statement(NamedTuple):
+    """What a person says has been booked by hand for one event."""
+
+    event: EventKey
+    value_date: date | None
+    totals: Figures
+    for_the_rest: Figures
+    causes: frozenset[str]
+    """Those of the situation's causes that the new figures are for."""
+    is_late: bool
+    """The figures were booked before the event last changed, so a part of their cause may have gone."""
+
+    def bookings(self, earlier: list[Booking], situation: Situation) -> list[Booking]:
+        """All the event's bookings, the `earlier` ones among them. Those must be up to date."""
+        found = {(each.account, each.currency): each for each in earlier}
+        for place, amount in self.totals.items():
+            found[place] = self._with_total(place, amount, found.get(place), situation)
+        for place, rest in self.for_the_rest.items():
+            found[place] = _with_rest(place, rest, found.get(place))
+        return list(found.values())
+
+    def _with_total(
+        self, place: tuple[str, str], amount: Decimal, earlier: Booking | None, situation: Situation
+    ) -> Booking:
+        account, currency = place
+        if self.value_date is None:
+            raise ExdateError(f"{self.event.event_id} has never had a date, so no cash can be booked for it")
+        causes = self.causes.union(earlier.causes if earlier else ())
+        state = situation.of_account(account, causes)
+        held, owed = situation.accounts[account]
+        if not (state or owed or earlier or self.causes):
+            raise ExdateError(
+                f"{self.event.event_id} holds nothing of the account {quoted(account)} and owes it nothing; check "
+                "the name. Nothing was acknowledged"
+            )
+        rest: Decimal | None
+        if not (state and amount):
+            rest = Decimal(0)
+        elif earlier and (settled := subtracted(earlier)) is not None:
+            rest = _less(amount, settled)
+        else:  # If the account is owed something too, the figure may include that.
+            rest = None if owed and (earlier or not held or self.is_late) else amount
+        return Booking(
+            subject=str(self.event),
+            account=account,
+            currency=currency,
+            value_date=earlier.value_date if earlier else self.value_date,
+            amount=amount,
+            for_the_rest=rest,
+            causes=tuple(sorted(causes)),
+            account_state=state,
+            event_state=situation.state,
+        )
+
+
+def _with_rest(place: tuple[str, str], rest: Decimal, booking: Booking | None) -> Booking:
+    account, currency = place
+    if booking is None:
+        raise ExdateError(
+            f"nothing is booked by hand for {quoted(account)} in {currency}; give the total with --booked"
+        )
+    if rest and not booking.account_state:
+        raise ExdateError(f"nothing of {quoted(account)} is still held or missing, so {plain(rest)} cannot be for that")
+    return booking.model_copy(update={"for_the_rest": rest})
+
+
+def _less(amount: Decimal, other: Decimal) -> Decimal:
+    return from_units(to_units(amount) - to_units(other))

@@ -1,0 +1,161 @@
+"""What an event's cash waits for, where approval is on: a signature, or first a word on what was booked by hand."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from decimal import Decimal
+from functools import cached_property
+
+from ...engine.outcome import digest
+from ...engine.totals import by_currency
+from ...producers.exceptions import BEYOND_RETENTION
+from ...schemas.controls import LapseCause
+from ...schemas.errors import listed
+from ...schemas.event import EventKey
+from ...schemas.fields import plain
+from ...schemas.journal import MAX_NAMED_ACCOUNTS, Cash, NetCash
+from ..log.controls import Controls
+from ..log.wait_kinds import AWAITING_APPROVAL, BOOKING_IN_DOUBT, CASH_CHANGED, TWIN_IN_FORCE
+from . import advice
+from .next_run import NextRun
+from .second_look import Causes
+from .wait import Wait
+
+LAPSES: dict[LapseCause, str] = {
+    "event_changed": "the event or its close had changed",
+    "lines_changed": "its positions had changed, and so had its lines",
+    "booking_changed": "someone had acknowledged a booking by hand",
+    "aged_out": "its positions had aged out",
+    "other_run": "another approval had made a run first",
+}
+
+
+def cash_in_words(cash: Sequence[Cash]) -> str:
+    """An event's cash, as an operator would say it."""
+
+    def amount(text: str) -> str:
+        places = max(2, len(text.partition(".")[2]))
+        return f"{Decimal(text):,.{places}f}"
+
+    sides = [
+        f"{amount(each.to_accounts)} {each.currency} to accounts and {amount(each.from_accounts)} from them"
+        for each in cash
+    ]
+    return ", ".join(sides) or "no cash"
+
+
+def net_in_words(cash: Iterable[NetCash]) -> str:
+    """The same for cash that is kept by value date."""
+    return cash_in_words(by_currency(cash))
+
+
+class CashWaits:
+    """Finds the waits of the events that are approved together."""
+
+    def __init__(
+        self, run: NextRun, controls: Controls, event_digest: str, of_group: Callable[[EventKey], "CashWaits"]
+    ) -> None:
+        self.run = run
+        self.digest = event_digest
+        """What an approver signs: the events' versions, positions, last run and bookings by hand."""
+        self._controls = controls
+        self._of_group = of_group
+        self.causes = {key: Causes(each.facts, self._with_closed_cash(each)) for key, each in run.events.items()}
+
+    @cached_property
+    def blocked_by(self) -> list[EventKey]:
+        """The events that keep the whole group out of any run, until a person has dealt with them."""
+        return [key for key, each in self.causes.items() if each.second_look or self._has_closed_cash_open(key)]
+
+    @property
+    def can_make_a_run(self) -> bool:
+        """False without approval, and while a booking by hand or a twin must be dealt with first."""
+        if self.causes[self.run.group[0]].facts.decisions.opening is None or self.blocked_by:
+            return False
+        return not any(map(self._unreversed_twins, self.causes))
+
+    def of(self, key: EventKey) -> Iterator[Wait]:
+        causes = self.causes[key]
+        facts = causes.facts
+        if facts.decisions.required_after is None:
+            return
+        yield from self._booking_in_doubt(key)
+        has_a_day_in_force = facts.in_force is not None and bool(facts.in_force.version.days)
+        is_new = facts.is_approvable and (facts.latest.status in ("final", "no_adjustment") or has_a_day_in_force)
+        to_post = not is_new and self.run.to_post(key)
+        twins = self._unreversed_twins(key)
+        name = key.event_id
+        cure = advice.approve(key, self.digest)
+        if twins and (facts.is_approvable or to_post):
+            names = listed(twin.event_id for twin in twins)
+            detail = f"{name}: {names} has the same action, and is not yet reversed; approve its withdrawal first"
+            yield Wait(TWIN_IN_FORCE, f"the withdrawal of {names} to be approved", detail=detail)
+        elif is_new:
+            detail = f"{name}: its latest version awaits approval{self._lapse(key)}"
+            yield Wait(AWAITING_APPROVAL, "approval", cure, detail)
+        elif key in self.blocked_by:
+            return
+        elif to_post and self.blocked_by:
+            names = listed(each.event_id for each in self.blocked_by)
+            detail = f"{name}: it shares its runs with {names}, so deal with that first"
+            yield Wait(CASH_CHANGED, f"a payment run with {names}", detail=detail)
+        elif to_post:
+            owed = net_in_words(facts.totals.owed)
+            detail = f"{name}: it now owes {owed}, which is not what has been posted{self._lapse(key)}"
+            yield Wait(CASH_CHANGED, "approval of its next payment run", cure, detail)
+        elif causes.needs_approval_as_second_look and facts.acting.version.state.can_be_applied:
+            detail = f"{name}: it or its positions have changed since it was acknowledged{self._lapse(key)}"
+            yield Wait(CASH_CHANGED, "approval, as a second look", cure, detail)
+
+    def _unreversed_twins(self, key: EventKey) -> list[EventKey]:
+        return [twin for twin in self.causes[key].facts.twins if not (twin in self.causes or self._is_reversed(twin))]
+
+    def _is_reversed(self, twin: EventKey) -> bool:
+        theirs = self._of_group(twin)
+        in_force = theirs.causes[twin].facts.in_force
+        is_in_force = bool(in_force and in_force.version.days)
+        return not (is_in_force or theirs.run.to_post(twin) or theirs.blocked_by)
+
+    def _lapse(self, key: EventKey) -> str:
+        """Why the event's last approval made no run, as the end of a sentence."""
+        shown = self.causes[key].facts.decisions.shown(key)
+        for lapse in self._controls.lapses_of(self.causes)[-1:]:
+            last = shown[-1].record if shown else None
+            if last and (last.by, last.at) == (lapse.approved_by, lapse.approved_at) and lapse.cause != "other_run":
+                return f". The approval by {last.by} at {last.at} has lapsed, as {LAPSES[lapse.cause]}"
+        return ""
+
+    def _booking_in_doubt(self, key: EventKey) -> Iterator[Wait]:
+        in_doubt = [each for each in self.run.bookings if each.subject == str(key) and each.for_the_rest is None]
+        if not in_doubt:
+            return
+        figures = listed(f"{each.account} {plain(each.amount)} {each.currency}" for each in in_doubt)
+        detail = (
+            f"{key.event_id}: cash was booked by hand ({figures}), and its cause is neither as it was nor gone. Such "
+            "an account gets no line until you say how much of its booking is for what is still held or missing"
+        )
+        accounts = tuple(each.account for each in in_doubt[:MAX_NAMED_ACCOUNTS])
+        wait = Wait(BOOKING_IN_DOUBT, "a word on what a booking by hand is for", detail=detail, accounts=accounts)
+        state = digest([(each.account, each.amount, each.account_state) for each in in_doubt])
+        wait = wait.closable(self.causes[key].facts, state)
+        rest = ("--for-the-rest", "ACCOUNT=AMOUNT", "--currency", in_doubt[0].currency)
+        yield wait._replace(state=None, acknowledge=(*wait.acknowledge, *rest))
+
+    def _with_closed_cash(self, causes: Causes) -> list[Wait]:
+        """Cash that a closed day never posted is one cause with whatever else cannot reach that day."""
+        facts = causes.facts
+        never_posted = self.run.never_posted(facts.key)
+        if not never_posted:
+            return causes.waits
+        aged = [wait for wait in causes.waits if wait.code == BEYOND_RETENTION]
+        detail = (
+            f"{facts.key.event_id}: its positions aged out while it owed {net_in_words(facts.totals.owed)}, which is "
+            "not what had been posted, and no run can follow. Set `exdate export` beside `exdate postings`, book the "
+            "difference by hand, and acknowledge it"
+        )
+        detail = ". ".join([detail, *(wait.detail for wait in aged)])
+        wait = Wait(BEYOND_RETENTION, "cash that was never posted to be booked by hand", detail=detail)
+        state = digest(sorted(never_posted.items()), [wait.state for wait in aged])
+        return [*(each for each in causes.waits if each not in aged), wait.closable(facts, state)]
+
+    def _has_closed_cash_open(self, key: EventKey) -> bool:
+        is_open = any(wait.code == BEYOND_RETENTION for wait in self.causes[key].open)
+        return is_open and bool(self.run.never_posted(key))

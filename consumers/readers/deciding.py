@@ -1,0 +1,282 @@
+"""Turns what a person asks for into a decision, if its subject is still as they were shown it.
+
+The command line and the console both decide here. Nothing here writes to Kafka.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from decimal import Decimal
+
+from ...engine.totals import by_currency
+from ...producers.balances import Balances
+from ...schemas.decisions import Acknowledgement, Approval, ApprovedCash, Booking, Closure, Decision, SignedRun
+from ...schemas.errors import ExdateError, listed, quoted
+from ...schemas.event import EventKey
+from ...schemas.topics import DECISION_LOG
+from ..log.wait_kinds import BOOKING_IN_DOUBT, CHANGED_SINCE, MISSING_CLOSE, MISSING_TERMS, TWIN_IN_FORCE
+from .bookings import MAX_BOOKINGS, Figures, Statement
+from .cash_waits import CashWaits
+from .event_status import EventStatus, Status
+from .next_run import cause_name
+from .published import TopicReader
+from .refusals import closures_of_exception, closures_of_refused, digest_of
+from .second_look import Causes
+from .status import NO_OPENING, Overview
+from .wait import Wait
+
+_NOTHING_OPEN = "nothing of that kind is open to be acknowledged; see `exdate status`"
+
+
+class NotAsShown(ExdateError):
+    """What the person was shown is no longer so, and nothing was decided."""
+
+
+class AlreadyDecided(ExdateError):
+    """Someone has made the same decision."""
+
+    def __init__(self, message: str, record: Decision) -> None:
+        super().__init__(message)
+        self.record = record
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a person wants to acknowledge."""
+
+    reason: str
+    code: str | None = None
+    digest: str | None = None
+    booked: Figures = field(default_factory=dict)
+    for_the_rest: Figures = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Decider:
+    """Its `status` has just been read, and nothing else uses the overview meanwhile."""
+
+    overview: Overview
+    status: Status
+
+    def approval(self, key: EventKey, digest: str) -> Approval | None:
+        """The approval to record; None if the event needs none."""
+        overview = self.overview
+        event = self._event(key)
+        self._refuse_unless_approvable(event, digest)
+        cash = overview.cash_waits(key)
+        group = [overview.events[each] for each in cash.run.group]
+        if not any(each.awaits_approval for each in group):
+            _refuse_if_stuck(group)
+            return None
+        run = cash.run
+        lines = overview.books.lines(run.group, run.basis) if cash.can_make_a_run else Balances()
+        signed = SignedRun(
+            digest=lines.digest(),
+            lines=len(lines),
+            last_run=run.last_run,
+            bookings=run.digest_of_bookings,
+            basis=run.basis,
+        )
+        return Approval(
+            **key._asdict(),
+            digest=overview.history.digest(run.group),
+            shown=tuple(_shown(each, lines) for each in cash.causes.values()),
+            is_renewal=not overview.history.approvable(run.group),
+            run=signed if lines else None,
+            event_digest=digest,
+        )
+
+    def approval_on_its_way(self, event: EventStatus) -> Decision | None:
+        """An approval of the event as it is now, which the planner has yet to come to."""
+        unread_from = self.status.progress.offsets.get(DECISION_LOG, 0)
+        first_new = max(unread_from, self.overview.decisions.generation_offset)
+        return self._last_approval(event.key, event.digest, first_new)
+
+    def acknowledgement(self, key: EventKey, request: Request, also: Sequence[Closure] = ()) -> Acknowledgement:
+        """Closes what one event waits for, and records what was booked by hand for it."""
+        event = self._event(key)
+        cash = self.overview.cash_waits(key)
+        causes = cash.causes[key]
+        waits = self._chosen(event, request)
+        if request.booked and all(wait.code == CHANGED_SINCE for wait in waits):
+            # The figures are for what was closed before, and still lasts.
+            lasting = (wait for wait, _ in causes.closed if wait.may_be_booked)
+            waits += [wait for wait in lasting if waits or request.code in (None, BOOKING_IN_DOUBT, wait.code)]
+        if not (waits or also or request.booked or request.for_the_rest):
+            raise ExdateError(_NOTHING_OPEN)
+        bookings = self._bookings(cash, causes, waits, request)
+        closures = [_closure(causes, wait, _has_amounts(cash, wait, request, bookings)) for wait in waits]
+        return Acknowledgement(closures=(*also, *closures), reason=request.reason, bookings=tuple(bookings))
+
+    def of_refused(self, request: Request) -> Acknowledgement:
+        """Closes all the refused records that have a code, or all the lost input."""
+        closures = closures_of_refused(self.overview.decisions, self.status.refusals, request.code or "")
+        return self.as_shown(closures, request)
+
+    def of_exceptions(self, topics: TopicReader, names: Sequence[str]) -> list[Closure]:
+        """Closes single refused records."""
+        return [each for name in names for each in closures_of_exception(self.overview.decisions, topics, name)]
+
+    def as_shown(self, closures: list[Closure], request: Request) -> Acknowledgement:
+        """Closes causes that belong to no event, unless they are not the ones that the request's digest names."""
+        name = digest_of(closures)
+        if request.digest and request.digest != name:
+            raise self._refusal(request.digest)
+        if not closures:
+            raise ExdateError(_NOTHING_OPEN)
+        named = tuple(each.model_copy(update={"digest": name}) for each in closures)
+        return Acknowledgement(closures=named, reason=request.reason)
+
+    def _event(self, key: EventKey) -> EventStatus:
+        try:
+            return self.status.event(key)
+        except KeyError:
+            raise NotAsShown("no such event has been planned, so nothing was decided") from None
+
+    def _refuse_unless_approvable(self, event: EventStatus, digest: str) -> None:
+        name = event.key.event_id
+        if self.overview.decisions.required_after is None:
+            raise ExdateError("these topics need no approvals; `exdate topics create --require-approval` turns that on")
+        if self.overview.decisions.opening is None:
+            raise ExdateError(NO_OPENING)
+        earlier = self.approval_on_its_way(event) if event.digest == digest else None
+        if not self.overview.events[event.key].awaits_approval or event.is_behind:
+            earlier = earlier or self._last_run_approval(event, digest)
+        if earlier:
+            raise AlreadyDecided(f"{name} is already {earlier}, with that digest", earlier)
+        if event.digest != digest:
+            raise NotAsShown(
+                f"{quoted(digest)} is not the digest of {name} and its positions as they stand now, so nothing was "
+                "approved; look at it again with `exdate preview`"
+            )
+        if event.is_behind:
+            raise NotAsShown(
+                f"the group has yet to handle input for {name}, so nothing was approved; see that a member runs, and "
+                "then look at it again with `exdate preview`"
+            )
+        group = self.overview.history.group(event.key)
+        twins = [wait for key in group for wait in self.overview.events[key].waits if wait.code == TWIN_IN_FORCE]
+        if twins:
+            raise NotAsShown(f"nothing was approved. {twins[0].detail}")
+
+    def _last_run_approval(self, event: EventStatus, digest: str) -> Decision | None:
+        """The approval of this digest that made the event's last run. Making the run has changed the digest."""
+        approval = self._last_approval(event.key, digest, 0)
+        runs = self.overview.controls.runs_of(self.overview.history.group(event.key))
+        is_theirs = approval and runs and (runs[-1].approved_by, runs[-1].approved_at) == (approval.by, approval.at)
+        return approval if is_theirs and digest != event.digest else None
+
+    def _last_approval(self, key: EventKey, digest: str, first_offset: int) -> Decision | None:
+        for _, record, offset in reversed(self.overview.decisions.shown(key)):
+            if (
+                offset >= first_offset
+                and isinstance(record.decision, Approval)
+                and record.decision.event_digest == digest
+            ):
+                return record
+        return None
+
+    def _chosen(self, event: EventStatus, request: Request) -> list[Wait]:
+        """The open waits that a request names."""
+        found = self.overview.events[event.key]
+        of_code = [wait for wait in (*found.waits, *found.warnings) if request.code in (None, wait.code)]
+        if request.digest:
+            of_code = [wait for wait in of_code if wait.digest == request.digest]
+            if not of_code:
+                raise self._refusal(request.digest)
+        elif request.code is None:
+            of_code = [wait for wait in of_code if not _must_be_named(wait, found, self.overview)]
+        return [wait for wait in of_code if wait.state is not None]
+
+    def _refusal(self, digest: str) -> ExdateError:
+        earlier = self.overview.decisions.closing_by_digest(digest)
+        if earlier:
+            message = f"that was already {earlier}. Nothing more was acknowledged; see that nothing is booked twice"
+            return AlreadyDecided(message, earlier)
+        return NotAsShown("that has changed or been cured since it was shown, so nothing was acknowledged; look again")
+
+    def _bookings(self, cash: CashWaits, causes: Causes, waits: list[Wait], request: Request) -> list[Booking]:
+        """Every booking of the event is stated again, so that its cause need not be looked for at each `status`."""
+        facts = causes.facts
+        decisions = facts.decisions
+        earlier = decisions.bookings([facts.key])
+        accounts = {each.account for each in earlier} | {account for account, _ in request.booked}
+        if len(accounts) + len(decisions.bookings(set(cash.run.group) - {facts.key})) > MAX_BOOKINGS:
+            raise ExdateError(f"at most {MAX_BOOKINGS:,} amounts can be booked by hand for an event")
+        if not (accounts or request.for_the_rest):
+            return []
+        situation = cash.run.situation(accounts)
+        earlier = cash.run.brought_up_to_date(earlier, situation)
+        is_second_look = any(wait.code == CHANGED_SINCE for wait in waits)
+        if is_second_look and decisions.required_after is None:  # With no runs, the person says that it is undone.
+            earlier = [each.model_copy(update={"amount": each.for_the_rest or Decimal(0)}) for each in earlier]
+        booked_for = causes.waits if is_second_look else waits
+        statement = Statement(
+            event=facts.key,
+            value_date=self.overview.value_date(facts.key),
+            totals=request.booked,
+            for_the_rest=request.for_the_rest,
+            causes=frozenset(
+                cause_name(facts.key, each) for each in booked_for if each.may_be_booked and each.held is None
+            ),
+            is_late=is_second_look or causes.second_look is not None,
+        )
+        return statement.bookings(earlier, situation)
+
+
+def _must_be_named(wait: Wait, event: EventStatus, overview: Overview) -> bool:
+    """Asking to close all of an event closes no warning, nor a missing term or close that positions wait for."""
+    if wait.code in (MISSING_TERMS, MISSING_CLOSE) and wait.held is None and not event.latest.version.state.is_frozen:
+        facts = overview.cash_waits(event.key).causes[event.key].facts
+        return not event.latest.day or bool(facts.positions(event.latest))
+    return wait.is_warning
+
+
+def _has_amounts(cash: CashWaits, wait: Wait, request: Request, bookings: list[Booking]) -> bool:
+    """A hold that has opened again needs no new figures if each account that it holds has one."""
+    if request.booked:
+        return True
+    accounts = {each.account for each in bookings if each.account_state}
+    return wait.held is not None and bool(accounts) and not cash.run.account_states(accounts).has_others_held
+
+
+def _closure(causes: Causes, wait: Wait, has_amounts: bool) -> Closure:
+    assert wait.state is not None
+    return Closure(
+        subject=str(causes.facts.key),
+        code=wait.code,
+        state=wait.state,
+        text=wait.text,
+        undoes=tuple(each.closure.state for each in causes.replaced_by(wait)),
+        digest=wait.digest,
+        terms=causes.facts.terms_digest,
+        positions=causes.facts.positions_digest,
+        has_amounts=has_amounts,
+        is_warning=wait.is_warning,
+    )
+
+
+def _shown(causes: Causes, lines: Balances) -> ApprovedCash:
+    facts = causes.facts
+    own = lines.of([facts.key])
+    has_positions = bool(own or facts.positions(facts.acting) or facts.totals.positions)
+    return ApprovedCash(
+        event_id=facts.key.event_id,
+        effect=facts.acting.effect,
+        cash=by_currency(cash for each in own.totals() for cash in each.cash) if has_positions else None,
+        terms=facts.terms_digest,
+        positions=facts.positions_digest,
+    )
+
+
+def _refuse_if_stuck(group: list[EventStatus]) -> None:
+    def causes(events: list[EventStatus]) -> str:
+        return listed(f"{each.key.event_id} waits for {listed(each.waits_for) or 'a correction'}" for each in events)
+
+    in_doubt = [each for each in group if not each.latest.version.state.can_be_applied]
+    if in_doubt:
+        raise NotAsShown(
+            f"nothing was approved, since a version that cannot be applied is never released: {causes(in_doubt)}"
+        )
+    unsettled = [each for each in group if any(wait.code in (CHANGED_SINCE, BOOKING_IN_DOUBT) for wait in each.waits)]
+    if unsettled:
+        raise NotAsShown(f"nothing was approved, since no run can be made yet: {causes(unsettled)}")

@@ -1,0 +1,197 @@
+"""Whether some events have cash to post, by the journal's and the runs' checksums, and what an approval rests on."""
+
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from datetime import date
+from decimal import Decimal
+from functools import cached_property
+from typing import Any
+
+from ...engine.outcome import digest
+from ...producers.exceptions import BEYOND_RETENTION
+from ...schemas.checksums import CHECKSUMS
+from ...schemas.controls import EventCash
+from ...schemas.decisions import Booking, ClosedCash, Deduction, RunBasis
+from ...schemas.event import EventKey
+from ...schemas.journal import NetCash
+from ..log.controls import Controls
+from ..service.runs import deducted
+from .bookings import Situation, subtracted
+from .facts import EventFacts
+from .group_books import AccountStates, GroupBooks
+from .second_look import Causes
+from .wait import Wait
+
+Unposted = dict[tuple[str, date], int]
+"""By currency and value date: a checksum of what is owed and neither posted nor booked by hand. None is zero."""
+
+
+def cause_name(event: EventKey, wait: Wait) -> str:
+    """Names a wait for as long as it lasts, whatever its state."""
+    return digest(event, wait.code, wait.source)[:8]
+
+
+class NextRun:
+    """The cash of the events that are approved together. It reads their positions only for a booking by hand."""
+
+    def __init__(
+        self,
+        events: Sequence[Causes],
+        controls: Controls,
+        books: GroupBooks,
+        aged_days: Collection[date],
+        memory: dict[str, Any],
+    ) -> None:
+        """`memory` outlives this object, and keeps what was read of the positions."""
+        self.events = {each.facts.key: each for each in events}
+        self.group = sorted(self.events)
+        self._decisions = events[0].facts.decisions
+        self._controls = controls
+        self._books = books
+        self._aged_days = aged_days
+        self._memory = memory
+        self.last_run = controls.last_run(self.group)
+        self.digest_of_bookings = self._decisions.digest_of_bookings(self.group)
+
+    @cached_property
+    def basis(self) -> RunBasis:
+        closed = [
+            ClosedCash(event_id=key.event_id, value_date=day)
+            for key in self.group
+            for day in sorted(self._value_dates(key))
+            if self.closed_day(key, day)
+        ]
+        return RunBasis(
+            days=self.open_days,
+            closed=tuple(closed),
+            deductions=tuple(_deductions(self.bookings)),
+            left_out=tuple(sorted({each.account for each in self.bookings if each.for_the_rest is None})),
+        )
+
+    @cached_property
+    def open_days(self) -> tuple[date, ...]:
+        days = {day for each in self.events.values() for day in each.facts.own_days}
+        return tuple(sorted(days.difference(self._aged_days)))
+
+    def closed_day(self, key: EventKey, value_date: date) -> date | None:
+        """The day that some of an event's cash is for, if its positions have aged out."""
+        facts = self.events[key].facts
+        own = (day for day in facts.own_days if key in facts.days[day].ever_adjusted or day == facts.acting.day)
+        day = max((day for day in own if day < value_date), default=None)
+        return day if day in self._aged_days else None
+
+    def to_post(self, key: EventKey) -> bool:
+        """Whether the next run would have a line of an event, under the versions in force."""
+        if not any(self.closed_day(key, day) is None for _, day in self._unposted(key)):
+            return False
+        if not self.basis.left_out:
+            return True
+        name = digest(self._state, self.last_run, self.basis)
+        if name not in self._memory:  # No checksum can leave an account out.
+            self._memory[name] = {kind.event for kind, _ in self._books.lines(self.group, self.basis).items()}
+        return key in self._memory[name]
+
+    def never_posted(self, key: EventKey) -> Unposted:
+        """Where owed and posted differed when the day closed. A day that closed before runs began is settled."""
+        opening = self._decisions.opening
+        settled = (None, *opening.closed_days) if opening else (None,)
+        return {
+            kind: each for kind, each in self._unposted(key).items() if self.closed_day(key, kind[1]) not in settled
+        }
+
+    @cached_property
+    def bookings(self) -> list[Booking]:
+        """What has been booked by hand, each with the part whose cause lasts now."""
+        stated = self._decisions.bookings(self.group)
+        if all(each.event_state == self._state for each in stated):
+            return stated
+        if self._has_no_cause:
+            return [each.model_copy(update={"for_the_rest": Decimal(0), "account_state": ""}) for each in stated]
+        return self.brought_up_to_date(stated, self.situation({each.account for each in stated}))
+
+    def brought_up_to_date(self, stated: list[Booking], situation: Situation) -> list[Booking]:
+        """A closed day's positions cannot be read, so its bookings stay as they were stated."""
+        return [
+            each
+            if self.closed_day(EventKey.parse(each.subject), each.value_date)
+            else situation.brought_up_to_date(each)
+            for each in stated
+        ]
+
+    def situation(self, accounts: Collection[str]) -> Situation:
+        return Situation(self._causes, self._state, self.account_states(accounts).by_account)
+
+    def account_states(self, accounts: Collection[str]) -> AccountStates:
+        name = digest(self._state, self.open_days, sorted(accounts))
+        if name not in self._memory:
+            self._memory[name] = self._books.accounts(self.group, self.open_days, accounts)
+        states: AccountStates = self._memory[name]
+        return states
+
+    @cached_property
+    def _causes(self) -> frozenset[str]:
+        return frozenset(cause_name(key, wait) for key, wait in self._waits_by_hand if wait.held is None)
+
+    @cached_property
+    def _waits_by_hand(self) -> list[tuple[EventKey, Wait]]:
+        return [(key, wait) for key, each in self.events.items() for wait in each.waits if wait.may_be_booked]
+
+    @property
+    def _has_no_cause(self) -> bool:
+        """The journal knows the holds of the versions in force alone."""
+        are_in_force = all(each.facts.latest.version.state.is_in_force for each in self.events.values())
+        return are_in_force and all(wait.code == BEYOND_RETENTION for _, wait in self._waits_by_hand)
+
+    @cached_property
+    def _state(self) -> str:
+        events = [(each.facts.terms_digest, each.facts.positions_digest) for each in self.events.values()]
+        return digest(events, sorted((wait.code, wait.state or "") for _, wait in self._waits_by_hand))
+
+    def _value_dates(self, key: EventKey) -> set[date]:
+        facts = self.events[key].facts
+        cash = (*facts.totals.owed, *self._posted(key), *self._deducted(key))
+        return set(filter(None, (facts.acting.effective_date, *(each.value_date for each in cash))))
+
+    def _posted(self, key: EventKey) -> Iterator[NetCash]:
+        yield from self._decisions.opening_cash(key)
+        for run in self._controls.runs_of([key]):
+            yield from _cash_of(key, run.events)
+
+    def _deducted(self, key: EventKey) -> Iterator[NetCash]:
+        return _cash_of(key, self._deductions)
+
+    @cached_property
+    def _deductions(self) -> tuple[EventCash, ...]:
+        return deducted(self.group[0].venue, _deductions(self.bookings)).totals()
+
+    def _unposted(self, key: EventKey) -> Unposted:
+        facts = self.events[key].facts
+        if self._decisions.opening is None or not _is_counted(facts):
+            return {}
+        checksums: Counter[tuple[str, date]] = Counter()
+        for sign, cash in ((1, facts.totals.owed), (-1, self._posted(key)), (-1, self._deducted(key))):
+            for each in cash:
+                checksums[each.currency, each.value_date or date.min] += sign * each.checksum
+        return {kind: checksum % CHECKSUMS for kind, checksum in checksums.items() if checksum % CHECKSUMS}
+
+
+def _is_counted(facts: EventFacts) -> bool:
+    """False while an earlier release's totals stand, which say nothing of accounts."""
+    return all(each.value_date for each in facts.totals.owed)
+
+
+def _cash_of(key: EventKey, events: Iterable[EventCash]) -> Iterator[NetCash]:
+    return (cash for each in events if (each.venue, each.event_id) == key for cash in each.cash)
+
+
+def _deductions(bookings: Iterable[Booking]) -> Iterator[Deduction]:
+    for booking in bookings:
+        amount = subtracted(booking)
+        if amount:
+            yield Deduction(
+                event_id=EventKey.parse(booking.subject).event_id,
+                account=booking.account,
+                currency=booking.currency,
+                value_date=booking.value_date,
+                amount=amount,
+            )

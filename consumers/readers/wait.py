@@ -1,0 +1,67 @@
+"""One thing that an event waits for, with the commands that end it."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ...engine.outcome import digest
+from ..log.wait_kinds import BEHIND, Cure, Kind, kind_of
+from . import advice
+from .advice import Command
+from .facts import EventFacts
+
+
+class Wait(NamedTuple):
+    """A cause that keeps an event from being applied, or a warning that does not."""
+
+    code: str
+    text: str
+    """Follows "it waits for"."""
+    cure: Command = ()
+    """Supplies it; empty if no input can."""
+    detail: str = ""
+    acknowledge: Command = ()
+    """Closes it; empty if a person cannot."""
+    state: str | None = None
+    """What an acknowledgement of the event would close."""
+    digest: str = ""
+    """Names the cause as it is now."""
+    title: str = ""
+    """The same as `text`, as a heading with no code in it."""
+    accounts: tuple[str, ...] = ()
+    """The first few that it is about."""
+    held: int | None = None
+    """How many positions, if it is a hold on some."""
+    source: str = ""
+    """The source whose snapshot it is about."""
+    is_warning: bool = False
+
+    @property
+    def kind(self) -> Kind:
+        return kind_of(self.code)
+
+    @property
+    def may_be_booked(self) -> bool:
+        """Whether a person who acknowledges it may have booked cash by hand."""
+        return self.kind.by_hand and self.state is not None and not self.is_warning
+
+    @property
+    def is_approval(self) -> bool:
+        """Whether a person can end it now by approving."""
+        return self.kind.cure is Cure.APPROVAL and bool(self.cure)
+
+    @property
+    def headline(self) -> str:
+        return self.title or f"Waits for {self.text}"
+
+    def closable(self, facts: EventFacts, state: object) -> "Wait":
+        """The same wait, as one that a person may close while its cause has this state."""
+        name = digest(facts.key, self.code, state, facts.terms_digest)
+        return self._replace(state=str(state), digest=name, acknowledge=advice.acknowledge(self.code, name, facts.key))
+
+    def remedy(self, flags: Sequence[str] = ()) -> str:
+        """One line for the shell: the cure, and then the acknowledgement as a comment."""
+        commands = [advice.spelt(each, flags) for each in (self.cure, self.acknowledge) if each]
+        return "  # or, once it is dealt with by hand: ".join(commands)
+
+
+CATCHING_UP = Wait(BEHIND, "the group to catch up", advice.RUN, title="Input is being read")
