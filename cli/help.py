@@ -9,7 +9,7 @@ TASKS = {
     "Try it": ("demo",),
     "Work on files": ("notice", "adjust", "settle", "reconcile"),
     "Set up Kafka": ("topics", "schemas", "expect-snapshots", "run"),
-    "Work a night": ("publish", "status", "console", "preview", "approve", "acknowledge"),
+    "Work a night": ("publish", "status", "console", "preview", "approve", "acknowledge", "postings"),
     "Check and explain": ("verify", "audit", "explain", "export", "replay"),
     "In your shell": ("completion",),
 }

@@ -113,6 +113,33 @@ channels:
         payload:
           schemaFormat: application/vnd.apache.avro+json;version=1.9.0
           schema: {$ref: ../schemas/avro/journal.avsc}
+  postings:
+    address: "{prefix}postings"
+    description: The lines of the payment runs, which a ledger books. One partition.
+    parameters: {prefix: {$ref: "#/components/parameters/prefix"}}
+    messages:
+      Posting:
+        payload:
+          schemaFormat: application/vnd.apache.avro+json;version=1.9.0
+          schema: {$ref: ../schemas/avro/postings.avsc}
+  opening-balance:
+    address: "{prefix}opening-balance"
+    description: What had been paid when the runs began. It is never booked. One partition.
+    parameters: {prefix: {$ref: "#/components/parameters/prefix"}}
+    messages:
+      Posting:
+        payload:
+          schemaFormat: application/vnd.apache.avro+json;version=1.9.0
+          schema: {$ref: ../schemas/avro/opening-balance.avsc}
+  controls:
+    address: "{prefix}controls"
+    description: Each run's totals, the approvals that lapsed, and each night's check. One partition.
+    parameters: {prefix: {$ref: "#/components/parameters/prefix"}}
+    messages:
+      Control:
+        payload:
+          schemaFormat: application/vnd.apache.avro+json;version=1.9.0
+          schema: {$ref: ../schemas/avro/controls.avsc}
 operations:
   receive-events: {action: receive, channel: {$ref: "#/channels/events"}}
   receive-prices: {action: receive, channel: {$ref: "#/channels/prices"}}
@@ -126,6 +153,9 @@ operations:
   receive-snapshots: {action: receive, channel: {$ref: "#/channels/snapshots"}}
   receive-decisions: {action: receive, channel: {$ref: "#/channels/decisions"}}
   send-journal: {action: send, channel: {$ref: "#/channels/journal"}}
+  send-postings: {action: send, channel: {$ref: "#/channels/postings"}}
+  send-opening-balance: {action: send, channel: {$ref: "#/channels/opening-balance"}}
+  send-controls: {action: send, channel: {$ref: "#/channels/controls"}}
 components:
   parameters:
     prefix: {description: The value of --topic-prefix., default: exdate.}

@@ -34,7 +34,7 @@ def check_runs(log: Log, wire: Wire, progress: Progress, report: AuditReport) ->
         report.add(Difference("wrong", POSTINGS, 0, None, "", "", str(damage)))
         return
     owed = net_payments(TopicReader(log, wire))
-    if progress.is_idle and Progress.read(log) == progress == status.progress:
+    if overview.decisions.opening and progress.is_idle and Progress.read(log) == progress == status.progress:
         _check_sums(overview, owed, posted, report)
 
 

@@ -58,9 +58,7 @@ def _after_earlier_release(
     new = Acknowledged(closure, record, offset, state, terms, None, kind_of(closure.code).by_hand)
     if closure.code == BEYOND_RETENTION:
         left = [each for each in so_far if each.code != BEYOND_RETENTION]
-        new = new._replace(state=state.removeprefix(_BY_HAND), may_be_booked=state.startswith(_BY_HAND))
-        is_back_as_applied = new.state == digest()
-        return left if is_back_as_applied else [*left, new]
+        return [*left, new._replace(state=state.removeprefix(_BY_HAND), may_be_booked=state.startswith(_BY_HAND))]
     if terms is None:
         return [*so_far, new]
     if closure.text:

@@ -100,7 +100,12 @@ class Causes:
         if any(wait.code == BEYOND_RETENTION and not wait.cure for wait in self.open):
             return True
         pays_nothing = not (facts.totals.positions or facts.latest.version.state.awaits_approval)
-        return pays_nothing and all(each.code in open_codes and facts.had_these_terms(each.terms) for each in unsettled)
+        return all(
+            each.code in open_codes
+            and facts.had_these_terms(each.terms)
+            and (pays_nothing or each.positions == facts.positions_digest)
+            for each in unsettled
+        )
 
     def _closing(self, wait: Wait) -> Acknowledged | None:
         if wait.state is None or not self._acknowledged:

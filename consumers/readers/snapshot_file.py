@@ -95,9 +95,10 @@ def replacing(
             whole.strays[place] = len(positions)
             continue
         if doubt:
+            largest = max(by_place, key=lambda each: len(by_place[each])).day
             raise ExdateError(
-                f"the file has rows of {listed(sorted(days))}, and {doubt}. Correct the dates, or say with --date "
-                "which day is meant. Nothing was published"
+                f"the file has rows of {listed(sorted(days))}, and {doubt}. Correct the dates, or say which day is "
+                f"meant, as in --date {largest}. Nothing was published"
             )
         if states_revisions and not undoes_corrections:
             _refuse_if_older(part)

@@ -219,11 +219,22 @@ def _aged_records(facts: EventFacts) -> Iterator[Wait]:
     """The event has changed, and cannot reach records that have aged out."""
     days = [day for day in facts.days.values() if facts.key in day.uncorrected]
     held = [each for day in days for each in day.uncorrected[facts.key]]
-    if held:
-        cure = () if any(day.is_closed for day in days) else advice.publish("positions")
-        title = "Waits for held positions: beyond retention"
-        wait = Wait(BEYOND_RETENTION, f"held positions ({BEYOND_RETENTION})", cure, held[0].message, title=title)
-        yield wait.closable(facts, digest(*sorted({each.state for each in held})))
+    state = digest(*sorted({each.state for each in held}))
+    by_hand = [each for each in facts.decisions.acknowledged(facts.key) if each.code == BEYOND_RETENTION]
+    # Once it has been corrected by hand, a change back to what exdate applied must be booked by hand too.
+    is_back = any(each.may_be_booked and (each.terms != facts.terms_digest or each.state == state) for each in by_hand)
+    if not (held or (is_back and any(day.is_closed for day in facts.days.values()))):
+        return
+    cure = advice.publish("positions") if days and not any(day.is_closed for day in days) else ()
+    detail = (
+        held[0].message
+        if held
+        else f"{facts.key.event_id}: it has changed since it was booked by hand; book the difference"
+    )
+    title = "Waits for held positions: beyond retention"
+    yield Wait(BEYOND_RETENTION, f"held positions ({BEYOND_RETENTION})", cure, detail, title=title).closable(
+        facts, state
+    )
 
 
 def _lost_input(facts: EventFacts) -> Iterator[Wait]:

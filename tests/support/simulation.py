@@ -1,16 +1,19 @@
 """Drives real members over the in-memory log while everything that can go wrong does. A seed fixes the whole run."""
 
+from contextlib import suppress
 from random import Random
 
 from exdate.consumers.audit.report import Scope
 from exdate.consumers.audit.run import audit
 from exdate.consumers.log.progress import Progress
+from exdate.consumers.readers.deciding import Decider
+from exdate.consumers.readers.opening import record_opening
 from exdate.consumers.readers.status import Overview
 from exdate.consumers.service.member import Member
 from exdate.engine import Rulebook
 from exdate.producers.feed import decision_record
 from exdate.schemas.decisions import Approval, ApprovalRequired
-from exdate.schemas.errors import Unavailable
+from exdate.schemas.errors import ExdateError, Unavailable
 from tests.support.memory_log import MemoryGroup, MemoryLog
 from tests.support.scenario import Scenario
 from tests.support.streams import NOW, WIRE, records_of
@@ -33,7 +36,7 @@ class Simulation:
         self._rebalance()
         self._overview = Overview(self.log, WIRE) if seed % 3 == 2 else None
         if self._overview:
-            self._decide(ApprovalRequired(step=0))
+            self._decide(ApprovalRequired(step=0, opening=record_opening(self.log, WIRE, {}, None, "Ann", NOW)))
 
     def run(self):
         random = self.random
@@ -58,17 +61,19 @@ class Simulation:
 
     def _approve(self, share):
         """Some of these are stale by the time that the planner comes to them."""
-        self._overview.follow()
+        decider = Decider(self._overview, self._overview.status(NOW))
         history = self._overview.history
-        pending = [
-            each for key, each in sorted(self._overview.events.items()) if key in history.approvable(history.group(key))
-        ]
+        pending = [each for each in decider.status.events if each.awaits_approval]
         for event in pending:
             if self.random.random() < share:
-                self._decide(
-                    Approval(venue=event.key[0], event_id=event.key[1], digest=history.digest(history.group(event.key)))
-                )
-        return pending
+                with suppress(ExdateError):
+                    self._decide(decider.approval(event.key, event.digest))
+        # An event with no day waits for nobody. It is released all the same, so that the result is `adjust`'s.
+        dayless = [each.key for each in decider.status.events if not each.awaits_approval and not each.is_behind]
+        dayless = [key for key in dayless if key in history.approvable(history.group(key))]
+        for key in dayless:
+            self._decide(Approval(**key._asdict(), digest=history.digest(history.group(key))))
+        return pending or dayless
 
     def _decide(self, decided):
         self.log.send("decisions", [decision_record(decided, "Ann", NOW)])

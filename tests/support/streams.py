@@ -130,6 +130,11 @@ class MemoryService:
             self._overview = Overview(self.log, self.wire)
         return self._overview
 
+    def forget(self):
+        """The next look at the topics starts afresh."""
+        self._overview = None
+        return self
+
     def status(self, now=NOW):
         return self.overview().status(now)
 

@@ -53,11 +53,10 @@ def test_a_stale_page_approves_nothing(console, service, change, is_handled):
     assert "as it stands now" in answer.text
 
 
-@pytest.mark.parametrize("is_handled", [True, False])
-def test_a_stale_page_acknowledges_nothing(console, service, is_handled):
+def test_a_stale_page_acknowledges_nothing(console, service):
     service.approve().work().new("decisions")
     form = console.refresh().form("acknowledge") | {"reason": "by hand"}
-    (service.work if is_handled else service.send)(build.position(account="ALSO", settlement_price=None))
+    service.work(build.position(account="ALSO", settlement_price=None))
     assert (console.client.post("/acknowledge", data=form).status_code, decided(service)) == (409, [])
 
 

@@ -85,8 +85,8 @@ def test_what_stands_when_approval_is_turned_on_counts_as_approved():
 
 def test_the_audit_finds_cash_that_had_no_approval(service):
     service.approve().work().log.records[Partition("decisions", 0)].pop()
-    (difference,) = service.audit().differences
-    assert "no approval" in difference.detail
+    found = [(each.topic, "no approval" in each.detail) for each in service.audit().differences]
+    assert found == [("adjustments", True), ("postings", True)]
 
 
 def test_the_audit_wants_an_approval_for_each_release_of_one_digest():
@@ -95,4 +95,4 @@ def test_the_audit_wants_an_approval_for_each_release_of_one_digest():
         service.work(close(price)).approve().work()
     assert service.audit().differences == []
     service.log.records[Partition("decisions", 0)].pop()
-    assert ["no approval" in each.detail for each in service.audit().differences] == [True]
+    assert ["no approval" in each.detail for each in service.audit().differences] == [True, True]

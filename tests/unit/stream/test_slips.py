@@ -122,10 +122,10 @@ def test_the_digest_covers_the_events_positions_and_no_others(gated):
         gated.approve(digest=seen)
 
 
-def test_cash_that_differs_from_what_was_approved_is_due_with_both_figures(gated):
+def test_cash_that_differs_from_what_was_approved_is_due_with_what_is_owed(gated):
     gated.work(*NIGHT).approve().work().work(build.position(long=1000))
     (wait,) = gated.event().waits
-    assert wait.code == "cash_changed" and "1,080.00 EUR" in wait.text and "10.80 EUR" in wait.text
+    assert wait.code == "cash_changed" and "1,080.00 EUR" in wait.detail
     assert gated.approve().work().event().state == "applied"
 
 
@@ -145,7 +145,7 @@ def test_a_stray_date_in_a_snapshot_is_refused_unless_that_day_is_named():
     book = [build.position(account=name) for name in "ABC"]
     service = MemoryService().send(*NIGHT[:2]).send_snapshot("house", *book).work()
     with_a_stray = build.position(business_date=build.EX_DAY), book[0]
-    with pytest.raises(ExdateError, match="--date 2024-06-11"):
+    with pytest.raises(ExdateError, match="would lose 2"):
         service.send_snapshot("house", *with_a_stray)
     assert service.send_snapshot("house", *with_a_stray, named_day=build.CUM_DAY).snapshot.removed == 2
 

@@ -21,12 +21,12 @@ def standing(service):
 
 
 @pytest.mark.parametrize("is_handled", [True, False])
-def test_a_snapshot_sent_again_replaces_the_last_at_any_revision(service, is_handled):
+def test_a_snapshot_that_states_no_revisions_replaces_the_last_at_any_revision(service, is_handled):
     service.send_snapshot("house", position(revision=7), position(account="GONE", revision=9), position(strike=31))
     service.send_snapshot("clients", position(account="OTHER"))
     if is_handled:
         service.work()
-    service.send_snapshot("house", position(long=3))
+    service.send_snapshot("house", position(long=3), states_revisions=False)
     assert standing(service) == [("A", 3), ("OTHER", 10)]
     assert (service.event().waits, service.audit().differences) == ((), [])
 

@@ -18,7 +18,7 @@ def said(service, *words):
 def previewed(service, venue, today=EX_DAY):
     overview = Overview(service.log, WIRE)
     overview.follow()
-    return preview(service.log, WIRE, overview, [EventKey(venue, "E1")], today)
+    return preview(overview, EventKey(venue, "E1"), today)
 
 
 def test_two_venues_events_with_one_id_are_told_apart():
