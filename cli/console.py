@@ -85,7 +85,7 @@ def serve(options: Namespace, connection: Connection, new_log: Callable[[], Kafk
     wire = wire_of(options, connection)
     with closing(new_log()) as log:
         overview = Overview(log, wire, options.due_after, read_rulebook(options.rulebook))
-        view = LiveView(log, wire, overview, lambda: closing(new_log()), partial(record_decision, connection))
+        view = LiveView(log, wire, overview, partial(record_decision, connection))
         with closing(view):
             names = [options.host, *options.allow_host]
             app = application(view, options.topic_prefix, _password(), names, connection_flags(options), access)

@@ -8,6 +8,7 @@ from time import monotonic, sleep
 
 from pydantic import ValidationError
 
+from ..consumers.log.controls import Night
 from ..consumers.log.interface import Log
 from ..consumers.readers import advice
 from ..consumers.readers.cash_waits import cash_in_words
@@ -102,8 +103,12 @@ def _caught_up(overview: Overview, key: EventKey, digest: str) -> Decider:
 
 def acknowledge(options: Namespace) -> None:
     """Records that someone has dealt with what no input can clear, and what they booked by hand."""
-    if not (options.event or options.code or options.exception):
-        raise ExdateError("say what to close, with --event, --code or --exception")
+    if not (options.event or options.code or options.exception or options.night):
+        raise ExdateError("say what to close, with --event, --night, --code or --exception")
+    if options.night and (options.event or options.code or options.exception or not options.venue):
+        raise ExdateError("--night goes with --venue, and without --event, --code or --exception")
+    if options.product and not options.night:
+        raise ExdateError("--product goes with --night")
     advice.refuse_placeholder("--reason", options.reason)
     booked, for_the_rest = figures_of(options)
     if (booked or for_the_rest) and not options.event:
@@ -123,6 +128,8 @@ def acknowledge(options: Namespace) -> None:
 def _acknowledgement(
     decider: Decider, key: EventKey | None, request: Request, options: Namespace, topics: TopicReader
 ) -> Acknowledgement:
+    if options.night:
+        return decider.sign_off(Night(options.night, venue_of(markets.venue(options.venue))), options.product, request)
     single_records = decider.of_exceptions(topics, options.exception)
     if key:
         return decider.acknowledgement(key, request, also=single_records)

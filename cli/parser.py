@@ -166,7 +166,7 @@ def _file_commands(add: AddCommand) -> None:
     _events(verify, required=False)
     verify.table("--prices", "closing prices")
     verify.table("--open-interest", "the market's open interest per product")
-    text = "on the topics, the first of the two days (default: the last one that has a next book)"
+    text = "on the topics, the first of the two days (default: each venue's latest night, and all that are red)"
     verify.option("--date", text, type=settings.day, metavar="DATE")
     verify.option("--out", "also write breaks.csv into this folder", type=Path, metavar="DIR")
     verify.switch("--json", "print JSON")
@@ -344,6 +344,8 @@ def _operator_commands(add: AddCommand) -> None:
     text = "only this code; with no --event, all of invalid_record, beyond_retention or input_lost so far"
     acknowledge.option("--code", text, metavar="CODE")
     acknowledge.several("--exception", "refused records, by exception_id, as positions[0]/17", metavar="ID")
+    acknowledge.option("--night", "sign off this day's breaks, at --venue", type=settings.day, metavar="DATE")
+    acknowledge.option("--product", "only this product's")
     acknowledge.option("--digest", "refuse unless the cause is still as it was shown", metavar="DIGEST")
     text = "all that was booked by hand for the event, positive if the account received; or a table of such amounts"
     acknowledge.several("--booked", text, metavar="ACCOUNT=AMOUNT")
@@ -365,7 +367,7 @@ def _operator_commands(add: AddCommand) -> None:
     expect.option("--from", "the first last cum day (default: today)", type=settings.day, metavar="DATE")
 
     for command in (preview, acknowledge):
-        command.option("--venue", "the event's venue, if two have its id")
+        command.option("--venue", "the venue, if two have the event's id, or of a night")
     for command in (approve, acknowledge, expect):
         command.option("--by", "your name, as you declare it; the ACL is the control", required=True, metavar="NAME")
     for command in (console, preview, approve, acknowledge, expect):

@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 from functools import partial
 from getpass import getuser
 
+from ..consumers.log.days import day_totals
 from ..consumers.log.decisions import Decisions
 from ..consumers.log.history import History
 from ..consumers.log.interface import Committed
@@ -16,13 +17,15 @@ from ..consumers.log.progress import Progress
 from ..consumers.readers import advice
 from ..consumers.readers.opening import record_opening
 from ..consumers.service.journals import read_journals
+from ..consumers.service.nights import Books, Calendars
+from ..engine.rulebook import Rulebook
 from ..producers.connection import Connection
 from ..producers.outbox import Outbox
 from ..producers.publisher import Publisher
 from ..producers.topics import DAY_MS, RECOVERY, check_topics, create_topics, use_brokers_clock
-from ..schemas.decisions import ApprovalRequired
+from ..schemas.decisions import ApprovalRequired, ChecksBegin
 from ..schemas.errors import ExdateError
-from ..schemas.topics import EVENT_LOG, MODELS, POSITIONS
+from ..schemas.topics import CONTROL_LOG, EVENT_LOG, MODELS, POSITIONS
 from ..schemas.wire import REGISTERED, Wire
 from .decide import record_decision
 from .kafka import connect, connection_of, registry_of, wire_of
@@ -47,11 +50,27 @@ def topics_create(options: Namespace) -> None:
     with closing(KafkaLog(connection)) as log:
         wire = wire_of(options, connection)
         decisions = Decisions(log, wire).load()
+        if decisions.first_nights is None:
+            _begin_checks(connection, log, wire, decisions)
         lacks_its_opening = decisions.required_after is not None and decisions.opening is None
         if lacks_its_opening or (options.require_approval and decisions.required_after is None):
             begin_runs(connection, log, wire, options.by or getuser())
     if options.require_approval:
         print("Approval is required: no position or payment goes out for a version that nobody has approved.")
+
+
+def _begin_checks(connection: Connection, log: KafkaLog, wire: Wire, decisions: Decisions) -> None:
+    """At an upgrade, records each venue's latest night as its first to check, so that old history does not turn red."""
+    progress = Progress.read(log, log.last_committed)
+    is_upgrade = any(note.format < FORMAT for note in progress.notes.values()) or not progress.notes
+    if not (is_upgrade and any(progress.ends.values())) or log.ends([CONTROL_LOG])[CONTROL_LOG]:
+        return
+    journals = read_journals(log, wire, History(log, wire).load(), progress.partitioning, progress.committed())
+    days = {day: day_totals(journals, day) for day in {day for journal in journals.values() for day in journal.days()}}
+    starts = log.starts(progress.partitioning.of(POSITIONS))
+    first_days = Books(days, starts, decisions, Calendars(Rulebook.standard()), datetime.now(UTC)).first_nights()
+    if first_days:
+        record_decision(connection, ChecksBegin(first_days=first_days), "exdate topics create")
 
 
 def begin_runs(connection: Connection, log: KafkaLog, wire: Wire, by: str) -> None:

@@ -22,7 +22,7 @@ from ..consumers.readers.monitor import Monitor
 from ..consumers.readers.status import Overview
 from ..consumers.service.member import Member
 from ..engine import calendars
-from ..engine.planning import RuleSource
+from ..engine.rulebook import Rulebook
 from ..producers.connection import Connection
 from ..producers.topics import check_topics
 from ..schemas.errors import ExdateError
@@ -54,7 +54,7 @@ def log_as_json(level: int) -> None:
 def joined(
     connection: Connection,
     wire: Wire,
-    rules: RuleSource,
+    rules: Rulebook,
     instance: str | None = None,
     batch_size: int = DEFAULT_BATCH,
     metrics: Metrics | None = None,

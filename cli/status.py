@@ -10,6 +10,7 @@ from typing import Any
 from ..consumers.log.wait_kinds import AWAITING_APPROVAL
 from ..consumers.readers import advice
 from ..consumers.readers.event_status import EventStatus, Status
+from ..consumers.readers.nights import NightStatus, night_in_words
 from ..consumers.readers.status import Overview
 from ..consumers.readers.wait import Wait
 from ..files.summary import cash_words
@@ -80,6 +81,23 @@ def described_wait(wait: Wait, flags: list[str]) -> dict[str, Any]:
     }
 
 
+def described_night(night: NightStatus, flags: list[str]) -> dict[str, Any]:
+    """One night, for JSON."""
+    check = night.check
+    return {
+        "venue": check.venue,
+        "date": check.business_date,
+        "state": check.state,
+        "red": night.is_red,
+        "text": night_in_words(check),
+        "next_date": check.next_date,
+        "gap": check.has_gap,
+        "missing_sources": check.missing_sources,
+        "breaks": [each.model_dump(exclude={"digest"}) for each in night.breaks],
+        "acknowledge": advice.spelt(night.sign_off, flags) if night.sign_off else None,
+    }
+
+
 def _as_money(amount: str) -> str:
     return f"{money(Decimal(amount)):f}"
 
@@ -94,6 +112,7 @@ def _print_json(found: Status, events: list[EventStatus], flags: list[str], with
             for partition, offset in sorted(found.hanging.items())
         ],
         "events": [_described(event, flags, with_totals) for event in events],
+        "nights": [described_night(each, flags) for each in found.nights if not each.is_settled],
         "open_exceptions": [
             {"severity": severity, "code": code, "count": count}
             for (severity, code), count in sorted(found.open_exceptions.items())
@@ -129,7 +148,8 @@ def _print_text(found: Status, events: list[EventStatus], flags: list[str], with
         print(f"PROBLEM: {harmless(problem)}")
     overdue = sum(event.is_overdue for event in found.events)
     none = "none known" if found.problems else "none"
-    print(f"Due and not applied: {overdue or none}\n")
+    red_nights = f"Red nights: {len(found.red_nights)}\n" if found.red_nights else ""
+    print(f"Due and not applied: {overdue or none}\n{red_nights}")
     headings = ["Event", "Effective", "State", "Effect", "Waits for"]
     if with_totals:
         headings += ["Positions>", "Cash>", "Orders>"]
@@ -139,6 +159,8 @@ def _print_text(found: Status, events: list[EventStatus], flags: list[str], with
     for event in events:
         if event.is_overdue:
             _print_advice(event, flags)
+    for night in found.red_nights:
+        _print_night(night, flags)
     acknowledged = [f"{event.key.event_id}: {text}" for event in events for text in event.acknowledged[-_MOST_SAID:]]
     if acknowledged:
         print("", *map(harmless, acknowledged), sep="\n")
@@ -168,3 +190,19 @@ def _print_advice(event: EventStatus, flags: list[str]) -> None:
         if wait.may_be_booked:
             lines.append("  If you book cash by hand, add: --booked ACCOUNT=AMOUNT --currency CURRENCY")
         print("", *map(harmless, lines), sep="\n")
+
+
+def _print_night(night: NightStatus, flags: list[str]) -> None:
+    lines = [f"The {night.night} is red. {night_in_words(night.check)}."]
+    for each in night.breaks[:_MOST_SAID]:
+        more = (
+            f" and {each.account_count - len(each.accounts):,} more" if each.account_count > len(each.accounts) else ""
+        )
+        lines.append(f"  {each.code}, {each.message} Accounts: {listed(each.accounts)}{more}.")
+    if len(night.breaks) > _MOST_SAID:
+        lines.append(f"  … and {len(night.breaks) - _MOST_SAID:,} more; `exdate verify` lists them")
+    lines += [
+        "  If no input can cure it, deal with it by hand, and then:",
+        f"    {advice.spelt(night.sign_off, flags)}",
+    ]
+    print("", *map(harmless, lines), sep="\n")

@@ -1,20 +1,20 @@
 """An event's way through the night, as six steps that an operator can tick off."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from datetime import date
 from typing import Literal, NamedTuple
 
+from ..consumers.log.controls import Night
 from ..consumers.log.wait_kinds import (
     MISSING_POSITIONS,
     MISSING_SNAPSHOT,
     Timing,
 )
 from ..consumers.readers.event_status import EventStatus
+from ..consumers.readers.nights import NightStatus
 from ..consumers.readers.wait import Wait
-from ..engine.morning.verdict import Break
+from ..schemas.controls import NightBreak
 from ..schemas.event import event_ids_in
-from .morning_checks import MOST_NIGHTS, MorningCheck
 
 Mark = Literal["done", "waiting", "needs-you", "not-needed", "later"]
 
@@ -33,7 +33,8 @@ class Checklist:
 
     event: EventStatus
     steps: list[Step]
-    breaks: list[Break]
+    night: NightStatus | None
+    breaks: list[NightBreak]
 
     @property
     def needs_a_person(self) -> bool:
@@ -52,20 +53,22 @@ class Checklist:
         return self.event.state
 
 
-def checklist_of(event: EventStatus, approval: str | None, mornings: Sequence[MorningCheck]) -> Checklist:
+def checklist_of(event: EventStatus, approval: str | None, nights: Mapping[Night, NightStatus]) -> Checklist:
     """`approval` says who approved the latest version, if anyone has. It is None where the topics need no approval."""
-    check = next((each for each in mornings if each.day in event.days and event.key.venue in each.next_days), None)
-    found = check.verdict.breaks if check and check.verdict else []
-    breaks = [each for each in found if _is_about(each, event)]
+    night = _night_of(event, nights)
+    breaks = [each for each in night.breaks if _is_about(each, event)] if night else []
     usual = [_terms(event), _close(event), _positions(event), _approval(event, approval), _applied(event)]
     steps = [_unless_it_waits(step, event) for step in usual]
-    is_old = len(mornings) == MOST_NIGHTS and max(event.days, default=date.max) < mornings[-1].day
-    return Checklist(event, [*steps, _next_morning(event, check, breaks, is_old=is_old)], breaks)
+    return Checklist(event, [*steps, _next_morning(event, night, breaks)], night, breaks)
 
 
-def _is_about(found: Break, event: EventStatus) -> bool:
-    if found.venue != event.key.venue:
-        return False
+def _night_of(event: EventStatus, nights: Mapping[Night, NightStatus]) -> NightStatus | None:
+    """The night of the event's day or, if it has none, of the last day that it had."""
+    day = event.acting.day or max(event.days, default=None)
+    return nights.get(Night(day, event.key.venue)) if day else None
+
+
+def _is_about(found: NightBreak, event: EventStatus) -> bool:
     if found.event_id:
         return event.key.event_id in event_ids_in(found.event_id)
     return found.product in event.latest.products
@@ -137,20 +140,19 @@ def _applied(event: EventStatus) -> Step:
     return Step("Applied", "done", adjusted)
 
 
-def _next_morning(event: EventStatus, check: MorningCheck | None, breaks: list[Break], *, is_old: bool) -> Step:
+def _next_morning(event: EventStatus, night: NightStatus | None, breaks: list[NightBreak]) -> Step:
     name = "Next morning"
     if breaks:
         return Step(name, "needs-you", f"The next book differs in {', '.join(sorted({b.product for b in breaks}))}")
-    if check is None:
-        return (
-            Step(name, "not-needed", "Too long ago to check here")
-            if is_old
-            else Step(name, "later", "No next book yet")
-        )
-    if check.fault:
-        return Step(name, "needs-you", "It could not be checked")
-    if check.verdict is None:
-        return Step(name, "waiting", "Being checked")
-    if event.key in check.verdict.confirmed:
-        return Step(name, "done", f"The book of {check.next_days[event.key.venue]} agrees")
+    if night is None:
+        return Step(name, "later", "No next book yet") if event.waits else Step(name, "not-needed", "No record")
+    check = night.check
+    if check.state == "waiting":
+        return Step(name, "later", "The next book is not whole yet" if check.next_date else "No next book yet")
+    if check.state == "unchecked":
+        return Step(name, "needs-you" if night.is_red else "not-needed", "It could not be checked")
+    if any(_is_about(each, event) for each in check.breaks):
+        return Step(name, "done", f"Its break was signed off by {night.signed_off[-1].by}")
+    if event.key.event_id in check.confirmed_events:
+        return Step(name, "done", f"The book of {check.next_date} agrees")
     return Step(name, "not-needed", "The next book shows nothing either way")

@@ -18,13 +18,17 @@ from ..consumers.readers.preview import Preview, preview, ranges_of
 from ..consumers.readers.published import TopicReader
 from ..consumers.readers.statement import Statement, statement_of
 from ..consumers.readers.status import Overview
+from ..consumers.service.standing_input import StandingInput
 from ..producers.balances import Balances
+from ..producers.rows import Rows
 from ..schemas.adjustment import Adjustment
-from ..schemas.controls import Lapse, Run
+from ..schemas.controls import Lapse, NightCheck, Run
 from ..schemas.decisions import Decision
+from ..schemas.deliverable import Deliverable
 from ..schemas.event import EventKey
 from ..schemas.fields import venue_of
 from ..schemas.outputs import Cancellation
+from ..schemas.position import Position
 from ..schemas.topics import EXCEPTIONS, ORDERS, POSTING_LOG, Partition
 from ..schemas.wire import Wire
 from .changes import Change, changes_between
@@ -106,6 +110,29 @@ class Details:
         notes = tuple((note.step, note.rescan) for note in progress.notes.values())
         state = name, key, tuple(progress.offsets.items()), notes, self._overview.history.step
         return self._cached("account", state, lambda: self._account(name, key))
+
+    def of_night(self, check: NightCheck, account: str) -> list[Position]:
+        standing = StandingInput(self._log, self._wire, journals=self._overview.journals, waits_for_writers=False)
+        positions = []
+        for day in filter(None, (check.business_date, check.next_date)):
+            for rows in map(Rows.open, standing.rows(day, {account.encode()})):
+                for terms, long, short in zip(rows.terms, rows.long.tolist(), rows.short.tolist(), strict=True):
+                    if terms.shape.venue == check.venue:
+                        positions.append(Position(**terms.series().terms(), account=account, long=long, short=short))
+        self._log.rest()
+        products = {each.product for each in check.breaks}
+        shares = {
+            share
+            for each in positions
+            if each.product in products
+            for share in Deliverable.parse(each.underlying).shares
+        }
+        shown = (
+            each
+            for each in positions
+            if each.product in products or not shares.isdisjoint(Deliverable.parse(each.underlying).shares)
+        )
+        return sorted(shown, key=lambda each: (each.kind, each.expiry, each.business_date, each.strike or 0))
 
     def of_run(self, run: Run) -> Balances:
         def read() -> Balances:

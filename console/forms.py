@@ -1,11 +1,13 @@
 """Takes approvals and acknowledgements. Each is one plain form, which names what the person was shown."""
 
 from collections.abc import Callable
+from datetime import date
 from urllib.parse import urlencode
 
 from flask import Flask, abort, g, redirect, request
 from werkzeug.wrappers import Response
 
+from ..consumers.log.controls import Night
 from ..consumers.readers.advice import PLACEHOLDERS
 from ..consumers.readers.bookings import Figures, figure_in, figures_from
 from ..consumers.readers.deciding import AlreadyDecided, Decider, Request
@@ -40,6 +42,17 @@ def add_forms(app: Flask, view: LiveView) -> None:
         key = _event_key() if request.form.get("id") else None
         decide(name, lambda decider: decider.acknowledgement(key, asked) if key else decider.of_refused(asked))
         return _back_to(key)
+
+    @app.post("/sign-off")
+    def sign_off() -> Response:
+        name = _decider()
+        asked = _request()
+        try:
+            night = Night(date.fromisoformat(request.form.get("date", "")), request.form.get("night_venue", ""))
+        except ValueError:
+            abort(400, "The form names no night. Nothing was signed off.")
+        decide(name, lambda decider: decider.sign_off(night, None, asked))
+        return redirect(f"/night?{urlencode({'venue': night.venue, 'date': night.day})}", 303)
 
 
 def _request() -> Request:

@@ -9,9 +9,11 @@ from typing import TypeVar
 
 import structlog
 
+from ..consumers.log.controls import Night
 from ..consumers.log.interface import Log
 from ..consumers.readers.deciding import Decider
 from ..consumers.readers.event_status import EventStatus, Status
+from ..consumers.readers.nights import NightStatus
 from ..consumers.readers.refusals import WITHOUT_AN_EVENT, closures_of_refused, digest_of
 from ..consumers.readers.status import Overview
 from ..producers.balances import Balances
@@ -19,11 +21,11 @@ from ..schemas.controls import Run
 from ..schemas.decisions import Decided
 from ..schemas.errors import ExdateError, Unavailable
 from ..schemas.event import EventKey
+from ..schemas.position import Position
 from ..schemas.wire import Wire
 from .arrivals import Arrival, arrivals
 from .checklist import Checklist, checklist_of
 from .details import AccountDetail, Details, EventDetail
-from .morning_checks import MorningCheck, MorningChecks, OpenLog
 from .slow_answers import SlowAnswers
 
 T = TypeVar("T")
@@ -41,7 +43,7 @@ class Tonight:
 
     status: Status
     arrivals: list[Arrival]
-    mornings: list[MorningCheck]
+    nights: dict[Night, NightStatus]
     approvers: dict[EventKey, str] | None
     """Who approved each event's latest version; None if the topics need no approval."""
     refused_as_seen: dict[str, str]
@@ -51,7 +53,7 @@ class Tonight:
 
     def checklist(self, event: EventStatus) -> Checklist:
         approver = None if self.approvers is None else self.approvers.get(event.key, "")
-        return checklist_of(event, approver, self.mornings)
+        return checklist_of(event, approver, self.nights)
 
 
 class LiveView:
@@ -60,13 +62,12 @@ class LiveView:
     One lock guards the log and the overview. `tonight` is replaced whole, and so needs none.
     """
 
-    def __init__(self, log: Log, wire: Wire, overview: Overview, open_log: OpenLog, record: Record) -> None:
+    def __init__(self, log: Log, wire: Wire, overview: Overview, record: Record) -> None:
         self._log = log
         self._wire = wire
         self._overview = overview
         self._record = record
         self._details = Details(log, wire, overview)
-        self._mornings = MorningChecks(open_log, wire)
         self._answers = SlowAnswers()
         self._lock = Lock()
         self._stop = Event()
@@ -79,7 +80,6 @@ class LiveView:
         """Stops following the topics."""
         self._stop.set()
         self._answers.close()
-        self._mornings.close()
         self._thread.join(_PATIENCE_SECONDS)
 
     @property
@@ -94,6 +94,10 @@ class LiveView:
     def account_detail(self, account: str, key: EventKey | None, patience: float | None) -> AccountDetail:
         """Under one event, or under the latest that has touched the account."""
         return self._ask((account, key), lambda: self._details.of_account(self.tonight.status, account, key), patience)
+
+    def positions_around(self, night: NightStatus, account: str, patience: float | None) -> list[Position]:
+        """One account's positions in a night's two books, in the products that have a break."""
+        return self._ask((night.night, account), lambda: self._details.of_night(night.check, account), patience)
 
     def run_lines(self, run: Run, patience: float | None) -> Balances:
         """The lines of a payment run that has been made."""
@@ -150,7 +154,7 @@ class LiveView:
         return Tonight(
             status=status,
             arrivals=list(arrivals(overview, status, now.date())),
-            mornings=self._mornings.current(overview),
+            nights={each.night: each for each in status.nights},
             approvers=None if overview.decisions.required_after is None else overview.approvers(),
             refused_as_seen={
                 code: digest_of(closures_of_refused(overview.decisions, status.refusals, code))

@@ -8,7 +8,9 @@ from typing import NamedTuple
 
 from flask import Flask, Response, abort, request
 
+from ..consumers.log.controls import Night
 from ..consumers.readers.event_status import EventStatus, Status
+from ..consumers.readers.nights import NightStatus
 from ..consumers.readers.preview import MOST_HELD, SeriesChange
 from ..consumers.readers.wait import Wait
 from ..files.summary import SeriesRow, series_rows
@@ -51,7 +53,6 @@ def add_pages(app: Flask, view: LiveView, page: Page) -> None:
     def tonight() -> str:
         now = view.tonight
         checklists = _checklists(now)
-        breaks = [(check, each) for check in now.mornings if check.verdict for each in check.verdict.breaks]
         return page(
             "tonight.html",
             now=now,
@@ -60,7 +61,8 @@ def add_pages(app: Flask, view: LiveView, page: Page) -> None:
             needing=paged([each for each in checklists if each.needs_a_person]),
             waiting=paged([each for each in checklists if each.event.waits and not each.needs_a_person], "waiting"),
             finished=[each for each in checklists if not (each.event.waits or each.needs_a_person)][:_LATEST_FINISHED],
-            breaks=paged(breaks, "breaks"),
+            red_nights=paged(now.status.red_nights, "nights"),
+            latest_nights=_latest_nights(now.status),
         )
 
     @app.get("/events")
@@ -115,6 +117,16 @@ def add_pages(app: Flask, view: LiveView, page: Page) -> None:
     @app.get("/event/run.csv")
     def next_run_table() -> Response:
         return _csv("next-run.csv", _lines_table(event_detail().preview.run))
+
+    @app.get("/night")
+    def night() -> str:
+        found = view.tonight.nights.get(Night(_requested_day("date") or date.min, request.args.get("venue", "")))
+        if found is None:
+            abort(404, "There is no record of such a night.")
+        account = request.args.get("account", "").strip()
+        positions = view.positions_around(found, account, _patience()) if account else []
+        breaks = paged(found.check.breaks, "breaks")
+        return page("night.html", night=found, breaks=breaks, account=account, positions=paged(positions, "positions"))
 
     @app.get("/runs")
     def runs() -> str:
@@ -200,13 +212,20 @@ def _matches(event: EventStatus, words: list[str], first_day: date, last_day: da
 
 
 def _checklists(now: Tonight) -> list[Checklist]:
-    """The unfinished events, by when they fall due, and then the latest finished ones and those just checked."""
+    """The unfinished events, by when they fall due, and then the latest finished ones and those of a red night."""
     events = now.status.events
     unfinished = sorted((each for each in events if each.waits), key=lambda each: (not each.is_due, each.latest.order))
     finished = [each for each in reversed(events) if not each.waits]
-    checked_days = {check.day for check in now.mornings}
-    just_checked = [each for each in finished[_LATEST_FINISHED:] if not checked_days.isdisjoint(each.days)]
-    return [now.checklist(each) for each in (*unfinished, *finished[:_LATEST_FINISHED], *just_checked)]
+    red_days = {each.night.day for each in now.status.red_nights}
+    with_a_red_night = [each for each in finished[_LATEST_FINISHED:] if not red_days.isdisjoint(each.days)]
+    return [now.checklist(each) for each in (*unfinished, *finished[:_LATEST_FINISHED], *with_a_red_night)]
+
+
+def _latest_nights(status: Status) -> list[NightStatus]:
+    """Each venue's latest night that has had a next book, whole or not."""
+    return sorted(
+        {each.night.venue: each for each in status.nights if each.check.next_date}.values(), key=lambda each: each.night
+    )
 
 
 def _csv(name: str, lines: Iterator[str]) -> Response:

@@ -15,6 +15,7 @@ from werkzeug.exceptions import HTTPException
 from ..consumers.readers import advice
 from ..consumers.readers.cash_waits import LAPSES
 from ..consumers.readers.deciding import AlreadyDecided, NotAsShown
+from ..consumers.readers.nights import NightStatus, night_in_words
 from ..engine.packages import deliverable_words
 from ..engine.totals import by_currency
 from ..files.report import environment
@@ -72,6 +73,8 @@ def renderer(view: LiveView, prefix: str, flags: Sequence[str]) -> Page:
         delivers=deliverable_words,
         lapses=LAPSES,
         link=_link,
+        night_link=_night_link,
+        night_in_words=night_in_words,
         prefix=prefix,
         turned=_link_to_page,
         view=view,
@@ -113,6 +116,10 @@ def add_error_pages(app: Flask, page: Page) -> None:
 
 def _link(path: str, key: EventKey, **more: Any) -> str:
     return f"{path}?{urlencode({'venue': key.venue, 'id': key.event_id, **more})}"
+
+
+def _night_link(night: NightStatus, **more: Any) -> str:
+    return f"/night?{urlencode({'venue': night.night.venue, 'date': night.night.day, **more})}"
 
 
 def _link_to_page(name: str, number: int) -> str:

@@ -65,6 +65,12 @@ def is_trading_day(day: date, market: Market) -> bool | None:
     return is_trading_day(day, market.calendar) and f"{day:%m-%d}" not in market.also_closed
 
 
+def is_open(day: date, rules: Rules | None) -> bool:
+    """Whether a venue trades on a day. Where no calendar says, it is taken to trade on weekdays."""
+    known = is_trading_day(day, rules) if rules else None
+    return day.weekday() <= _FRIDAY if known is None else known
+
+
 def is_estimated_holiday(day: date, rules: Rules) -> bool:
     """Whether a venue is taken to be shut on a day only by the library's estimate, as of a lunar holiday."""
     if day in rules.closures or f"{day:%m-%d}" in rules.also_closed:

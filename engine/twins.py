@@ -1,7 +1,7 @@
 """Finds one action that has been entered twice, under two ids and with two dates."""
 
 from collections.abc import Iterable
-from datetime import date, timedelta
+from datetime import timedelta
 
 from ..schemas.adjustment import Adjustment
 from ..schemas.event import Event
@@ -32,7 +32,7 @@ def are_twins(one: Adjustment, other: Adjustment) -> bool:
         return False
     first, last = sorted((one.effective_date, other.effective_date))
     between = (first + timedelta(number + 1) for number in range((last - first).days))
-    trading = [day for day in between if _is_open(day, one)]
+    trading = [day for day in between if calendars.is_open(day, one.rules)]
     return len(trading) <= TRADING_DAYS
 
 
@@ -50,9 +50,3 @@ def _action(event: Event) -> tuple[object, ...]:
     """The action `other` has no terms but its ratio and its figures."""
     figures = (event.ratio, event.published) if event.action.type == "other" else ()
     return event.key.venue, event.isin, event.action, *figures
-
-
-def _is_open(day: date, adjustment: Adjustment) -> bool:
-    assert adjustment.rules is not None
-    is_open = calendars.is_trading_day(day, adjustment.rules)
-    return day.weekday() < 5 if is_open is None else is_open

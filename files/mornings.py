@@ -33,7 +33,7 @@ def day_books(book: Book) -> Books:
             if long or short:
                 holders[account] = sizes.setdefault((long, short), (long, short))
         if "version" not in book.columns:
-            terms = terms._replace(make=terms.make._replace(version=None))
+            terms = terms.without_version()
         day_book = books[terms.venue].setdefault(day, DayBook(day, is_whole_market=book.is_whole_market))
         if holders or book.is_whole_market:
             day_book.series.append(Listed(terms, holders, **more))  # type: ignore[arg-type]
@@ -77,6 +77,15 @@ def verify_books(adjustments: Sequence[Adjustment], first: Books, second: Books)
                 )
             verdict.add(verify(adjustments, today, second[venue][min(later)] if later else DayBook(day)))
     return verdict
+
+
+def days_compared(first: Books, second: Books) -> Iterator[tuple[str, date, date]]:
+    """Each venue and day of the first file that `verify_books` has held against a later one, with that one."""
+    for venue, by_day in sorted(first.items()):
+        for day in sorted(by_day):
+            later = [other for other in second.get(venue, ()) if other > day]
+            if later:
+                yield venue, day, min(later)
 
 
 def _give_venues(books: Books, others: Books) -> None:

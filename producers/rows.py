@@ -42,6 +42,7 @@ class Shape:
         self.product: str = values["product"]
         self.day: date = values["business_date"]
         self.listing = self.venue, self.product
+        self.has_a_version = bool(values.get("version"))
         self.counted_as = Product(self.venue, self.product, values.get("lepo", False))
 
     def model(self, strike: Decimal | None, price: Decimal | None) -> Series | OrderBook:

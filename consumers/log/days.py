@@ -50,6 +50,8 @@ class DayTotals:
     venues: set[str] = field(default_factory=set)
     """Those that positions or a manifest have come for."""
     is_closed: bool = False
+    has_lost_records: bool = False
+    """Some records have aged out, though the day may go on with the rest."""
     events: dict[EventKey, EventTotals] = field(default_factory=dict)
     uncorrected: dict[EventKey, list[Uncorrected]] = field(default_factory=dict)
     snapshots: dict[tuple[str, str], SnapshotCheck] = field(default_factory=dict)
@@ -94,6 +96,7 @@ def day_totals(journals: Mapping[Partition, Journal], day: date) -> DayTotals:
             products += state.products
             totals.ever_adjusted.update(map(EventKey.parse, state.ever_adjusted))
             totals.is_closed |= state.closed
+            totals.has_lost_records |= bool(state.aged_venues)
             totals.with_lepos.update(state.with_lepos)
             totals.manifests = max(totals.manifests, state.manifests, key=len)
             for name, shares in state.shares_adjusted.items():

@@ -230,7 +230,7 @@ class Decisions:
         for closure in sorted(decided.closures, key=lambda closure: closure.code != CHANGED_SINCE):
             self._closures[closure.subject].append(_Closed(closure, record))
             self._by_digest.setdefault(closure.digest, record)
-            if closure.state:
+            if _is_about_an_event(closure):
                 so_far = self._acknowledged.get(closure.subject, [])
                 self._acknowledged[closure.subject] = after_closure(so_far, closure, record, offset)
         for booking in decided.bookings:
@@ -246,11 +246,16 @@ class Decisions:
             self._opening_cash = {EventKey(each.venue, each.event_id): each.cash for each in events}
 
 
+def _is_about_an_event(closure: Closure) -> bool:
+    """Refused records have no state, and a night's subject has no colon."""
+    return bool(closure.state and EventKey.parse(closure.subject).event_id)
+
+
 def _events_in(decided: Decided) -> set[EventKey] | None:
     """The events that a decision bears on; None if it may be any."""
     if isinstance(decided, Approval):
         return {EventKey(venue_of(decided.venue), decided.event_id)}
-    if isinstance(decided, Acknowledgement) and all(closure.state for closure in decided.closures):
+    if isinstance(decided, Acknowledgement) and all(map(_is_about_an_event, decided.closures)):
         subjects = {each.subject for each in decided.closures} | {each.subject for each in decided.bookings}
         return set(map(EventKey.parse, subjects))
     return None

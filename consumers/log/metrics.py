@@ -34,10 +34,14 @@ class Metrics:
         # The whole group, as every member sees it.
         self.events_due = gauge("events_due_unapplied", "Events that are due and not yet applied.")
         self.event_due = gauge("event_due_unapplied", "1 for each such event.", "venue", "event_id")
+        self.nights_red = gauge("nights_red", "Nights with a break, or left unchecked, that nobody has signed off.")
+        self.night_red = gauge("night_red", "1 for each such night.", "venue", "date")
         self.lag = gauge("lag_records", "Offsets not yet handled.", "topic", "partition")
         self.open_exceptions = gauge(
             "open_exceptions", "Exceptions neither cleared nor acknowledged.", "severity", "code"
         )
         self.hanging = gauge("hanging_transaction", "1 where readers wait on an open one.", "topic", "partition")
-        self.awaiting_approval = gauge("events_awaiting_approval", "Events whose latest version needs an approval.")
+        self.awaiting_approval = gauge(
+            "events_awaiting_approval", "Events whose version or next payment run needs an approval."
+        )
         self.status_time = gauge("status_timestamp_seconds", "When the group's figures were last refreshed.")

@@ -1,12 +1,20 @@
 """How far the whole group has come, read from its committed notes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-from ...schemas.topics import DECISION_LOG, EVENT_LOG, ORDERS, POSITIONS, PRICE_LOG, SNAPSHOT_LOG, Partition
+from ...engine.outcome import digest
+from ...schemas.topics import DECISION_LOG, EVENT_LOG, ORDERS, POSITIONS, PRICE_LOG, SNAPSHOT_LOG, SNAPSHOTS, Partition
 from .interface import Committed, Log
 from .note import FORMAT, Note
 from .partitioning import Partitioning
+
+_BOOKS = (POSITIONS, SNAPSHOTS)
+
+
+def digest_of_books(step: int, ends: Mapping[Partition, int]) -> str:
+    """Changes with any new position, manifest or adjustment."""
+    return digest(step, sorted(each for each in ends.items() if each[0].topic in _BOOKS))
 
 
 @dataclass(frozen=True)
@@ -62,11 +70,26 @@ class Progress:
         return {partition: max(0, end - self.offsets.get(partition, 0)) for partition, end in self.ends.items()}
 
     @property
-    def is_idle(self) -> bool:
-        """Whether every partition has handled all its input, under the latest step."""
+    def books(self) -> str:
+        """A digest of all that the nights' checks rest on."""
+        return digest_of_books(self.step, self.ends)
+
+    @property
+    def has_handled_the_books(self) -> bool:
+        """Whether every position and manifest has been handled, under the latest step."""
         notes = [self.notes.get(partition) for partition in self.partitioning.inputs()]
         all_begun = all(note is not None and note.format == FORMAT for note in notes)
-        return all_begun and self.applied_step == self.step and not any(self.lag().values())
+        is_behind = any(lag for partition, lag in self.lag().items() if partition.topic in _BOOKS)
+        return all_begun and self.applied_step == self.step and not is_behind
+
+    @property
+    def has_checked_the_nights(self) -> bool:
+        return EVENT_LOG in self.notes and self.notes[EVENT_LOG].checked == self.books
+
+    @property
+    def is_idle(self) -> bool:
+        """Whether all input has been handled, every run has been made, and every night has been checked."""
+        return self.has_handled_the_books and self.has_checked_the_nights and not any(self.lag().values())
 
     def _step_of(self, partition: Partition) -> int:
         return self.notes[partition].step if partition in self.notes else 0

@@ -6,6 +6,7 @@ from shlex import join
 
 from ...schemas.errors import ExdateError
 from ...schemas.event import EventKey
+from ..log.controls import Night
 from ..log.wait_kinds import Cure, Kind
 
 Command = tuple[str, ...]
@@ -48,6 +49,11 @@ def acknowledge(code: str, digest: str, event: EventKey | None = None) -> Comman
     """Closes one cause as it is now: one of an event's, or the refused records with a code."""
     which = (*option("--event", event.event_id), "--venue", event.venue) if event else ()
     return ("acknowledge", *which, "--code", code, "--digest", digest, *_SIGNED)
+
+
+def sign_off(night: Night, digest: str) -> Command:
+    """Closes a night's breaks, as they are now."""
+    return ("acknowledge", "--night", str(night.day), "--venue", night.venue, "--digest", digest, *_SIGNED)
 
 
 def option(flag: str, value: str) -> Command:

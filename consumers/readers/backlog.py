@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import date
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import ConfigDict
@@ -37,6 +37,15 @@ class _About(OrderBook):
     """What may still be read of a position or an order that is not plainly valid."""
 
     model_config = ConfigDict(extra="ignore")
+
+
+class _Listing(NamedTuple):
+    """One product on one day, as a subject."""
+
+    topic: str
+    day: date | None
+    venue: str
+    product: str
 
 
 @dataclass
@@ -93,9 +102,19 @@ class Backlog:
         subjects: list[Hashable] = [*version.version.links, *version.version.twin_links, *version.version.subjects]
         for day in version.version.days:
             subjects.append((SNAPSHOTS, day, venue))
-            subjects += [(POSITIONS, day, venue, product) for product in version.products]
+            subjects += [_Listing(POSITIONS, day, venue, product) for product in version.products]
             subjects += [(POSITIONS, day, share) for share in version.shares]
         return not self._subjects.isdisjoint(subjects)
+
+    def books(self) -> set[tuple[str, date]]:
+        """The venues and days that unread positions are of."""
+        unread = (each for partition, each in self._unread.items() if partition.topic == POSITIONS)
+        return {
+            (each.venue, each.day)
+            for some in unread
+            for each in some.subjects
+            if isinstance(each, _Listing) and each.day
+        }
 
     def _problems(self, too_large: list[str], being_written: list[str]) -> Iterator[str]:
         if too_large:
@@ -160,7 +179,7 @@ def _subjects_of_listing(
 ) -> Iterable[Hashable]:
     shares = Deliverable.parse(underlying).shares if underlying else []
     on_shares = [(POSITIONS, business_date, share) for share in shares]
-    return [(POSITIONS, business_date, venue_of(venue), product), *on_shares]
+    return [_Listing(POSITIONS, business_date, venue_of(venue), product), *on_shares]
 
 
 def _subjects_of(record: Model) -> Iterable[Hashable]:

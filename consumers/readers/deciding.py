@@ -4,7 +4,7 @@ The command line and the console both decide here. Nothing here writes to Kafka.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 
 from ...engine.totals import by_currency
@@ -13,6 +13,7 @@ from ...schemas.decisions import Acknowledgement, Approval, ApprovedCash, Bookin
 from ...schemas.errors import ExdateError, listed, quoted
 from ...schemas.event import EventKey
 from ...schemas.topics import DECISION_LOG
+from ..log.controls import Night
 from ..log.wait_kinds import BOOKING_IN_DOUBT, CHANGED_SINCE, MISSING_CLOSE, MISSING_TERMS, TWIN_IN_FORCE
 from .bookings import MAX_BOOKINGS, Figures, Statement
 from .cash_waits import CashWaits
@@ -111,6 +112,15 @@ class Decider:
         """Closes all the refused records that have a code, or all the lost input."""
         closures = closures_of_refused(self.overview.decisions, self.status.refusals, request.code or "")
         return self.as_shown(closures, request)
+
+    def sign_off(self, night: Night, product: str | None, request: Request) -> Acknowledgement:
+        """Closes a night's breaks as they are, or its not being checked."""
+        found = next((each for each in self.status.nights if each.night == night), None)
+        if found is None:
+            raise ExdateError(f"there is no record of the {night}; `exdate status --json` lists those that are open")
+        if request.digest == found.digest:  # The advice names the whole night, and a product is a part of that.
+            request = replace(request, digest=None)
+        return self.as_shown(found.closures(product), request)
 
     def of_exceptions(self, topics: TopicReader, names: Sequence[str]) -> list[Closure]:
         """Closes single refused records."""

@@ -13,6 +13,7 @@ from ...schemas.journal import Cash, EventTotals
 from ...schemas.topics import Partition
 from ..log.progress import Progress
 from ..log.wait_kinds import BEHIND
+from .nights import NightStatus
 from .refusals import OpenRefusals
 from .summaries import VersionSummary
 from .wait import Wait
@@ -88,6 +89,8 @@ class Status:
     """Where everything stands at one moment."""
 
     events: list[EventStatus]
+    nights: list[NightStatus]
+    """Oldest first."""
     progress: Progress
     open_exceptions: Counter[tuple[str, str]]
     """By severity and code."""
@@ -98,7 +101,11 @@ class Status:
 
     @property
     def needs_attention(self) -> bool:
-        return bool(self.problems) or any(event.is_overdue for event in self.events)
+        return bool(self.problems) or any(event.is_overdue for event in self.events) or bool(self.red_nights)
+
+    @property
+    def red_nights(self) -> list[NightStatus]:
+        return [each for each in self.nights if each.is_red]
 
     def event(self, key: EventKey) -> EventStatus:
         """Raises `KeyError`."""

@@ -106,6 +106,9 @@ class Monitor:
         self._replace(metrics.open_exceptions, dict(status.open_exceptions))
         self._replace(metrics.hanging, {(each.topic, str(each.number)): 1 for each in status.hanging})
         metrics.awaiting_approval.set(sum(event.awaits_approval for event in status.events))
+        red_nights = status.red_nights
+        metrics.nights_red.set(len(red_nights))
+        self._replace(metrics.night_red, {(each.night.venue, str(each.night.day)): 1 for each in red_nights})
         metrics.status_time.set_to_current_time()
 
     def _replace(self, gauge: Gauge, values: dict[tuple[str, str], int]) -> None:

@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, date, datetime, time, timedelta
 from functools import partial
+from itertools import pairwise
 
 from ...engine.outcome import digest
 from ...engine.rulebook import Rulebook
@@ -34,12 +35,14 @@ from ..log.interface import Log, await_stable, finish
 from ..log.journal import JournalReader
 from ..log.progress import Progress
 from ..log.wait_kinds import Timing
+from ..service.nights import LONGEST_WAIT
 from .backlog import Backlog
 from .cash_waits import CashWaits
 from .event_status import EventStatus, Status
 from .facts import EventFacts, FactFinder
 from .group_books import GroupBooks
 from .next_run import NextRun
+from .nights import NightStatus
 from .refusals import OpenRefusals, closures_of_refused, digest_of, open_refusals
 from .second_look import Causes
 from .wait import CATCHING_UP
@@ -93,7 +96,7 @@ class Overview:
         if not (is_settled or problems):
             problems.append("a member is still writing, so these figures may be a moment old")
         self._log.rest()
-        return Status(events, progress, _open_exceptions(events, refusals), refusals, hanging, problems)
+        return Status(events, self.nights(), progress, _open_exceptions(events, refusals), refusals, hanging, problems)
 
     def follow(self) -> bool:
         """Reads what is new. False if a transaction that was open has not ended yet."""
@@ -179,6 +182,10 @@ class Overview:
                 if state and (state.closed or state.first_offset < min(start, state.end_offset)):
                     return True
         return False
+
+    def nights(self) -> list[NightStatus]:
+        """Every night that has a record, oldest first."""
+        return [NightStatus.of(check, self.decisions) for _, check in sorted(self.controls.nights.items())]
 
     def refusals(self) -> list[OpenRefusals]:
         """The refused records that nobody has acknowledged."""
@@ -296,8 +303,16 @@ class Overview:
         if any(each.source == DECISION_LOG for each in self.refusals()):
             yield "some decisions cannot be read, and have no effect; make them again, and acknowledge invalid_record"
         yield from self._problems_with_runs()
+        if not progress.has_checked_the_nights and self._may_have_a_night_to_check():
+            yield "the latest input has yet to be checked against the next books; if this lasts, see that a member runs"
         if not all(note.has_journal for note in progress.notes.values()):
             yield "no member of this release has run here yet, so the journal is incomplete; start `exdate run`"
+
+    def _may_have_a_night_to_check(self) -> bool:
+        """Whether some venue has two books close together, counting those that are still unread."""
+        handled = ((venue, day) for day, totals in self.days.items() for venue in totals.venues)
+        books = sorted({*handled, *self._backlog.books()})
+        return any(one[0] == other[0] and other[1] - one[1] <= LONGEST_WAIT for one, other in pairwise(books))
 
     def _problems_with_runs(self) -> Iterator[str]:
         log = self._log

@@ -1,15 +1,16 @@
-"""One member of the consumer group: gives a turn to the planner and to each applier that it owns."""
+"""One member of the consumer group: gives a turn to the planner, to each applier that it owns, and to the checker."""
 
 from collections.abc import Callable, Iterator
 from time import monotonic, sleep
 
 import structlog
 
-from ...engine.planning import RuleSource
+from ...engine.rulebook import Rulebook
 from ...schemas.errors import ExdateError, Unavailable
 from ...schemas.topics import (
     ADJUSTMENT_LOG,
     DECISION_LOG,
+    EVENT_LOG,
     EVENTS,
     ORDERS,
     POSITIONS,
@@ -53,7 +54,7 @@ class Member:
         log: Log,
         group: Group,
         wire: Wire,
-        rulebook: RuleSource,
+        rulebook: Rulebook,
         *,
         partitioner: str,
         batch_size: int,
@@ -136,7 +137,9 @@ class Member:
             self._check_topics_at = monotonic() + TOPIC_CHECK_SECONDS
         if not owned:
             return
-        ends = context.log.stable_ends([*owned, PRICE_LOG, SNAPSHOT_LOG, DECISION_LOG, ADJUSTMENT_LOG])
+        ends = context.log.stable_ends(
+            [*owned, *context.partitioning.of(POSITIONS), PRICE_LOG, SNAPSHOT_LOG, DECISION_LOG, ADJUSTMENT_LOG]
+        )
         if ends[DECISION_LOG] > context.decisions.offset or not self._workers:
             decisions_end = context.log.ends([DECISION_LOG])[DECISION_LOG]
             yield from self._while_owned(None, context.decisions.catch_up(decisions_end))
@@ -146,6 +149,16 @@ class Member:
         for partition in sorted(owned, key=_planner_first):
             if not self._stopping and partition in (self._owned or {}):
                 yield from self._while_owned(partition, self._turn(partition, ends))
+        if EVENT_LOG in self._workers and not self._stopping:
+            yield from self._while_owned(EVENT_LOG, self._checkers_turn(ends))
+
+    def _checkers_turn(self, ends: dict[Partition, int]) -> Iterator[None]:
+        """The checker commits through the planner's cursor, so the two are kept or dropped together."""
+        places = self.places()
+        planner = self._workers.pop(EVENT_LOG)
+        assert isinstance(planner, Planner)
+        yield from planner.checker.work(ends, places)
+        self._workers[EVENT_LOG] = planner
 
     def _turn(self, partition: Partition, ends: dict[Partition, int]) -> Iterator[None]:
         """Lets one partition's worker do its work.

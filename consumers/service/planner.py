@@ -6,7 +6,8 @@ from collections.abc import Iterable, Iterator, Sequence
 import structlog
 
 from ...engine.doubts import frozen, is_frozen
-from ...engine.planning import RuleSource, unplannable
+from ...engine.planning import unplannable
+from ...engine.rulebook import Rulebook
 from ...producers.exceptions import INVALID_RECORD, ExceptionWriter
 from ...producers.outbox import Outbox
 from ...schemas.adjustment import Adjustment, AdjustmentRecord
@@ -20,6 +21,7 @@ from ..log.controls import Controls
 from ..log.cursor import Context, Cursor
 from ..log.journal import Journal
 from ..log.note import FORMAT, Note
+from .checker import Checker
 from .journals import opened_journals
 from .movements import Movements
 from .planning_step import EVENTS_PER_PIECE, PlanningContext, PlanningStep, findings_of
@@ -37,7 +39,7 @@ class Planner:
     Its state is the adjustments themselves: each holds its event's texts and the market data that it used.
     """
 
-    def __init__(self, context: Context, rulebook: RuleSource) -> None:
+    def __init__(self, context: Context, rulebook: Rulebook) -> None:
         self._context = context
         self._planning = PlanningContext(
             context.log, context.wire, context.history, context.decisions, Movements(context.log), rulebook
@@ -47,7 +49,8 @@ class Planner:
         self._watchers: dict[Subject, set[EventKey]] = defaultdict(set)
         """The events that have needed market data on each subject, up to `_known_step`."""
         self._known_step = 0
-        self.controls = Controls(context.log, context.wire)
+        self._controls = Controls(context.log, context.wire)
+        self.checker = Checker(context, self.cursor, self._controls, rulebook)
 
     @property
     def step(self) -> int:
@@ -114,12 +117,13 @@ class Planner:
             publication = _Publication(context, self.step)
             yield from publication.add(released)
             yield from self._commit(publication, cursor.offset, cursor.note)
-        runs = RunMaker(context, self.controls)
+        runs = RunMaker(context, self._controls)
         for offset, approval, record in new:
             outboxes = yield from runs.records_for(approval, record)
-            cursor.commit(outboxes, cursor.offset, cursor.note.but(decisions=offset + 1))
+            cursor.commit(outboxes, cursor.offset, cursor.note.but(decisions=offset + 1, checked=""))
             yield
-        cursor.commit([], cursor.offset, cursor.note.but(decisions=end))
+        # A decision may have changed which sources make a book whole.
+        cursor.commit([], cursor.offset, cursor.note.but(decisions=end, checked=""))
         yield
 
     def _carry_over(self) -> Iterator[None]:

@@ -1,6 +1,6 @@
 """The positions that stand on one business date, read from the input topic."""
 
-from collections.abc import Callable, Collection, Generator, Iterator, Mapping
+from collections.abc import Callable, Collection, Generator, Iterator, Mapping, Sequence
 from contextlib import suppress
 from datetime import date
 from functools import partial
@@ -84,6 +84,20 @@ class StandingInput:
         selector.watchlists.on(day).wants_everything = True
         for partition in self.partitioning.of(topic):
             yield result_of(self._read(selector, partition, day, partial(self._batches, partition, day, accounts)))
+
+    def all_rows_of(self, days: Sequence[date]) -> Iterator[list[Rows] | None]:
+        """Each partition's positions of several days, in every product. It gives None between batches."""
+        selector = Selector(POSITIONS, self._wire, self.partitioning, History(self._log, self._wire))
+        for day in days:
+            selector.watchlists.on(day).wants_everything = True
+        for partition in self.partitioning.of(POSITIONS):
+            books = []
+            for day in days:
+                books.append(
+                    (yield from self._read(selector, partition, day, partial(self._batches, partition, day, None)))
+                )
+            yield books
+            books.clear()  # So that two partitions are never in memory at once.
 
     def homes(self, rows: Rows) -> Numbers:
         """The partition that each row belongs on."""

@@ -58,6 +58,10 @@ class Terms(NamedTuple):
     def product(self) -> Product:
         return self.venue, self.make.product
 
+    def without_version(self) -> "Terms":
+        """The same series in a book that has no versions."""
+        return self._replace(make=self.make._replace(version=None))
+
     def __str__(self) -> str:
         strike = f" {plain(self.strike)}" if self.strike else ""
         return f"{self.make.product} {self.kind.replace('_', ' ')} {self.expiry}{strike}"

@@ -7,8 +7,8 @@ from decimal import Decimal
 
 from ...schemas.fields import plain
 from .books import Terms
-from .evidence import Change, is_routine_lot_change
-from .moves import all_strikes, moves_from
+from .evidence import FEWEST_MOVED, Change, is_routine_lot_change
+from .moves import Move, all_strikes, move_with_the_lot, moves_from
 from .overnight import Expected, Fate
 
 _Month = tuple[str, str, int, int]
@@ -67,21 +67,37 @@ class MarketList:
         return words + self._common_move(missing, held)
 
     def _common_move(self, missing: list[Expected], held: list[Expected]) -> str:
-        """The smallest move that takes every open strike to a listed one, as the end of a sentence."""
+        """The move that takes every open strike to a listed one, as the end of a sentence; empty if none is sure."""
         options = [what.new for what in held if what.new and what.new.strike]
-        gone = [what.new for what in missing if what.new and what.new.strike and not self._listed(what.new)]
+        gone = [what.new for what in missing if what.new and what.new.strike]
         if not gone:
             return ""
         highest = max(gone, key=lambda terms: terms.strike or 0)
+        listed = self._strikes.get(_month(highest), {})
+        new_lot = next((terms.make.lot_size for terms in listed.values()), None)
+        with_the_lot = move_with_the_lot(highest.make.lot_size, new_lot, highest.venue)
+        strikes = {terms.strike for terms in options}
+        if with_the_lot and self._fits(with_the_lot, options):
+            move: Move | None = with_the_lot
+        else:
+            move = self._likeliest_move(highest, options) if len(strikes) >= FEWEST_MOVED else None
+        if move is None:
+            return ""
+        return f"; the list is as if {all_strikes(strikes)} {move}{'' if missing[0].event_id else move.explanation()}"
+
+    def _likeliest_move(self, highest: Terms, options: list[Terms]) -> Move | None:
+        """The smallest that fits."""
         candidates = filter(None, self._strikes.get(_month(highest), {}))
-        moves = list(moves_from(highest.strike or Decimal(1), candidates, highest.venue))
-        for move in moves[:_MOST_MOVES_TRIED] + [each for each in moves[_MOST_MOVES_TRIED:] if each.is_whole_factor]:
-            if all(
-                any(move.fits(terms.strike or Decimal(0), new) for new in self._strikes.get(_month(terms), ()))
-                for terms in options
-            ):
-                return f"; the list is as if {all_strikes({terms.strike for terms in options})} {move}"
-        return ""
+        moves = [each for each in moves_from(highest.strike or Decimal(1), candidates, highest.venue) if each != Move()]
+        tried = moves[:_MOST_MOVES_TRIED] + [each for each in moves[_MOST_MOVES_TRIED:] if each.is_whole_factor]
+        return next((move for move in tried if self._fits(move, options)), None)
+
+    def _fits(self, move: Move, options: list[Terms]) -> bool:
+        def is_listed(terms: Terms) -> bool:
+            low, high = move.range_from(terms.strike or Decimal(0))
+            return any(low <= strike <= high for strike in self._strikes.get(_month(terms), ()) if strike)
+
+        return all(map(is_listed, options))
 
 
 def _month(terms: Terms) -> _Month:

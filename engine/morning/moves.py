@@ -10,6 +10,8 @@ from ..exact import rounded
 
 _CENT = Fraction(1, 100)
 _NSE_TICK = Fraction(5, 100)
+_SAME_RATIO = Fraction(1, 2000)
+_FEW_SHARES = 10
 
 
 class Move(NamedTuple):
@@ -20,8 +22,30 @@ class Move(NamedTuple):
     rounding: Fraction = Fraction(0)
     """How far a new strike may be from that."""
 
+    def range_from(self, old: Decimal) -> tuple[Fraction, Fraction]:
+        """The lowest and the highest strike that it can take one to."""
+        exact = Fraction(old) * self.ratio + self.amount
+        return exact - self.rounding, exact + self.rounding
+
     def fits(self, old: Decimal, new: Decimal | None) -> bool:
-        return new is not None and abs(Fraction(old) * self.ratio + self.amount - Fraction(new)) <= self.rounding
+        low, high = self.range_from(old)
+        return new is not None and low <= new <= high
+
+    def explanation(self) -> str:
+        """The action that moves strikes so, as the end of a sentence; empty if none does."""
+        if self.amount < 0:
+            return ", as after a special dividend of that amount"
+        shares = (
+            (1 / self.ratio).limit_denominator(_FEW_SHARES)
+            if self.ratio < 1
+            else 1 / self.ratio.limit_denominator(_FEW_SHARES)
+        )
+        if self.ratio == 1 or abs(shares * self.ratio - 1) > _SAME_RATIO:
+            return ", as after a special dividend or a rights issue" if self.ratio < 1 else ""
+        new, old = shares.numerator, shares.denominator
+        if new < old:
+            return f", as after a {new}-for-{old} reverse split"
+        return f", as after a {new}-for-{old} split or a {new - old}-for-{old} bonus issue"
 
     @property
     def is_whole_factor(self) -> bool:
@@ -55,7 +79,18 @@ def moves_from(old: Decimal, candidates: Iterable[Decimal], venue: str) -> Itera
     for new in sorted(set(candidates), key=lambda each: abs(Fraction(each) - Fraction(old))):
         yield Move(amount=Fraction(new) - Fraction(old))
         if new != old:
-            yield Move(ratio=Fraction(new) / Fraction(old), rounding=_NSE_TICK if venue == "XNSE" else _CENT)
+            yield Move(ratio=Fraction(new) / Fraction(old), rounding=_rounding_at(venue))
+
+
+def move_with_the_lot(old_lot: Decimal | None, new_lot: Decimal | None, venue: str) -> Move | None:
+    """The move that keeps a contract's value when its lot changes; None if the lot has not."""
+    if not (old_lot and new_lot) or old_lot == new_lot:
+        return None
+    return Move(ratio=Fraction(old_lot) / Fraction(new_lot), rounding=_rounding_at(venue))
+
+
+def _rounding_at(venue: str) -> Fraction:
+    return _NSE_TICK if venue == "XNSE" else _CENT
 
 
 def all_strikes(strikes: Collection[object]) -> str:

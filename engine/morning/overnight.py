@@ -1,6 +1,6 @@
 """Carries a day's series through the events, and keeps only what the next day's book does not simply confirm."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import date
@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from ...schemas.memo import Memo
 from ..chain import Night, carried
+from .arrivals import Arrival, Arrivals
 from .books import DayBook, Holders, Listed, Make, Product, Terms
 
 LACKS_TERMS = "an event names them, and the book lacks their terms"
@@ -55,15 +56,6 @@ class Fate:
         return self.unchanged + len(self.resized)
 
 
-class Arrival(NamedTuple):
-    """A position of the next day that is not as expected."""
-
-    terms: Terms
-    size: tuple[int, int]
-    is_new: bool
-    """False if the account was expected to hold the series, in another size."""
-
-
 class Overnight:
     """Gathers the differences between two days at one venue. An account's rows must come in one call of `add`."""
 
@@ -72,25 +64,39 @@ class Overnight:
         self.next_day = next_day
         self.fates: dict[Product, dict[Expected, Fate]] = defaultdict(lambda: defaultdict(Fate))
         """By the first day's product."""
-        self.arrivals: dict[str, list[Arrival]] = defaultdict(list)
-        """By account."""
+        self.arrivals = Arrivals()
         self.prices: dict[Terms, Decimal | None] = {}
         """The next day's series, with their prices."""
         self.makes: set[Make] = set()
         """Those of the first day."""
         self.not_judged: dict[Product, str] = {}
-        self.accounts: Counter[str] = Counter()
-        """How many are in the `first` book, and how many of those are in `both`."""
+        self.accounts_in_both = 0
+        self.absent: set[str] = set()
+        """The first day's accounts that the next book has no row of."""
+        self._blur = Blur()
+        self._expected: dict[Terms, list[tuple[Expected, int]]] = {}
 
     def add(self, first_day: DayBook, next_day: DayBook) -> None:
-        blur = Blur([*first_day.series, *next_day.series])
+        """Takes all the rows of some accounts."""
+        self._blur.learn([*first_day.series, *next_day.series])
+        for listed in next_day.series:
+            self.note_listed(self._blur(listed.terms), listed.price)
+        self.add_differences(first_day, next_day)
+        accounts = _accounts_in(first_day)
+        absent = accounts - _accounts_in(next_day)
+        self.note_accounts(len(accounts) - len(absent), absent)
+
+    def add_differences(self, first_day: DayBook, next_day: DayBook) -> None:
+        """Takes some accounts' rows, less any that the caller counts with `note_unchanged`."""
         actual: dict[Terms, Holders] = {}
         for listed in next_day.series:
-            terms = blur(listed.terms)
+            terms = self._blur(listed.terms)
             actual[terms] = _summed(actual[terms], listed.holders) if terms in actual else listed.holders
-            self.prices[terms] = listed.price
         pairs = [
-            pair for listed in first_day.series if listed.holders for pair in self._expected(listed, blur, next_day)
+            (what, _multiplied(listed.holders, multiple))
+            for listed in first_day.series
+            if listed.holders
+            for what, multiple in self.expected_of(listed)
         ]
         expected: dict[Terms, Holders] = {}
         for (_, new, _), holders in pairs:
@@ -100,13 +106,33 @@ class Overnight:
             self._note_fate(what, holders, expected, actual)
         if not next_day.is_whole_market:
             self._note_arrivals(expected, actual)
-        first = _accounts_in(first_day)
-        self.accounts.update(first=len(first), both=len(first & _accounts_in(next_day)))
 
-    def _expected(self, listed: Listed, blur: "Blur", next_day: DayBook) -> Iterator[tuple[Expected, Holders]]:
-        old = blur(listed.terms)
+    def note_listed(self, terms: Terms, price: Decimal | None) -> None:
+        """Notes a series of the next day."""
+        self.prices[terms] = price
+
+    def note_unchanged(self, what: Expected, positions: int) -> None:
+        """Counts positions that are in the next book as expected, with nothing else of their account beside them."""
+        self.fates[what.old.product][what].unchanged += positions
+
+    def note_accounts(self, in_both: int, absent: Iterable[str]) -> None:
+        self.accounts_in_both += in_both
+        self.absent.update(absent)
+
+    def expected_of(self, listed: Listed) -> list[tuple[Expected, int]]:
+        """What a series of the first day is to become, with the new contracts for each old one."""
+        series = listed.series
+        if series and (series.flex or series.lepo):  # Terms do not tell these from the plain series.
+            return list(self._carried(listed))
+        if listed.terms not in self._expected:
+            self._expected[listed.terms] = list(self._carried(listed))
+        return self._expected[listed.terms]
+
+    def _carried(self, listed: Listed) -> Iterator[tuple[Expected, int]]:
+        self._blur.learn([listed])
+        old = self._blur(listed.terms)
         self.makes.add(old.make)
-        if old.expiry < next_day.day:
+        if old.expiry < self.next_day:
             return
         if listed.series is None and any(night.names(old.make.product) for night in self._nights):
             self.not_judged[old.product] = LACKS_TERMS
@@ -114,14 +140,14 @@ class Overnight:
         chain = carried(listed.series, self._nights) if listed.series and self._nights else []
         if not any(each.event_ids or each.hold for each in chain):
             self.fates[old.product][Expected(old, old, "")].price = listed.price
-            yield Expected(old, old, ""), listed.holders
+            yield Expected(old, old, ""), 1
             return
         for series, multiple, event_ids, hold in chain:
             if hold:
                 self.not_judged[old.product] = f"{hold.event_id} holds them ({hold.code})"
                 continue
-            new = blur(Terms.of(series), like=old) if multiple else None
-            yield Expected(old, new, "+".join(event_ids)), _multiplied(listed.holders, multiple or 1)
+            new = self._blur(Terms.of(series), like=old) if multiple else None
+            yield Expected(old, new, "+".join(event_ids)), multiple or 1
 
     def _note_fate(
         self, what: Expected, holders: Holders, expected: dict[Terms, Holders], actual: dict[Terms, Holders]
@@ -147,19 +173,22 @@ class Overnight:
         for terms, holders in actual.items():
             foreseen = expected.get(terms, {})
             for account, size in holders.items() - foreseen.items():
-                self.arrivals[account].append(Arrival(terms, size, is_new=account not in foreseen))
+                self.arrivals.add(Arrival(account, terms, size, is_new=account not in foreseen))
 
 
 class Blur:
     """Blanks each term that either book lacks for a product, so that its lack is not taken for a change."""
 
-    def __init__(self, series: Iterable[Listed]) -> None:
+    def __init__(self) -> None:
         self._unknown: dict[str, dict[str, None]] = defaultdict(dict)
         self._blurred = Memo(self._blur, _MOST_MAKES)
+
+    def learn(self, series: Iterable[Listed]) -> None:
         for make in {each.terms.make for each in series}:
             for name in _MAY_BE_UNKNOWN:
-                if getattr(make, name) is None:
+                if getattr(make, name) is None and name not in self._unknown[make.product]:
                     self._unknown[make.product][name] = None
+                    self._blurred.clear()
 
     def __call__(self, terms: Terms, like: Terms | None = None) -> Terms:
         product = terms.make.product

@@ -1,6 +1,6 @@
 """Judges each product, and tells the operator what to do about each break."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from typing import NamedTuple
@@ -22,6 +22,8 @@ TERMS_DIFFER = "terms_differ"
 NO_NEXT_BOOK = "the next book has nothing at their venue"
 NO_ACCOUNT_IN_COMMON = "the two books have no account in common"
 NOT_CONFIRMED = "an event adjusted them, and the next book has neither their old terms nor their new"
+NO_HOLDER_IN_NEXT_BOOK = "none of their holders is in the next book"
+_POSITIONS_PER_PIECE = 5000
 _NEARBY = timedelta(days=45)
 
 
@@ -34,6 +36,9 @@ class Break(NamedTuple):
     event_id: str
     message: str
     accounts: tuple[str, ...]
+    evidence: str = ""
+    advice: str = ""
+    """The message is made of these two, the product and the accounts."""
 
 
 @dataclass
@@ -61,27 +66,54 @@ class Morning:
         self._adjustments = adjustments
         self._day = day
         self._next_day = next_day
-        self._overnight = Overnight([night for night in nights_of(adjustments, next_day) if night.day >= day], next_day)
+        self.overnight = Overnight([night for night in nights_of(adjustments, next_day) if night.day >= day], next_day)
         self._is_whole_market = False
 
     def add(self, first_day: DayBook, next_day: DayBook) -> "Morning":
         self._is_whole_market = next_day.is_whole_market
-        self._overnight.add(first_day, next_day)
+        self.overnight.add(first_day, next_day)
         return self
 
     def verdict(self) -> Verdict:
-        overnight = self._overnight
-        verdict = Verdict(not_judged=dict(overnight.not_judged))
+        verdict = Verdict()
+        for _ in self._judge_all(verdict):
+            pass
+        return verdict
+
+    def verdict_in_pieces(self) -> Generator[None, None, Verdict]:
+        """The same, yielding now and then."""
+        verdict = Verdict()
+        yield from self._judge_all(verdict)
+        return verdict
+
+    def _judge_all(self, verdict: Verdict) -> Iterator[None]:
+        overnight = self.overnight
+        verdict.not_judged |= overnight.not_judged
         market = MarketList(overnight.prices, self._next_day) if self._is_whole_market else None
-        if not overnight.prices or not (market or overnight.accounts["both"]):
+        if not overnight.prices or not (market or overnight.accounts_in_both):
             reason = NO_ACCOUNT_IN_COMMON if overnight.prices else NO_NEXT_BOOK
             verdict.not_judged |= dict.fromkeys(overnight.fates, reason)
-            return verdict
+            return
+        weighed = 0
         for product, fates in sorted(overnight.fates.items()):
+            if not market and self._has_no_holder_left(fates):
+                verdict.not_judged.setdefault(product, NO_HOLDER_IN_NEXT_BOOK)
+                continue
             self._judge(product, fates, market, verdict)
+            weighed += sum(fate.changed for fate in fates.values())
+            if weighed > _POSITIONS_PER_PIECE:
+                weighed = 0
+                yield
         verdict.judged = overnight.fates.keys() - verdict.not_judged.keys()
         verdict.confirmed -= {(each.venue, name) for each in verdict.breaks for name in event_ids_in(each.event_id)}
-        return verdict
+
+    def _has_no_holder_left(self, fates: dict[Expected, Fate]) -> bool:
+        """An account that has closed all its positions is absent too, as after a cash settlement."""
+        absent = self.overnight.absent
+        return all(
+            what.new and not (fate.stayed or fate.on_old_terms) and absent.issuperset(fate.gone)
+            for what, fate in fates.items()
+        )
 
     def _judge(
         self, product: Product, fates: dict[Expected, Fate], market: MarketList | None, verdict: Verdict
@@ -89,7 +121,7 @@ class Morning:
         breaks: dict[str, Break] = {}
         for event_id in sorted({what.event_id for what in fates}, reverse=True):
             some = {what: fate for what, fate in fates.items() if what.event_id == event_id}
-            changes = market.changes(some) if market else Evidence(some, self._overnight).changes()
+            changes = market.changes(some) if market else Evidence(some, self.overnight).changes()
             for change in changes:
                 found = self._break(product, event_id, change, some)
                 breaks.setdefault(found.code, found)
@@ -121,7 +153,9 @@ class Morning:
             )
         accounts = tuple(sorted(change.accounts))
         whose = f" Accounts: {listed(accounts)}." if accounts else ""
-        return Break(kind, venue, code, event_id, f"{code}: {change.words}. {advice}.{whose}", accounts)
+        return Break(
+            kind, venue, code, event_id, f"{code}: {change.words}. {advice}.{whose}", accounts, change.words, advice
+        )
 
     def _which_event(self, product: Product, shares: list[str]) -> str:
         venue, code = product

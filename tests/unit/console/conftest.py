@@ -1,5 +1,5 @@
 import re
-from contextlib import ExitStack, closing, nullcontext
+from contextlib import ExitStack, closing
 
 import pytest
 
@@ -35,7 +35,7 @@ def console_of(monkeypatch):
 
         def start(service, **how):
             log = service.log
-            view = live_view.LiveView(log, WIRE, Overview(log, WIRE), lambda: nullcontext(log), service.decide)
+            view = live_view.LiveView(log, WIRE, Overview(log, WIRE), service.decide)
             return Console(service, stack.enter_context(closing(view)), **how)
 
         yield start
