@@ -18,7 +18,7 @@ from urllib.request import urlopen
 
 import psutil
 
-from benchmarks import measure, mornings
+from benchmarks import controls, measure, mornings
 from benchmarks.measure import BASELINES, Run, middle, spread
 from exdate.engine.calendars import next_trading_day
 from exdate.producers.feed import order_records, position_records
@@ -293,7 +293,10 @@ class Bench:
             slowest = max(middle(self.runs[f"console, {name}: warm"]) for name in paths)
             self.judge("The console's slowest page, once warm", "within 1 s", f"{slowest:.2f} s", slowest <= 1)
             peak = measure.usage(process)[1]
-            self.judge("The console's memory, with its own `verify`", "under 1,000 MB", f"{peak:.0f} MB", peak < 1000)
+            self.judge("The console's memory", "under 400 MB", f"{peak:.0f} MB", peak < 400)
+
+    payment_run = controls.payment_run
+    night_check = controls.night_check
 
     def planning(self):
         for count in (self.sized(1000), self.sized(10_000)):
@@ -372,6 +375,8 @@ PARTS = (
     "tenfold",
     "night",
     "month",
+    "payment_run",
+    "night_check",
     "planning",
     "console",
 )

@@ -90,12 +90,17 @@ class Balances:
     def of(self, events: Collection[EventKey]) -> "Balances":
         return self.where(lambda kind: kind.event in events)
 
-    def without(self, accounts: list[str]) -> "Balances":
-        """The same, with no amount for some accounts."""
+    def only(self, accounts: Collection[str]) -> "Balances":
+        return self._by_account(accounts, are_wanted=True)
+
+    def without(self, accounts: Collection[str]) -> "Balances":
+        return self._by_account(accounts, are_wanted=False)
+
+    def _by_account(self, accounts: Collection[str], *, are_wanted: bool) -> "Balances":
         names = np.array([account.encode() for account in accounts], np.bytes_)
         left = Balances()
         for kind, nets in self.items():
-            is_kept = ~np.isin(nets.accounts, names)
+            is_kept = np.isin(nets.accounts, names) == are_wanted
             left._netted[kind] = Nets(nets.accounts[is_kept], nets.units[is_kept])
         return left
 

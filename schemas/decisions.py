@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from .controls import Run
-from .fields import Amount, Currency, Day, EventId, Market, Model, Name, Prose
+from .fields import Amount, Currency, Day, EventId, Market, Model, Name, Prose, plain
 from .journal import Cash
 
 
@@ -23,6 +23,7 @@ class Closure(Model):
     terms: str = Field("", description="A digest of the event's terms. The event is due again if they change.")
     positions: str = Field("", description="The same for its positions.")
     has_amounts: bool = Field(False, description="All that was booked by hand for this cause has been stated.")
+    source: str = Field("", description="The source whose snapshot the cause is about.")
     is_warning: bool = Field(False, description="The cause held nothing.")
 
 
@@ -36,8 +37,17 @@ class Booking(Model):
     amount: Amount = Field(description="Positive: the account received.")
     for_the_rest: Amount | None = Field(description="The part of it whose cause lasts; null until a person says.")
     causes: tuple[str, ...] = Field(description="The waits that it was booked for, besides the account's own holds.")
-    account_state: str = Field(description="A digest of those, the account's holds, and what it was owed.")
+    other_causes: tuple[str, ...] = Field(description="The other such waits at the time, which it was not for.")
+    is_held: bool = Field(description="The account had a held position.")
+    account_state: str = Field(description="A digest of its causes, the account's holds, and what it was owed.")
     event_state: str = Field(description="A digest of the same for the event. While that lasts, so does the rest.")
+    restates: str = Field(
+        "", description="If nobody gave new figures: those that it repeats. It is void if they changed."
+    )
+
+    @property
+    def figures(self) -> str:
+        return f"{plain(self.amount)} {self.for_the_rest if self.for_the_rest is None else plain(self.for_the_rest)}"
 
 
 class Acknowledgement(Model):

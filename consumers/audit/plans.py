@@ -118,8 +118,9 @@ class PlanAudit:
             if version is self._versions[key][-1]:
                 steps.add(self._step)
             for step in steps:
-                related_then = (history.at(other, step) for other in related)
-                fault = fault_in(published, filter(None, related_then))
+                fault = fault_in(published, filter(None, (history.at(other, step) for other in related)))
+                if fault and step == 1:  # A replay carries what was in force in one step, and what waited in the next.
+                    fault = fault_in(published, filter(None, (history.at(other, 2) for other in related)))
                 if fault:
                     self._note("wrong", key, version, fault)
                     break

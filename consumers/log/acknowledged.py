@@ -31,6 +31,11 @@ class Acknowledged(NamedTuple):
     def code(self) -> str:
         return self.closure.code
 
+    @property
+    def lacks_amounts(self) -> bool:
+        """Cash may have been booked by hand for this cause, and nobody has said how much."""
+        return self.may_be_booked and not self.closure.has_amounts
+
 
 def after_closure(so_far: list[Acknowledged], closure: Closure, record: Decision, offset: int) -> list[Acknowledged]:
     """An event's acknowledged causes, once one more closure is taken in."""

@@ -138,7 +138,7 @@ class Decisions:
         """Changes whenever someone states, or may have made, a booking by hand for one of some events."""
         events = sorted(events)
         causes = [(each.code, each.state) for key in events for each in self.acknowledged(key) if each.may_be_booked]
-        figures = [(each.account, each.currency, each.amount, each.for_the_rest) for each in self.bookings(events)]
+        figures = [(each.account, each.currency, each.figures) for each in self.bookings(events)]
         return digest(causes, figures) if causes or figures else ""
 
     def shown(self, event: EventKey) -> list[Shown]:
@@ -234,7 +234,10 @@ class Decisions:
                 so_far = self._acknowledged.get(closure.subject, [])
                 self._acknowledged[closure.subject] = after_closure(so_far, closure, record, offset)
         for booking in decided.bookings:
-            self._bookings[booking.subject][booking.account, booking.currency] = booking
+            latest = self._bookings[booking.subject].get((booking.account, booking.currency))
+            is_overtaken = booking.restates and latest and latest.figures != booking.restates
+            if not is_overtaken:
+                self._bookings[booking.subject][booking.account, booking.currency] = booking
 
     def _take_approval_required(self, decided: ApprovalRequired) -> None:
         """Only the first step counts, and the first opening balance. An upgrade gives the two apart."""

@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date
 from functools import partial
 from operator import attrgetter
@@ -167,17 +167,23 @@ class History(Timeline):
 
         return sorted(linked(links(key), self.keys_by_link.__getitem__, links))
 
-    def called_off_twins(self, adjustment: Adjustment, newer: Iterable[Adjustment] = ()) -> list[EventKey]:
-        """The events that had the same action in force on a nearby day, and have been withdrawn or superseded since.
+    def called_off_twins(
+        self,
+        adjustment: Adjustment,
+        newer: Iterable[Adjustment] = (),
+        is_booked_by_hand: Callable[[EventKey], bool] = lambda _: False,
+    ) -> list[EventKey]:
+        """The events that had the same action in force or booked by hand on a nearby day, and are now called off.
 
         Such an event is this one under an earlier name. `newer` are versions that have not been published yet.
         """
         unpublished = {each.key: each for each in newer}
         nearby = {key for link in twin_links([adjustment.event]) for key in self.keys_by_link.get(link, ())}
         found = []
-        for key in sorted(nearby & self.in_force.versions.keys() - {adjustment.key}):
+        for key in sorted(nearby - {adjustment.key}):
+            acted_on = self.versions[key] if is_booked_by_hand(key) else self.in_force.versions.get(key, ())
             latest = unpublished.get(key) or self.adjustment(self.versions[key][-1])
-            once_in_force = (self.adjustment(version) for version in self.in_force.versions[key] if version.days)
+            once_in_force = (self.adjustment(version) for version in acted_on if version.days)
             if is_off(latest) and any(are_twins(adjustment, each) for each in once_in_force):
                 found.append(key)
         return found

@@ -4,7 +4,7 @@ A booking remembers its account's state: the causes, the held positions and the 
 neither the same nor free of all causes, exdate cannot tell what the figure is still for, and a person must say.
 """
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
@@ -67,21 +67,35 @@ class Situation(NamedTuple):
     """A digest of those, and of the events' terms and positions."""
     accounts: Mapping[str, AccountState]
 
-    def of_account(self, account: str, causes: Collection[str]) -> str:
-        """A digest of the account's state; empty if it has no cause left."""
-        lasting = sorted(self.causes.intersection(causes))
-        held, owed = self.accounts[account]
-        return digest(lasting, held, owed) if lasting or held else ""
+    def causes_of(self, booking: Booking) -> frozenset[str]:
+        """The causes that a booking is still for. If its own have gone, one that has come since may be the same."""
+        return self.causes.intersection(booking.causes) or self.causes.difference(booking.other_causes)
+
+    def about(self, account: str, causes: frozenset[str]) -> dict[str, object]:
+        """The fields in which a booking remembers its account's state. That is empty if no cause is left."""
+        held, owed, _ = self.accounts[account]
+        return {
+            "causes": tuple(sorted(causes)),
+            "other_causes": tuple(sorted(self.causes - causes)),
+            "is_held": bool(held),
+            "account_state": digest(sorted(causes), held, owed) if causes or held else "",
+            "event_state": self.state,
+        }
 
     def brought_up_to_date(self, booking: Booking) -> Booking:
         """The booking, with the part of it whose cause lasts as it is now."""
-        state = self.of_account(booking.account, booking.causes)
+        about = self.about(booking.account, self.causes_of(booking))
         rest = booking.for_the_rest
-        if not state:
+        if not about["account_state"]:
             rest = Decimal(0)
-        elif state != booking.account_state and rest != 0:
+        elif about["account_state"] != booking.account_state and rest != 0:
             rest = None
-        return booking.model_copy(update={"for_the_rest": rest, "account_state": state, "event_state": self.state})
+        return booking.model_copy(update=about | {"for_the_rest": rest, "restates": booking.figures})
+
+
+def with_no_cause_left(booking: Booking) -> Booking:
+    """The same booking, all of which is to be subtracted."""
+    return booking.model_copy(update={"for_the_rest": Decimal(0), "account_state": "", "restates": booking.figures})
 
 
 def subtracted(booking: Booking) -> Decimal | None:
@@ -118,31 +132,26 @@ class Statement(NamedTuple):
         account, currency = place
         if self.value_date is None:
             raise ExdateError(f"{self.event.event_id} has never had a date, so no cash can be booked for it")
-        causes = self.causes.union(earlier.causes if earlier else ())
-        state = situation.of_account(account, causes)
-        held, owed = situation.accounts[account]
+        about = situation.about(account, self.causes | situation.causes.intersection(earlier.causes if earlier else ()))
+        state = about["account_state"]
+        _, owed, has_unposted = situation.accounts[account]
         if not (state or owed or earlier or self.causes):
             raise ExdateError(
                 f"{self.event.event_id} holds nothing of the account {quoted(account)} and owes it nothing; check "
                 "the name. Nothing was acknowledged"
             )
-        rest: Decimal | None
+        settled = subtracted(earlier) if earlier else None
+        may_include_what_is_owed = has_unposted or bool(owed and (earlier or self.is_late))
         if not (state and amount):
-            rest = Decimal(0)
-        elif earlier and (settled := subtracted(earlier)) is not None:
+            rest: Decimal | None = Decimal(0)
+        elif settled is not None and earlier and (amount == earlier.amount or not has_unposted):
             rest = _less(amount, settled)
-        else:  # If the account is owed something too, the figure may include that.
-            rest = None if owed and (earlier or not held or self.is_late) else amount
-        return Booking(
-            subject=str(self.event),
-            account=account,
-            currency=currency,
-            value_date=earlier.value_date if earlier else self.value_date,
-            amount=amount,
-            for_the_rest=rest,
-            causes=tuple(sorted(causes)),
-            account_state=state,
-            event_state=situation.state,
+        else:
+            rest = None if may_include_what_is_owed else amount
+        value_date = earlier.value_date if earlier else self.value_date
+        figures = {"amount": amount, "for_the_rest": rest, "value_date": value_date}
+        return Booking.model_validate(
+            {"subject": str(self.event), "account": account, "currency": currency, **about, **figures}
         )
 
 
@@ -154,7 +163,7 @@ def _with_rest(place: tuple[str, str], rest: Decimal, booking: Booking | None) -
         )
     if rest and not booking.account_state:
         raise ExdateError(f"nothing of {quoted(account)} is still held or missing, so {plain(rest)} cannot be for that")
-    return booking.model_copy(update={"for_the_rest": rest})
+    return booking.model_copy(update={"for_the_rest": rest, "restates": ""})
 
 
 def _less(amount: Decimal, other: Decimal) -> Decimal:

@@ -58,7 +58,10 @@ class CashWaits:
         """What an approver signs: the events' versions, positions, last run and bookings by hand."""
         self._controls = controls
         self._of_group = of_group
-        self.causes = {key: Causes(each.facts, self._with_closed_cash(each)) for key, each in run.events.items()}
+        self.causes = {
+            key: Causes(each.facts, list(map(self._with_bookings_named, self._with_closed_cash(each))))
+            for key, each in run.events.items()
+        }
 
     @cached_property
     def blocked_by(self) -> list[EventKey]:
@@ -155,6 +158,20 @@ class CashWaits:
         wait = Wait(BEYOND_RETENTION, "cash that was never posted to be booked by hand", detail=detail)
         state = digest(sorted(never_posted.items()), [wait.state for wait in aged])
         return [*(each for each in causes.waits if each not in aged), wait.closable(facts, state)]
+
+    def _with_bookings_named(self, wait: Wait) -> Wait:
+        """Whoever works out a closed day's difference must count what was booked by hand before."""
+        if wait.code != BEYOND_RETENTION:
+            return wait
+        decisions = self.run.events[self.run.group[0]].facts.decisions
+        figures = [f"{each.account} {plain(each.amount)} {each.currency}" for each in self.run.bookings if each.amount]
+        unknown = (each for key in self.run.group for each in decisions.acknowledged(key) if each.lacks_amounts)
+        booked = [*figures, *(f"whatever was booked when it was {each.record}" for each in unknown)]
+        if not booked:
+            return wait
+        return wait._replace(
+            detail=f"{wait.detail}. First take off what has been booked by hand: {listed(booked, 10, '; ')}"
+        )
 
     def _has_closed_cash_open(self, key: EventKey) -> bool:
         is_open = any(wait.code == BEYOND_RETENTION for wait in self.causes[key].open)

@@ -12,6 +12,7 @@ from ...producers.balances import Balances
 from ...schemas.decisions import Acknowledgement, Approval, ApprovedCash, Booking, Closure, Decision, SignedRun
 from ...schemas.errors import ExdateError, listed, quoted
 from ...schemas.event import EventKey
+from ...schemas.fields import plain
 from ...schemas.topics import DECISION_LOG
 from ..log.controls import Night
 from ..log.wait_kinds import BOOKING_IN_DOUBT, CHANGED_SINCE, MISSING_CLOSE, MISSING_TERMS, TWIN_IN_FORCE
@@ -99,13 +100,11 @@ class Decider:
         causes = cash.causes[key]
         waits = self._chosen(event, request)
         if request.booked and all(wait.code == CHANGED_SINCE for wait in waits):
-            # The figures are for what was closed before, and still lasts.
-            lasting = (wait for wait, _ in causes.closed if wait.may_be_booked)
-            waits += [wait for wait in lasting if waits or request.code in (None, BOOKING_IN_DOUBT, wait.code)]
+            waits += _given_amounts(causes, request.code)
         if not (waits or also or request.booked or request.for_the_rest):
             raise ExdateError(_NOTHING_OPEN)
         bookings = self._bookings(cash, causes, waits, request)
-        closures = [_closure(causes, wait, _has_amounts(cash, wait, request, bookings)) for wait in waits]
+        closures = [_closure(causes, wait, _has_amounts(cash, causes, wait, request, bookings)) for wait in waits]
         return Acknowledgement(closures=(*also, *closures), reason=request.reason, bookings=tuple(bookings))
 
     def of_refused(self, request: Request) -> Acknowledgement:
@@ -214,12 +213,13 @@ class Decider:
             raise ExdateError(f"at most {MAX_BOOKINGS:,} amounts can be booked by hand for an event")
         if not (accounts or request.for_the_rest):
             return []
+        _refuse_figures_of_a_predecessor(cash, facts.key, request)
         situation = cash.run.situation(accounts)
         earlier = cash.run.brought_up_to_date(earlier, situation)
         is_second_look = any(wait.code == CHANGED_SINCE for wait in waits)
         if is_second_look and decisions.required_after is None:  # With no runs, the person says that it is undone.
             earlier = [each.model_copy(update={"amount": each.for_the_rest or Decimal(0)}) for each in earlier]
-        booked_for = causes.waits if is_second_look else waits
+        booked_for = causes.waits if is_second_look or not (waits or earlier) else waits
         statement = Statement(
             event=facts.key,
             value_date=self.overview.value_date(facts.key),
@@ -241,12 +241,37 @@ def _must_be_named(wait: Wait, event: EventStatus, overview: Overview) -> bool:
     return wait.is_warning
 
 
-def _has_amounts(cash: CashWaits, wait: Wait, request: Request, bookings: list[Booking]) -> bool:
-    """A hold that has opened again needs no new figures if each account that it holds has one."""
+def _given_amounts(causes: Causes, code: str | None) -> list[Wait]:
+    """The closed cause that late figures are for. Where there are several, the person must name it."""
+    acknowledged = [each for each in causes.facts.decisions.acknowledged(causes.facts.key) if each.may_be_booked]
+    lasting = [wait for wait, _ in causes.closed if wait.may_be_booked]
+    named = [wait for wait in lasting if wait.code == code]
+    if len(named) == 1:
+        return named
+    return lasting if len(acknowledged) == 1 else []
+
+
+def _has_amounts(cash: CashWaits, causes: Causes, wait: Wait, request: Request, bookings: list[Booking]) -> bool:
+    """Figures say nothing of an earlier booking that had none. A hold needs no new ones if each account has its own."""
+    if wait.code != CHANGED_SINCE and any(each.lacks_amounts for each in causes.replaced_by(wait)):
+        return False
     if request.booked:
         return True
     accounts = {each.account for each in bookings if each.account_state}
     return wait.held is not None and bool(accounts) and not cash.run.account_states(accounts).has_others_held
+
+
+def _refuse_figures_of_a_predecessor(cash: CashWaits, key: EventKey, request: Request) -> None:
+    """One booking that is stated under two names would be subtracted twice."""
+    called_off = [other for other, each in cash.causes.items() if other != key and each.facts.latest.is_off]
+    for booking in cash.causes[key].facts.decisions.bookings(called_off):
+        if booking.amount and request.booked.get((booking.account, booking.currency)):
+            other = EventKey.parse(booking.subject).event_id
+            raise ExdateError(
+                f"{quoted(booking.account)} has {plain(booking.amount)} {booking.currency} booked by hand under "
+                f"{other}, which shares its runs with {key.event_id}, so that counts here too. To change it, use "
+                f"--event {other}"
+            )
 
 
 def _closure(causes: Causes, wait: Wait, has_amounts: bool) -> Closure:
@@ -261,6 +286,7 @@ def _closure(causes: Causes, wait: Wait, has_amounts: bool) -> Closure:
         terms=causes.facts.terms_digest,
         positions=causes.facts.positions_digest,
         has_amounts=has_amounts,
+        source=wait.source,
         is_warning=wait.is_warning,
     )
 

@@ -94,7 +94,11 @@ class FactFinder:
         own_days = self._days_of(key)
         for day in latest.eves:
             self.keys_by_eve[day].add(key)
-        twins = history.called_off_twins(history.adjustment(latest.version)) if latest.day else []
+        twins = (
+            history.called_off_twins(history.adjustment(latest.version), (), self._is_booked_by_hand)
+            if latest.day
+            else []
+        )
         superseded = history.superseded_by(history.adjustment(latest.version)) if latest.supersedes else []
         earlier_days = {day for name in (*superseded, *twins) for day in self._days_of(name)}
         sums = Sums()
@@ -121,6 +125,10 @@ class FactFinder:
             adjustment = self._history.adjustment(version)
             self._summaries[version.offset] = VersionSummary.of(version, adjustment, self._falls_due(adjustment))
         return self._summaries[version.offset]
+
+    def _is_booked_by_hand(self, key: EventKey) -> bool:
+        decisions = self._decisions
+        return bool(decisions.bookings([key])) or any(each.may_be_booked for each in decisions.acknowledged(key))
 
     def _days_of(self, key: EventKey) -> set[date]:
         planned = (day for version in self._history.versions.get(key, ()) for day in version.days)

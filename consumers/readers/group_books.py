@@ -45,6 +45,7 @@ class AccountState(NamedTuple):
     """A checksum of its held positions; 0 if it has none."""
     owed: str
     """A digest of its cash; empty if it is owed nothing."""
+    has_unposted: bool
 
 
 class AccountStates(NamedTuple):
@@ -92,10 +93,14 @@ class GroupBooks:
 
     def lines(self, group: Sequence[EventKey], basis: RunBasis) -> Balances:
         """The run that an approval would make."""
+        return lines_of_run(group[0].venue, self.owed(group, basis.days), self.posted(group), basis)
+
+    def owed(self, group: Sequence[EventKey], days: Collection[date]) -> Balances:
+        """What the events would owe once they were approved."""
         owed = Balances()
-        for rows, schedules in self.parts(group, basis.days):
+        for rows, schedules in self.parts(group, days):
             add_owed(owed, rows, schedules.approved, group)
-        return lines_of_run(group[0].venue, owed, self.posted(group), basis)
+        return owed
 
     def accounts(self, group: Sequence[EventKey], days: Collection[date], names: Collection[str]) -> AccountStates:
         """The state of some accounts, under the latest versions."""
@@ -116,7 +121,12 @@ class GroupBooks:
         cash: dict[str, list[object]] = {name: [] for name in names}
         for kind, account, units in owed.lines():
             cash[account].append((kind.currency, units))
-        states = {name: AccountState(held[name.encode()], digest(*cash[name]) if cash[name] else "") for name in names}
+        left = owed.less(self.posted(group)).only(names)
+        unposted = {line.account for line in left.lines()}
+        states = {
+            name: AccountState(held[name.encode()], digest(*cash[name]) if cash[name] else "", name in unposted)
+            for name in names
+        }
         return AccountStates(states, has_others_held)
 
     def _schedules(self, group: Sequence[EventKey], day: date) -> DaySchedules:

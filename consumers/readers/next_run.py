@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from datetime import date
-from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
@@ -16,7 +15,7 @@ from ...schemas.event import EventKey
 from ...schemas.journal import NetCash
 from ..log.controls import Controls
 from ..service.runs import deducted
-from .bookings import Situation, subtracted
+from .bookings import Situation, subtracted, with_no_cause_left
 from .facts import EventFacts
 from .group_books import AccountStates, GroupBooks
 from .second_look import Causes
@@ -106,23 +105,31 @@ class NextRun:
         if all(each.event_state == self._state for each in stated):
             return stated
         if self._has_no_cause:
-            return [each.model_copy(update={"for_the_rest": Decimal(0), "account_state": ""}) for each in stated]
+            return list(map(with_no_cause_left, stated))
         return self.brought_up_to_date(stated, self.situation({each.account for each in stated}))
 
     def brought_up_to_date(self, stated: list[Booking], situation: Situation) -> list[Booking]:
-        """A closed day's positions cannot be read, so its bookings stay as they were stated."""
         return [
-            each
+            self._on_a_closed_day(each, situation)
             if self.closed_day(EventKey.parse(each.subject), each.value_date)
             else situation.brought_up_to_date(each)
             for each in stated
         ]
 
+    def _on_a_closed_day(self, booking: Booking, situation: Situation) -> Booking:
+        """No position can be read. A hold that has changed was acknowledged again, which stated the booking anew."""
+        is_still_held = booking.is_held and any(wait.held is not None for _, wait in self._waits_by_hand)
+        of_the_day = {cause_name(key, wait) for key, wait in self._waits_by_hand if wait.code == BEYOND_RETENTION}
+        lasting = situation.causes_of(booking) - of_the_day.difference(booking.causes)
+        if is_still_held or lasting:
+            return booking.model_copy(update={"restates": booking.figures})
+        return with_no_cause_left(booking)
+
     def situation(self, accounts: Collection[str]) -> Situation:
         return Situation(self._causes, self._state, self.account_states(accounts).by_account)
 
     def account_states(self, accounts: Collection[str]) -> AccountStates:
-        name = digest(self._state, self.open_days, sorted(accounts))
+        name = digest(self._state, self.open_days, self.last_run, sorted(accounts))
         if name not in self._memory:
             self._memory[name] = self._books.accounts(self.group, self.open_days, accounts)
         states: AccountStates = self._memory[name]
@@ -140,7 +147,7 @@ class NextRun:
     def _has_no_cause(self) -> bool:
         """The journal knows the holds of the versions in force alone."""
         are_in_force = all(each.facts.latest.version.state.is_in_force for each in self.events.values())
-        return are_in_force and all(wait.code == BEYOND_RETENTION for _, wait in self._waits_by_hand)
+        return are_in_force and not self._waits_by_hand
 
     @cached_property
     def _state(self) -> str:

@@ -46,7 +46,10 @@ class Causes:
             return None
         cause = f"{self.facts.key.event_id}: it or its positions have changed since it was {unsettled[-1].record}"
         if self._has_runs:
-            remedy = "No run includes it until you give what was booked by hand with --booked, or say that it is undone"
+            remedy = (
+                "No run includes it until you acknowledge this. Give with --booked all that was booked by hand and is "
+                "not yet on record; without it, you say that any such booking is undone"
+            )
         else:
             remedy = "exdate pays a position once it is no longer held, so undo or correct what was booked by hand"
         wait = Wait(CHANGED_SINCE, "a look at what was booked by hand", detail=f"{cause}. {remedy}")
@@ -68,7 +71,7 @@ class Causes:
             return self.outdated
         if self.second_look or wait.is_warning:
             return []
-        return [each for each in self.outdated if wait.code in (each.code, BEYOND_RETENTION)]
+        return [each for each in self.outdated if _is_same_cause(each, wait) or wait.code == BEYOND_RETENTION]
 
     @property
     def _acknowledged(self) -> list[Acknowledged]:
@@ -91,17 +94,16 @@ class Causes:
         return not (has_same_positions and self.facts.had_these_terms(each.terms))
 
     def _is_settled_by_approval(self, each: Acknowledged) -> bool:
-        return self._has_runs and (each.closure.has_amounts or not each.may_be_booked)
+        return self._has_runs and not each.lacks_amounts
 
     def _next_acknowledgement_will_do(self, unsettled: list[Acknowledged]) -> bool:
         """True where exdate can pay nothing twice, and a person must acknowledge the event again in any case."""
         facts = self.facts
-        open_codes = {wait.code for wait in self.open}
         if any(wait.code == BEYOND_RETENTION and not wait.cure for wait in self.open):
             return True
         pays_nothing = not (facts.totals.positions or facts.latest.version.state.awaits_approval)
         return all(
-            each.code in open_codes
+            any(_is_same_cause(each, wait) for wait in self.open)
             and facts.had_these_terms(each.terms)
             and (pays_nothing or each.positions == facts.positions_digest)
             for each in unsettled
@@ -117,6 +119,10 @@ class Causes:
             if each.code == wait.code and each.state in states and is_for_these_terms:
                 return each
         return None
+
+
+def _is_same_cause(acknowledged: Acknowledged, wait: Wait) -> bool:
+    return (acknowledged.code, acknowledged.closure.source) == (wait.code, wait.source)
 
 
 def _states_in_release_1_1(facts: EventFacts, code: str) -> list[str]:

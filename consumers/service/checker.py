@@ -85,7 +85,10 @@ class Checker:
         nights = (
             night for night in {*books.nights(), *recorded} if night.day >= first_nights.get(night.venue, date.min)
         )
-        for results in checks.results(sorted(night for night in nights if not checks.is_up_to_date(night))):
+        due = sorted(night for night in nights if not checks.is_up_to_date(night))
+        if any(map(books.following, due)):
+            logger.info("checking", nights=len(due))
+        for results in checks.results(due):
             new = [
                 check for check, _ in results or () if check != recorded.get(Night(check.business_date, check.venue))
             ]

@@ -70,7 +70,7 @@ def lines_of_run(venue: str, owed: Balances, posted: Balances, basis: RunBasis) 
     closed = {(each.event_id, each.value_date) for each in basis.closed}
     lines = owed.less(posted, deducted(venue, basis.deductions))
     lines = lines.where(lambda kind: (kind.event.event_id, kind.value_date) not in closed)
-    return lines.without(list(basis.left_out))
+    return lines.without(basis.left_out)
 
 
 class RunMaker:

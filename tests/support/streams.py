@@ -172,6 +172,9 @@ class MemoryService:
             return self.decide(self.decider().of_refused(request), by)
         return self.decide(self.decider().acknowledgement(self.event(event_id).key, request), by)
 
+    def sign_off(self, night, product=None, digest=None):
+        return self.decide(self.decider().sign_off(night, product, Request("dealt with", digest=digest)))
+
     def preview(self, event_id="E1", today=date.min):
         key = self.event(event_id).key
         return preview(self._overview, key, today)

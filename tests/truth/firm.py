@@ -1,27 +1,30 @@
-"""A careless firm. It feeds the true world to exdate, slips included, and then does what the printed advice says."""
+"""A careless firm. It feeds true worlds to exdate, slips included, looks only at `status`, and does what that says."""
 
 from collections import Counter
 from contextlib import suppress
-from datetime import UTC, datetime, time
+from datetime import UTC, datetime, time, timedelta
+from functools import partial
 
-from exdate.consumers.readers.export import export
-from exdate.consumers.readers.mornings import verify_day
-from exdate.engine import ExdateError, Schedule, plan
+from exdate.engine import ExdateError
 from exdate.schemas.decisions import ExpectedSources
-from exdate.schemas.fields import from_units
-from tests.support.streams import WIRE, MemoryService
-from tests.truth.world import SOURCES, terms_of
+from tests.support.streams import MemoryService
+from tests.truth.ledger import Ledger
+from tests.truth.operators import Operators
+from tests.truth.world import ACCOUNTS, SOURCES
 
-ROUNDS = 12
-"""Following the advice must get back to green in so many looks at `status` and `verify`."""
+ROUNDS = 20
+"""Following the advice must get back to green in so many looks at `status`."""
 MAY_BE_THE_EVENT = ("venue_mismatch", "underlying_mismatch", "missing_positions", "missing_close")
 """Where the cure changes nothing, these waits' own words send the operator to the event."""
+FIRST = ("changed_since_acknowledged", "booking_in_doubt")
+"""These say that nothing else can be posted until they are dealt with."""
 
 
 class Evening:
-    """What the firm is about to send. Slips change it."""
+    """What the firm is about to send for one venue. Slips change it."""
 
     def __init__(self, world, day):
+        self.world = world
         self.day = day
         self.events = list(world.events[day])
         self.closes = list(world.closes[day])
@@ -34,104 +37,151 @@ class Evening:
 
 
 class Firm:
-    def __init__(self, world, needs_approval):
-        self.world = world
-        self.service = MemoryService(partitions=world.random.choice([1, 1, 2]))
-        self.service.decide(ExpectedSources(venue=world.venue, from_date=world.days[0], sources=list(SOURCES)))
+    def __init__(self, worlds, *, needs_approval, books_by_hand=0, has_one_slip=True):
+        """`books_by_hand` is the chance that it does so, in place of the cure, each time that the advice offers it."""
+        self.worlds = worlds
+        self.world = worlds[0]
+        self.random = self.world.random
+        self.needs_approval = needs_approval
+        self.service = MemoryService(partitions=self.random.choice([1, 1, 2]))
+        for world in worlds:
+            self.service.decide(ExpectedSources(venue=world.venue, from_date=world.days[0], sources=list(SOURCES)))
         if needs_approval:
             self.service.require_approval()
-        self.by_hand = Counter()
+        self.ledger = Ledger(self.service, needs_approval)
+        self.operators = Operators(self, self.random)
+        self.evenings = {(world.venue, day): Evening(world, day) for world in worlds for day in world.days}
         self.asked = Counter()
         """The codes of all the waits and breaks that it has had to act on."""
+        self.books_by_hand = books_by_hand
+        self.today = min(world.days[0] for world in worlds)
+        self._has_one_slip = has_one_slip
         self._overview = self.service.overview()
         self._sent = {}
         self._revision = 10
         self._tried = Counter()
-        self.today = world.days[0]
+        self._jobs = []
+        self._late_cures = []
+        self._sources_sent = set()
+
+    def world_of(self, venue):
+        return next((world for world in self.worlds if world.venue == venue), self.world)
 
     def work_the_evening(self, evening):
         self.today = evening.day
         self.send(*evening.events, *evening.closes)
         for slip in evening.early:
-            self.service.work()
+            self.work()
             slip()
         for source, rows in evening.snapshots.items():
-            self.send_snapshot(source, rows)
+            self.send_snapshot(source, rows, evening.world)
         for slip in evening.before_approval:
-            self.service.work()
+            self.work()
             slip()
         self.get_to_green()
         for slip in evening.afterwards:
             slip()
             self.get_to_green()
+        if self.random.random() < 0.15:
+            self._retry_an_old_job()
+            self.get_to_green()
+
+    def work(self):
+        self.service.work()
+        self.ledger.book_new_runs()
 
     def send(self, *inputs):
         self._sent |= {each.key: each for each in inputs if hasattr(each, "event_id")}
+        self._jobs.append(partial(self.service.send, *inputs))
         self.service.send(*inputs)
 
-    def send_snapshot(self, source, rows, **how):
+    def send_snapshot(self, source, rows, world=None):
         """A refused file is mended, and sent again."""
+        world = world or self.world
         try:
-            self.service.send_snapshot(source, *rows, **how)
+            self._snapshot(source, rows)
         except ExdateError as refusal:
             self.asked["refused snapshot"] += 1
             if "belongs to one source" in str(refusal):
-                other = str(refusal).split("in the snapshot ")[1].split()[0]
-                self._send_true_snapshot(other, self.today)
+                self._send_true_snapshot(_other_source(refusal), world, self.today)
             if source in SOURCES:
-                self._send_true_snapshot(source, self.today)
+                self._send_true_snapshot(source, world, self.today)
 
     def status(self):
-        return self.service.work().status(datetime.combine(self.world.after(self.today), time(5), UTC))
+        self.work()
+        return self.service.status(datetime.combine(self.today + timedelta(1), time(5), UTC))
+
+    def approve(self, key, digest=None):
+        self.work()
+        self.operators.approve(key, digest)
 
     def get_to_green(self):
-        """Works until `status` is green and `verify` finds nothing, and then holds the ledger against the truth."""
+        """Works until `status` is green, and then holds the ledger against the truth."""
         for _ in range(ROUNDS):
+            self.operators.be_careless()
             status = self.status()
             assert not status.problems, status.problems
+            self.operators.note_advice(status)
             overdue = [event for event in status.events if event.is_overdue]
-            breaks = [] if overdue else self._breaks()
-            if not (overdue or breaks):
-                return self._assert_ledger_is_true()
             for event in overdue:
-                # It approves only once nothing else is to be done, or all else has been tried.
-                others = [each for each in event.waits if not each.cure or each.cure[0] != "approve"]
-                is_stuck = all(self._tried[event.key, each.code] for each in others)
-                for wait in event.waits if is_stuck else others:
-                    self._follow(event, wait)
-            for day, found in breaks:
-                self._mend(day, found)
-        left = [(event.key, event.waits_for) for event in overdue] + [found.message for _, found in breaks]
+                self._deal_with(event)
+            for night in status.red_nights if not overdue else ():
+                self._mend(night)
+            if status.needs_attention:
+                continue
+            # What is booked by hand under one slip may hide another, until its cure comes.
+            if self._has_one_slip or not self._late_cures:
+                self.ledger.assert_true(self._latest_whole_books())
+            if not self._late_cures:
+                return
+            self._late_cures.pop()()
+        left = [(each.key, each.waits_for) for each in overdue] + [each.check for each in status.red_nights]
         raise AssertionError(f"the advice leads nowhere: {left}")
 
-    def _breaks(self):
-        days = [day for day in self.world.days if day < self.today]
-        log = self.service.log
-        return [(day, each) for day in days for each in verify_day(log, WIRE, self._overview, day).verdict.breaks]
+    def _latest_whole_books(self):
+        def is_whole(world, day):
+            return all((world.venue, day, source) in self._sources_sent for source in SOURCES)
 
-    def _assert_ledger_is_true(self):
-        """For every night whose next book has come."""
-        results = export(self.service.log, WIRE, overview=self._overview)
-        cash = Counter(self.by_hand)
-        for terms, _, rows in results.payments:
-            for account, _, units in rows:
-                cash[terms.value_date, account] += from_units(units)
-        for place in {*cash, *self.world.cash}:
-            if place[0] <= self.today:
-                assert cash[place] == self.world.cash[place], (
-                    f"green, with {cash[place]} for {self.world.cash[place]}: {place}"
-                )
-        adjusted = Counter(
-            terms_of(series.model_copy(update=row._asdict())) for series, rows in results.positions for row in rows
-        )
-        wrong = [each for each in (adjusted - self.world.adjusted) if each[0] <= self.today]
-        missing = [each for each in (self.world.adjusted - adjusted) if each[0] <= self.today]
-        assert not wrong, f"green, with a wrong position: {wrong[0]}"
-        assert self.by_hand or not missing, f"green, with a missing position: {missing[0]}"
+        return {
+            world: max((day for day in world.days if is_whole(world, day) and day <= self.today), default=world.days[0])
+            for world in self.worlds
+        }
+
+    def _retry_an_old_job(self):
+        self.asked["retried job"] += 1
+        with suppress(ExdateError):
+            self.random.choice(self._jobs)()
+
+    def _deal_with(self, event):
+        """It approves only once nothing else is to be done, or all else has been tried."""
+        urgent = [wait for wait in event.waits if wait.code in FIRST]
+        others = [wait for wait in event.waits if not wait.is_approval]
+        is_stuck = all(self._tried[event.key, each.code] for each in others)
+        for wait in urgent[:1] or (event.waits if is_stuck else others):
+            self.asked[wait.code] += 1
+            self._tried[event.key, wait.code] += 1
+            is_first_try = self._tried[event.key, wait.code] == 1
+            if wait.may_be_booked and is_first_try and self.random.random() < self.books_by_hand:
+                self._book_by_hand(event, wait)
+            else:
+                self._follow(event, wait)
+
+    def _book_by_hand(self, event, wait):
+        """Whoever was to send the cure knows nothing of it, and usually sends it later."""
+        self.work()
+        if wait not in self.service.event(event.key).waits or not self.operators.book_by_hand(event, wait):
+            return
+        self.asked["booked by hand"] += 1
+        if not self._has_one_slip or self.random.random() < 0.8:
+            self._late_cures.append(partial(self._send_all_that_is_true, event, wait))
+
+    def _send_all_that_is_true(self, event, wait):
+        for _ in range(2):
+            self._tried[event.key, wait.code] += 1
+            self._follow(event, wait)
 
     def _follow(self, event, wait):
-        self.asked[wait.code] += 1
-        self._tried[event.key, wait.code] += 1
+        world = self.world_of(event.key.venue)
         is_second_try = self._tried[event.key, wait.code] > 1
         day = event.latest.day or self.today
         match wait.cure:
@@ -141,75 +191,72 @@ class Firm:
                 pass
             case ("publish", "events", *_):
                 named = [key for key in self._sent if key.event_id in wait.detail]
-                was_wrong = [
-                    self._send_true_event(key) for key in sorted({*self._overview.history.group(event.key), *named})
-                ]
+                group = self._overview.history.group(event.key)
+                was_wrong = [self._send_true_event(key) for key in sorted({*group, *named})]
                 if not any(was_wrong) and wait.code == "unlisted_product":  # "Correct the position or the event."
-                    self._send_true_positions(day)
+                    self._send_true_positions(world, day)
                 if not any(was_wrong) and "correct its close" in wait.detail:
-                    self._send_true_closes(event.adjustment().last_cum_date)
+                    self._send_true_closes(world, event.adjustment().last_cum_date)
             case ("publish", "prices", *_):
-                self._send_true_closes(day)
+                self._send_true_closes(world, day)
             case ("publish", "positions", _, "--snapshot", source, *_):
-                self._send_true_snapshot(source, day)
+                self._send_true_snapshot(source, world, day)
             case ("publish", "positions", *_):
-                self._send_true_positions(day, strays=wait.accounts)
-            case () if wait.code != "twin_in_force":  # That one ends with the other event's approval.
-                self._deal_with(event, wait)
+                self._send_true_positions(world, day, strays=wait.accounts)
+            case ("expect-snapshots", *_):  # "If it is a mistake", which it is.
+                self._send_true_snapshot(wait.source, world, day)
+            case () if wait.acknowledge:  # The others end with another event's approval.
+                self._acknowledge(event, wait)
 
-    def approve(self, key, digest=None):
-        """An approval that is refused is simply tried again later."""
-        with suppress(ExdateError):
-            self.service.work().approve(key, digest)
-
-    def book_by_hand(self, key):
-        """Books the true cash of an event's held positions, in place of the cure, and acknowledges the hold."""
-        event = next((each for each in self.status().events if each.key == key), None)
-        if event is None:
+    def _acknowledge(self, event, wait):
+        if wait.code == "date_moved":
+            self._send_true_positions(self.world_of(event.key.venue), event.latest.day)
+        self.work()
+        event = self.service.event(event.key)
+        if wait not in event.waits:
             return
-        holds = [wait for wait in event.waits if wait.accounts and wait.acknowledge]
-        true = self._true_event(key)
-        if len(holds) != 1 or len(event.waits) > 1 or self._sent[key] != true:
-            return
-        day = event.latest.day
-        schedule = Schedule(plan([true], self.world.closes[day]))
-        for position in self.world.books[day]:
-            if position.account in holds[0].accounts:
-                for payment in schedule.apply(position).payments:
-                    self.by_hand[payment.value_date, payment.account] += payment.amount
-                self.by_hand[true.effective_date, position.account] += 0
-        self.service.acknowledge(key, holds[0].code)
-
-    def _deal_with(self, event, wait):
         if wait.code == "changed_since_acknowledged":
-            self.by_hand.clear()
-        elif wait.code == "date_moved":
-            self._send_true_positions(event.latest.day)
+            self.operators.look_again(event, wait)
+        elif wait.code == "booking_in_doubt":
+            self.operators.say_what_is_for_the_rest(event, wait)
         else:
-            raise AssertionError(f"there is no cure for {wait}")
-        if wait.code in {each.code for each in self.status().event(event.key).waits}:
-            self.service.acknowledge(event.key, wait.code)
+            assert wait.code == "date_moved", f"there is no cure for {wait}"
+            self.service.acknowledge(event.key, wait.code, wait.digest)
 
-    def _mend(self, day, found):
-        self.asked[found.code] += 1
+    def _mend(self, night):
+        world = self.world_of(night.night.venue)
+        self._tried[night.night] += 1
+        if self._tried[night.night] > 4:  # All that the advice names is right, so trading has fooled the check.
+            self.asked["signed off"] += 1
+            self.service.sign_off(night.night, digest=night.digest)
+            return
+        days = [day for day in world.days if night.night.day <= day < night.check.next_date]
+        for found in night.breaks:
+            self.asked[found.code] += 1
+            for day in days:
+                self._mend_break(world, day, found)
+            if not found.event_id and self._tried[night.night] > 1:
+                self._send_true_positions(world, night.check.next_date)
+
+    def _mend_break(self, world, day, found):
         if found.code == "unexplained_change":
-            announced = [each for each in self.world.events[day] if found.product in each.products]
+            announced = [each for each in world.events[day] if found.product in each.products]
             was_wrong = announced and self._send_true_event(announced[0].key, is_certain=True)
             if "Check the close" in found.message:
-                self._send_true_closes(day)
+                self._send_true_closes(world, day)
             elif not was_wrong:
                 assert "check the accounts' rows in both books" in found.message, found.message
-                self._send_true_positions(day)
-                self._send_true_positions(self.world.after(day))
+                self._send_true_positions(world, day)
             return
         for event_id in found.event_id.split("+"):
-            self._send_true_event((found.venue, event_id))
+            self._send_true_event((world.venue, event_id))
         if found.code == "terms_differ":
-            self._send_true_closes(day)
-        self._send_true_positions(day)
+            self._send_true_closes(world, day)
+        self._send_true_positions(world, day)
 
     def _true_event(self, key):
-        return next((each for events in self.world.events.values() for each in events if each.key == key), None)
+        events = (each for world in self.worlds for some in world.events.values() for each in some)
+        return next((each for each in events if each.key == key), None)
 
     def _send_true_event(self, key, is_certain=False):
         """As the exchange has it, at a higher revision. One that the exchange does not have is withdrawn."""
@@ -226,23 +273,34 @@ class Firm:
                 self.send(other.model_copy(update={"revision": self._revision, "withdrawn": True, "supersedes": ()}))
         return is_wrong
 
-    def _send_true_closes(self, day):
+    def _send_true_closes(self, world, day):
         self._revision += 1
-        self.send(*(each.model_copy(update={"revision": self._revision}) for each in self.world.closes.get(day, ())))
+        self.send(*(each.model_copy(update={"revision": self._revision}) for each in world.closes.get(day, ())))
 
-    def _send_true_snapshot(self, source, day):
-        rows = self.world.rows(day, source) if source in SOURCES and day in self.world.books else []
+    def _snapshot(self, source, rows, **how):
+        self.service.send_snapshot(source, *rows, **how)
+        self._sources_sent.update((each.venue, each.business_date, source) for each in self.service.snapshot.manifests)
+        self._jobs.append(partial(self.service.send_snapshot, source, *rows))
+
+    def _send_true_snapshot(self, source, world, day):
+        self._revision += 1
+        rows = world.rows(day, source) if source in SOURCES and day in world.books else []
+        rows = [each.model_copy(update={"revision": self._revision}) for each in rows]
         try:
-            self.service.send_snapshot(source, *rows, empty=[(day, self.world.venue)], undoes_corrections=True)
+            self._snapshot(source, rows, empty=[(day, world.venue)], undoes_corrections=True)
         except ExdateError as refusal:
-            self._send_true_snapshot(str(refusal).split("in the snapshot ")[1].split()[0], day)
-            self._send_true_snapshot(source, day)
+            self._send_true_snapshot(_other_source(refusal), world, day)
+            self._send_true_snapshot(source, world, day)
         for (other_day, venue), _, _ in self.service.snapshot.left_behind:
-            self.service.send_snapshot(source, empty=[(other_day, venue)])
+            if venue not in {each.venue for each in self.worlds}:
+                self.service.send_snapshot(source, empty=[(other_day, venue)])
 
-    def _send_true_positions(self, day, strays=()):
+    def _send_true_positions(self, world, day, strays=()):
         for source in SOURCES:
-            self._send_true_snapshot(source, day)
-        known = {account for accounts in SOURCES.values() for account in accounts}
-        rows = [each for each in self.service.sent if getattr(each, "account", None) in set(strays) - known]
-        self.send(*(each.model_copy(update={"long": 0, "short": 0}) for each in rows))
+            self._send_true_snapshot(source, world, day)
+        rows = [each for each in self.service.sent if getattr(each, "account", None) in set(strays) - set(ACCOUNTS)]
+        self.service.send(*(each.model_copy(update={"long": 0, "short": 0}) for each in rows))
+
+
+def _other_source(refusal):
+    return str(refusal).split("in the snapshot ")[1].split()[0]

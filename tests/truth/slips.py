@@ -1,8 +1,8 @@
 """The mistakes of an ordinary week. Each takes the firm, its evening and that evening's true event."""
 
+from datetime import timedelta
 from decimal import Decimal
 
-from exdate.engine.calendars import previous_trading_day
 from tests.support import build
 
 SLIPS = {}
@@ -208,7 +208,7 @@ def close_under_the_dividend(firm, evening, event):
 
 @slip
 def close_dated_the_day_before(firm, evening, event):
-    change_close(evening, event, date=previous_trading_day(evening.day, "ECB").replace(day=1))
+    change_close(evening, event, date=firm.world.before(evening.day).replace(day=1))
 
 
 @slip
@@ -234,7 +234,7 @@ def snapshot_never_sent(firm, evening, event):
 @slip
 def snapshot_of_yesterday_sent_again(firm, evening, event):
     if evening.day != firm.world.days[0]:
-        evening.snapshots["house"] = firm.world.rows(previous_trading_day(evening.day, "ECB"), "house")
+        evening.snapshots["house"] = firm.world.rows(firm.world.before(evening.day), "house")
 
 
 @slip
@@ -324,17 +324,78 @@ def approved_twice(firm, evening, event):
 
 
 @slip
-def acknowledged_and_then_cured(firm, evening, event):
-    """One person books a held position by hand, and another sends its price."""
-    source = change_account(firm, evening, event, settlement_price=None)
-    evening.before_approval += [lambda: firm.approve(event.key), lambda: firm.book_by_hand(event.key)]
-    evening.afterwards.append(lambda: firm.send_snapshot(source, firm.world.rows(evening.day, source)))
+def held_and_booked_by_hand(firm, evening, event):
+    change_account(firm, evening, event, settlement_price=None)
+    firm.books_by_hand = 1
 
 
 @slip
-def acknowledged_in_place_of_the_cure(firm, evening, event):
-    change_account(firm, evening, event, settlement_price=None)
-    evening.before_approval += [lambda: firm.approve(event.key), lambda: firm.book_by_hand(event.key)]
+def one_row_held_and_booked_by_hand(firm, evening, event):
+    source, chosen = touched(firm, evening, event)
+    rows = evening.snapshots.get(source, [])
+    rows[:] = [changed(row, settlement_price=None) if row == chosen else row for row in rows]
+    firm.books_by_hand = 1
+
+
+@slip
+def late_source_booked_by_hand(firm, evening, event):
+    evening.snapshots.pop("clients", None)
+    firm.books_by_hand = 1
+
+
+@slip
+def rows_swapped_between_accounts(firm, evening, event):
+    """The totals stay as they were. The right file follows."""
+    rows = firm.world.rows(evening.day, "house")
+    swapped = [changed(row, account={"H1": "H2", "H2": "H1"}[row.account]) for row in rows]
+
+    def send_both():
+        firm.send_snapshot("house", swapped)
+        status = firm.status()
+        is_paid = any(each.cash for each in status.events if each.key == event.key and each.is_due)
+        if firm.needs_approval and is_paid and firm.service.preview(event.key).run:
+            assert status.needs_attention, "cash has changed accounts, and the status is green"
+        firm.send_snapshot("house", [changed(row, revision=1) for row in rows])
+
+    evening.afterwards.append(send_both)
+
+
+def next_evening(firm, evening):
+    return firm.evenings[evening.world.venue, evening.world.after(evening.day)]
+
+
+@slip
+def next_book_comes_in_part(firm, evening, event):
+    following = next_evening(firm, evening)
+    rows = following.snapshots.pop("clients", None)
+    if rows is not None:
+        following.afterwards.append(lambda: firm.send_snapshot("clients", rows))
+
+
+@slip
+def next_book_comes_late(firm, evening, event):
+    """It comes after the one that follows it, if one does."""
+    following = next_evening(firm, evening)
+    snapshots, following.snapshots = following.snapshots, {}
+    last = firm.evenings[evening.world.venue, evening.world.days[-1]]
+    last.afterwards += [
+        lambda source=source, rows=rows: firm.send_snapshot(source, rows) for source, rows in snapshots.items()
+    ]
+
+
+@slip
+def book_sent_again_with_a_weekend_stamp(firm, evening, event):
+    saturday = evening.day + timedelta(5 - evening.day.weekday())
+    for source in ("house", "clients"):
+        rows = [changed(row, business_date=saturday) for row in firm.world.rows(evening.day, source)]
+        evening.afterwards.append(lambda source=source, rows=rows: firm.send_snapshot(source, rows))
+
+
+@slip
+def other_venues_event_never_sent(firm, evening, event):
+    for other in firm.evenings.values():
+        if other.world is not firm.world:
+            other.events = []
 
 
 def hide_each_other(*pair):

@@ -4,8 +4,8 @@ from collections import Counter
 from datetime import date
 from decimal import Decimal
 
-from exdate.engine import Position, Schedule, plan
-from exdate.engine.calendars import next_trading_day
+from exdate.engine import Position, Rulebook, Schedule, plan
+from exdate.engine.calendars import next_trading_day, previous_trading_day
 from tests.support import build
 
 EXPIRIES = (date(2027, 6, 18), date(2027, 12, 17))
@@ -30,18 +30,30 @@ def action_of(kind, venue, random):
 class World:
     """`books[day]` is the book after that day's close. Each event's last cum day is one of the `days` but the last."""
 
-    def __init__(self, random, nights=2, shares=2, series=(5, 6), activity=0.12, chance_of_event=0.6, venue=None):
+    def __init__(
+        self,
+        random,
+        nights=2,
+        shares=2,
+        series=(5, 6),
+        activity=0.12,
+        chance_of_event=0.6,
+        venue=None,
+        first_day=None,
+        first_share=1,
+    ):
         self.random = random
         self.venue = venue or random.choice(["XEUE", "XEUE", "XEUR", "XEUR", "OPRA"])
         self.currency = "USD" if self.venue == "OPRA" else "EUR"
-        self.days = [date(2026, 6, random.choice([8, 10, 11]))]
+        self._rules = Rulebook.standard().rules(self.venue, date(2026, 6, 1))
+        self.days = [first_day or date(2026, 6, random.choice([8, 10, 11]))]
         for _ in range(nights):
-            self.days.append(next_trading_day(self.days[-1], "ECB"))
-        self.shares = range(1, shares + 1)
+            self.days.append(self.after(self.days[-1]))
+        self.shares = range(first_share, first_share + shares)
         self.events = {day: [] for day in self.days}
         self.closes = {day: [self._close(share, day) for share in self.shares] for day in self.days}
         self.cash = Counter()
-        """By value date and account."""
+        """By event, account and value date."""
         self.adjusted = Counter()
         self._activity = activity
         self._choose_events(chance_of_event)
@@ -58,7 +70,10 @@ class World:
             book = self._traded(self._overnight(day))
 
     def after(self, day):
-        return next_trading_day(day, "ECB")
+        return next_trading_day(day, self._rules)
+
+    def before(self, day):
+        return previous_trading_day(day, self._rules)
 
     def rows(self, day, source):
         return [each for each in self.books[day] if each.account in SOURCES[source]]
@@ -80,7 +95,7 @@ class World:
 
     def _choose_events(self, chance):
         for share in self.shares:
-            if share == 1 or self.random.random() < chance:
+            if share == self.shares[0] or self.random.random() < chance:
                 day = self.random.choice(self.days[:-1])
                 self.events[day].append(self.event_on(share, day))
 
@@ -118,7 +133,7 @@ class World:
             result = schedule.apply(position)
             assert not result.findings, result.findings
             for payment in result.payments:
-                self.cash[payment.value_date, payment.account] += payment.amount
+                self.cash[(self.venue, payment.event_id), payment.account, payment.value_date] += payment.amount
             self.adjusted.update(map(terms_of, result.positions))
             for new in result.positions or [position]:
                 self._open(book, Position(**new.terms(), account=new.account, long=new.long, short=new.short))
