@@ -21,6 +21,7 @@ NOT_ADJUSTED = "not_adjusted"
 TERMS_DIFFER = "terms_differ"
 NO_NEXT_BOOK = "the next book has nothing at their venue"
 NO_ACCOUNT_IN_COMMON = "the two books have no account in common"
+NO_LONGER_HELD = "nobody holds any of its series in the next book"
 NOT_CONFIRMED = "an event adjusted them, and the next book has neither their old terms nor their new"
 NO_HOLDER_IN_NEXT_BOOK = "none of their holders is in the next book"
 _POSITIONS_PER_PIECE = 5000
@@ -57,6 +58,10 @@ class Verdict:
         self.judged |= other.judged
         self.not_judged |= other.not_judged
         self.confirmed |= other.confirmed
+
+
+def _has_nobody_stayed(fates: dict[Expected, Fate]) -> bool:
+    return all(what.new and not (fate.stayed or fate.on_old_terms) for what, fate in fates.items())
 
 
 class Morning:
@@ -110,10 +115,7 @@ class Morning:
     def _has_no_holder_left(self, fates: dict[Expected, Fate]) -> bool:
         """An account that has closed all its positions is absent too, as after a cash settlement."""
         absent = self.overnight.absent
-        return all(
-            what.new and not (fate.stayed or fate.on_old_terms) and absent.issuperset(fate.gone)
-            for what, fate in fates.items()
-        )
+        return _has_nobody_stayed(fates) and all(absent.issuperset(fate.gone) for fate in fates.values())
 
     def _judge(
         self, product: Product, fates: dict[Expected, Fate], market: MarketList | None, verdict: Verdict
@@ -131,6 +133,8 @@ class Morning:
                     verdict.confirmed.update((product[0], name) for name in event_ids_in(event_id))
                 else:
                     verdict.not_judged[product] = NOT_CONFIRMED
+        if not (market or breaks) and _has_nobody_stayed(fates):
+            verdict.not_judged.setdefault(product, NO_LONGER_HELD)
         verdict.breaks += breaks.values()
 
     def _break(self, product: Product, event_id: str, change: Change, series: Iterable[Expected]) -> Break:

@@ -1,5 +1,6 @@
 import json
 import zipfile
+from datetime import timedelta
 
 import pytest
 
@@ -102,3 +103,10 @@ def test_a_held_series_that_leaves_nses_whole_list_is_a_break(exdate, tmp_path, 
             archive.writestr("list.csv", "\n".join([NSE, *rows, f"{day},IDF,,NIFTY,2026-06-30,,,1,1,1,75,75"]))
     done = exdate("verify", "--positions", tmp_path / "2026-06-16.zip", "--next", tmp_path / "2026-06-17.zip")
     assert (done.code, "unexplained_change at XNSE, ABC" in done.out) == (code, bool(code)), done.err
+
+
+def test_books_that_are_weeks_apart_are_said_to_be(exdate, tmp_path):
+    for name, day in (("first", build.CUM_DAY), ("next", build.CUM_DAY + timedelta(35))):
+        (tmp_path / name).write_text(book(day, STANDARD))
+    done = exdate("verify", "--positions", tmp_path / "first", "--next", tmp_path / "next")
+    assert "there is a gap" in done.err and "24 trading days between them" in done.err

@@ -87,3 +87,31 @@ def test_three_strikes_that_stay_while_their_sizes_change_are_no_move():
 def test_a_book_with_our_strikes_and_the_old_lot_has_other_terms():
     before, after = ([{"strike": strike} for strike in strikes] for strikes in ((28, 30, 32), ("27.07", 29, "30.93")))
     assert codes(before, after, build.event()) == ["terms_differ"]
+
+
+def evidence(*given, **how):
+    (found,) = verdict(*given, **how).breaks
+    return found.evidence
+
+
+@pytest.mark.parametrize(("factor", "action"), [(2, "2-for-1"), (5, "5-for-1")])
+def test_with_one_strike_left_the_lot_says_which_action_it_was(factor, action):
+    before = [{"account": account, "strike": 6100, "lot_size": 150} for account in "AB"]
+    after = [each | {"strike": 6100 // factor, "lot_size": 150 * factor} for each in before]
+    words = evidence(before, after, venue="XNSE")
+    assert action in words and "fell by" not in words
+
+
+def test_one_strike_is_not_said_to_have_moved_by_an_amount_or_by_a_ratio():
+    before = [{"account": account, "strike": 6100, "lot_size": 150} for account in "AB"]
+    words = evidence(before, [each | {"strike": 4321, "lot_size": 173} for each in before], venue="XNSE")
+    assert "lot from 150 to 173" in words and "fell by" not in words and "-for-" not in words
+
+
+def test_a_split_with_a_digit_missing_is_a_break_although_one_series_is_held():
+    after = [{"strike": 110, "long": 200}]
+    assert codes([{"strike": 2200}], after, build.event(build.split(1, 2)), venue="OPRA") == ["terms_differ"]
+
+
+def test_a_lone_holder_who_rolls_on_the_ex_date_is_no_break():
+    assert codes([{"strike": 2200}], [{"strike": 1150, "long": 20}], build.event(build.split()), venue="OPRA") == []

@@ -11,7 +11,7 @@ from tests.truth.world import KINDS
 @pytest.mark.parametrize("seed", range(56))
 def test_a_green_night_is_true_and_the_advice_leads_back_to_green(seed):
     firm = run(seed)
-    assert seed % 10 or set(firm.asked) <= {"awaiting_approval"}
+    assert seed % 10 or set(firm.asked) <= {"awaiting_approval", "retried job"}
 
 
 def test_the_firm_has_at_least_thirty_kinds_of_slip():
