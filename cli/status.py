@@ -184,7 +184,7 @@ def _print_advice(event: EventStatus, flags: list[str]) -> None:
         if wait.cure:
             lines.append(f"    {advice.spelt(wait.cure, flags)}")
         if wait.cure and wait.acknowledge:
-            lines.append("  If no input can cure it, deal with it by hand, and then:")
+            lines.append(f"  {wait.before_acknowledging}, then:")
         if wait.acknowledge:
             lines.append(f"    {advice.spelt(wait.acknowledge, flags)}")
         if wait.may_be_booked:
@@ -202,7 +202,7 @@ def _print_night(night: NightStatus, flags: list[str]) -> None:
     if len(night.breaks) > _MOST_SAID:
         lines.append(f"  … and {len(night.breaks) - _MOST_SAID:,} more; `exdate verify` lists them")
     lines += [
-        "  If no input can cure it, deal with it by hand, and then:",
+        "  Book no cash by hand for this: send the input that it lacks. If no input can cure it, sign it off:",
         f"    {advice.spelt(night.sign_off, flags)}",
     ]
     print("", *map(harmless, lines), sep="\n")

@@ -16,6 +16,20 @@ tests:
             exp_annotations: {summary: E1 on XEUE is due and not applied; run exdate status}
       - {eval_time: 12m, alertname: ExdateEventNotApplied}
 
+  - name: a red night pages once, until it is cured or signed off
+    interval: 1m
+    input_series:
+      - {series: 'exdate_night_red{venue="OPRA",date="2024-06-11",instance="a"}', values: 1+0x3000 stale}
+      - {series: 'exdate_night_red{venue="OPRA",date="2024-06-11",instance="b"}', values: 1+0x3000 stale}
+    alert_rule_test:
+      - {eval_time: 4m, alertname: ExdateNightRed}
+      - eval_time: 48h
+        alertname: ExdateNightRed
+        exp_alerts:
+          - exp_labels: {severity: page, venue: OPRA, date: "2024-06-11"}
+            exp_annotations: {summary: The night of 2024-06-11 at OPRA has a break or is unchecked; run exdate status}
+      - {eval_time: 51h, alertname: ExdateNightRed}
+
   - name: figures that are stale or gone page
     interval: 1m
     input_series:
@@ -65,7 +79,7 @@ tests:
         alertname: ExdateAwaitingApproval
         exp_alerts:
           - exp_labels: {severity: ticket}
-            exp_annotations: {summary: An event has waited 15 minutes for approval}
+            exp_annotations: {summary: An event or its payment run has waited 15 minutes for approval}
 
   - name: lag and aborts that last raise tickets
     interval: 1m

@@ -8,6 +8,12 @@ groups:
         labels: {severity: page}
         annotations:
           summary: "{{ $labels.event_id }} on {{ $labels.venue }} is due and not applied; run exdate status"
+      - alert: ExdateNightRed
+        expr: max by (venue, date) (exdate_night_red) > 0
+        for: 5m
+        labels: {severity: page}
+        annotations:
+          summary: "The night of {{ $labels.date }} at {{ $labels.venue }} has a break or is unchecked; run exdate status"
       - alert: ExdateBlind
         expr: absent(exdate_status_timestamp_seconds) or time() - max(exdate_status_timestamp_seconds) > 120
         for: 3m
@@ -35,7 +41,7 @@ groups:
         for: 15m
         labels: {severity: ticket}
         annotations:
-          summary: An event has waited 15 minutes for approval
+          summary: An event or its payment run has waited 15 minutes for approval
       - alert: ExdateLagging
         expr: sum(exdate_lag_records) > 0
         for: 15m

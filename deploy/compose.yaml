@@ -1,5 +1,6 @@
 # One broker, two members and the console, for trying exdate. All of it is on 127.0.0.1: Kafka at port 9092, metrics at
-# 9464 and 9465, and the console at 8642, with the password in CONSOLE_PASSWORD or else "exdate".
+# 9464 and 9465, and the console at 8642, with the password in CONSOLE_PASSWORD or else "exdate". Approval is on, so cash
+# waits for `exdate approve`.
 #
 # The profile `database` adds a registry, Kafka Connect and PostgreSQL, at port 5432. `make database` runs it.
 version: "3.9"
@@ -42,7 +43,7 @@ services:
 
   topics:
     <<: *exdate
-    command: [topics, create]
+    command: [topics, create, --require-approval, --by, compose]
 
   member-0:
     <<: *exdate
@@ -76,7 +77,8 @@ services:
     ports: ["127.0.0.1:${DATABASE_PORT:-5432}:5432"]
     volumes:
       - ./database/example/book.sql:/docker-entrypoint-initdb.d/1-book.sql:ro
-      - ./database/schema.sql:/docker-entrypoint-initdb.d/2-schema.sql:ro
+      - ./database/runs.sql:/docker-entrypoint-initdb.d/2-runs.sql:ro
+      - ./database/schema.sql:/docker-entrypoint-initdb.d/3-schema.sql:ro
 
   connect:
     profiles: [database]
@@ -98,7 +100,7 @@ services:
     command: []
     volumes: ["./database/example:/example:ro", "../cli/demo_data:/demo:ro", "handover:/handover:ro"]
 
-  # It ends by printing the view of payments.
+  # It ends by printing its ledger.
   firm:
     profiles: [database]
     image: ${POSTGRES_IMAGE:-postgres:15}

@@ -46,8 +46,8 @@ spec:
           readinessProbe:
             tcpSocket: {port: http}
           resources:
-            requests: {cpu: 100m, memory: 700Mi}
-            limits: {cpu: "1", memory: 2Gi}
+            requests: {cpu: 100m, memory: 400Mi}
+            limits: {cpu: "1", memory: 1Gi}
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true

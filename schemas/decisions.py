@@ -33,7 +33,7 @@ class Booking(Model):
     subject: str = Field(description="The event, as venue:event id.")
     account: Name = Field(description="The account.")
     currency: Currency = Field(description="Currency of the amounts.")
-    value_date: Day = Field(description="The event's effective date, when the first figure was stated.")
+    value_date: Day = Field(description="The event's effective date, when the figure was stated.")
     amount: Amount = Field(description="Positive: the account received.")
     for_the_rest: Amount | None = Field(description="The part of it whose cause lasts; null until a person says.")
     causes: tuple[str, ...] = Field(description="The waits that it was booked for, besides the account's own holds.")

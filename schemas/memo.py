@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from typing import TypeVar
+from weakref import WeakMethod
 
 K = TypeVar("K")
 V = TypeVar("V")
@@ -21,3 +22,15 @@ class Memo(dict[K, V]):
             self.clear()
         self[key] = value
         return value
+
+
+def own_memo(method: Callable[[K], V], limit: int) -> Memo[K, V]:
+    """A memo of a method, for the method's own object to keep. The two form no cycle, so they are freed at once."""
+    weak_method = WeakMethod(method)
+
+    def compute(key: K) -> V:
+        alive = weak_method()
+        assert alive is not None
+        return alive(key)
+
+    return Memo(compute, limit)

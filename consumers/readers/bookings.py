@@ -93,9 +93,20 @@ class Situation(NamedTuple):
         return booking.model_copy(update=about | {"for_the_rest": rest, "restates": booking.figures})
 
 
+def in_words(bookings: Iterable[Booking]) -> list[str]:
+    """Each total that is not zero, with its account."""
+    return [f"{each.account} {plain(each.amount)} {each.currency}" for each in bookings if each.amount]
+
+
 def with_no_cause_left(booking: Booking) -> Booking:
     """The same booking, all of which is to be subtracted."""
     return booking.model_copy(update={"for_the_rest": Decimal(0), "account_state": "", "restates": booking.figures})
+
+
+def undone_but_for_the_rest(booking: Booking) -> Booking:
+    """The same booking, less the part whose cause has gone. If that is in doubt, no figure is known any more."""
+    rest = booking.for_the_rest or Decimal(0)
+    return booking.model_copy(update={"amount": rest, "for_the_rest": rest})
 
 
 def subtracted(booking: Booking) -> Decimal | None:
@@ -112,8 +123,8 @@ class Statement(NamedTuple):
     value_date: date | None
     totals: Figures
     for_the_rest: Figures
-    causes: frozenset[str]
-    """Those of the situation's causes that the new figures are for."""
+    causes: frozenset[str] | None
+    """Those of the situation's causes that the new figures are for; None if the person has named none."""
     is_late: bool
     """The figures were booked before the event last changed, so a part of their cause may have gone."""
 
@@ -123,7 +134,7 @@ class Statement(NamedTuple):
         for place, amount in self.totals.items():
             found[place] = self._with_total(place, amount, found.get(place), situation)
         for place, rest in self.for_the_rest.items():
-            found[place] = _with_rest(place, rest, found.get(place))
+            found[place] = _with_rest(place, rest, found.get(place), has_new_total=place in self.totals)
         return list(found.values())
 
     def _with_total(
@@ -132,10 +143,14 @@ class Statement(NamedTuple):
         account, currency = place
         if self.value_date is None:
             raise ExdateError(f"{self.event.event_id} has never had a date, so no cash can be booked for it")
-        about = situation.about(account, self.causes | situation.causes.intersection(earlier.causes if earlier else ()))
+        if earlier:
+            causes = (self.causes or frozenset()) | situation.causes.intersection(earlier.causes)
+        else:
+            causes = situation.causes if self.causes is None else self.causes
+        about = situation.about(account, causes)
         state = about["account_state"]
         _, owed, has_unposted = situation.accounts[account]
-        if not (state or owed or earlier or self.causes):
+        if not (state or owed or earlier):
             raise ExdateError(
                 f"{self.event.event_id} holds nothing of the account {quoted(account)} and owes it nothing; check "
                 "the name. Nothing was acknowledged"
@@ -148,14 +163,13 @@ class Statement(NamedTuple):
             rest = _less(amount, settled)
         else:
             rest = None if may_include_what_is_owed else amount
-        value_date = earlier.value_date if earlier else self.value_date
-        figures = {"amount": amount, "for_the_rest": rest, "value_date": value_date}
+        figures = {"amount": amount, "for_the_rest": rest, "value_date": self.value_date}
         return Booking.model_validate(
             {"subject": str(self.event), "account": account, "currency": currency, **about, **figures}
         )
 
 
-def _with_rest(place: tuple[str, str], rest: Decimal, booking: Booking | None) -> Booking:
+def _with_rest(place: tuple[str, str], rest: Decimal, booking: Booking | None, *, has_new_total: bool) -> Booking:
     account, currency = place
     if booking is None:
         raise ExdateError(
@@ -163,6 +177,12 @@ def _with_rest(place: tuple[str, str], rest: Decimal, booking: Booking | None) -
         )
     if rest and not booking.account_state:
         raise ExdateError(f"nothing of {quoted(account)} is still held or missing, so {plain(rest)} cannot be for that")
+    ends = Decimal(0), booking.amount
+    if not (has_new_total or min(ends) <= rest <= max(ends)):
+        raise ExdateError(
+            f"{plain(rest)} is no part of the {plain(booking.amount)} {currency} on record for {quoted(account)}; give "
+            "its total too, with --booked"
+        )
     return booking.model_copy(update={"for_the_rest": rest, "restates": ""})
 
 

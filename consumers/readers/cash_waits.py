@@ -10,11 +10,11 @@ from ...producers.exceptions import BEYOND_RETENTION
 from ...schemas.controls import LapseCause
 from ...schemas.errors import listed
 from ...schemas.event import EventKey
-from ...schemas.fields import plain
 from ...schemas.journal import MAX_NAMED_ACCOUNTS, Cash, NetCash
 from ..log.controls import Controls
 from ..log.wait_kinds import AWAITING_APPROVAL, BOOKING_IN_DOUBT, CASH_CHANGED, TWIN_IN_FORCE
 from . import advice
+from .bookings import in_words
 from .next_run import NextRun
 from .second_look import Causes
 from .wait import Wait
@@ -51,17 +51,28 @@ class CashWaits:
     """Finds the waits of the events that are approved together."""
 
     def __init__(
-        self, run: NextRun, controls: Controls, event_digest: str, of_group: Callable[[EventKey], "CashWaits"]
+        self, run: NextRun, controls: Controls, digest_of_inputs: str, of_group: Callable[[EventKey], "CashWaits"]
     ) -> None:
         self.run = run
-        self.digest = event_digest
-        """What an approver signs: the events' versions, positions, last run and bookings by hand."""
+        self._digest_of_inputs = digest_of_inputs
         self._controls = controls
         self._of_group = of_group
         self.causes = {
             key: Causes(each.facts, list(map(self._with_bookings_named, self._with_closed_cash(each))))
             for key, each in run.events.items()
         }
+
+    @cached_property
+    def digest(self) -> str:
+        """What an approver signs. It covers all that the run's lines are made from, and whether there is a run."""
+        if not self._has_runs:
+            return self._digest_of_inputs
+        basis = self.run.basis
+        return digest(self._digest_of_inputs, self.can_make_a_run, basis.deductions, basis.left_out, basis.closed)
+
+    @property
+    def _has_runs(self) -> bool:
+        return self.causes[self.run.group[0]].facts.decisions.opening is not None
 
     @cached_property
     def blocked_by(self) -> list[EventKey]:
@@ -71,7 +82,7 @@ class CashWaits:
     @property
     def can_make_a_run(self) -> bool:
         """False without approval, and while a booking by hand or a twin must be dealt with first."""
-        if self.causes[self.run.group[0]].facts.decisions.opening is None or self.blocked_by:
+        if not self._has_runs or self.blocked_by:
             return False
         return not any(map(self._unreversed_twins, self.causes))
 
@@ -130,7 +141,7 @@ class CashWaits:
         in_doubt = [each for each in self.run.bookings if each.subject == str(key) and each.for_the_rest is None]
         if not in_doubt:
             return
-        figures = listed(f"{each.account} {plain(each.amount)} {each.currency}" for each in in_doubt)
+        figures = listed(in_words(in_doubt))
         detail = (
             f"{key.event_id}: cash was booked by hand ({figures}), and its cause is neither as it was nor gone. Such "
             "an account gets no line until you say how much of its booking is for what is still held or missing"
@@ -151,8 +162,8 @@ class CashWaits:
         aged = [wait for wait in causes.waits if wait.code == BEYOND_RETENTION]
         detail = (
             f"{facts.key.event_id}: its positions aged out while it owed {net_in_words(facts.totals.owed)}, which is "
-            "not what had been posted, and no run can follow. Set `exdate export` beside `exdate postings`, book the "
-            "difference by hand, and acknowledge it"
+            "not what had been posted, and no run can follow. Book by hand what your ledger lacks of its payments in "
+            "`exdate export`, under the topic prefix that had that day, and acknowledge it"
         )
         detail = ". ".join([detail, *(wait.detail for wait in aged)])
         wait = Wait(BEYOND_RETENTION, "cash that was never posted to be booked by hand", detail=detail)
@@ -164,13 +175,12 @@ class CashWaits:
         if wait.code != BEYOND_RETENTION:
             return wait
         decisions = self.run.events[self.run.group[0]].facts.decisions
-        figures = [f"{each.account} {plain(each.amount)} {each.currency}" for each in self.run.bookings if each.amount]
         unknown = (each for key in self.run.group for each in decisions.acknowledged(key) if each.lacks_amounts)
-        booked = [*figures, *(f"whatever was booked when it was {each.record}" for each in unknown)]
+        booked = [*in_words(self.run.bookings), *(f"whatever was booked when it was {each.record}" for each in unknown)]
         if not booked:
             return wait
         return wait._replace(
-            detail=f"{wait.detail}. First take off what has been booked by hand: {listed(booked, 10, '; ')}"
+            detail=f"{wait.detail}. Count what has been booked by hand already: {listed(booked, 10, '; ')}"
         )
 
     def _has_closed_cash_open(self, key: EventKey) -> bool:

@@ -5,7 +5,6 @@ The command line and the console both decide here. Nothing here writes to Kafka.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from decimal import Decimal
 
 from ...engine.totals import by_currency
 from ...producers.balances import Balances
@@ -16,7 +15,7 @@ from ...schemas.fields import plain
 from ...schemas.topics import DECISION_LOG
 from ..log.controls import Night
 from ..log.wait_kinds import BOOKING_IN_DOUBT, CHANGED_SINCE, MISSING_CLOSE, MISSING_TERMS, TWIN_IN_FORCE
-from .bookings import MAX_BOOKINGS, Figures, Statement
+from .bookings import MAX_BOOKINGS, Figures, Statement, undone_but_for_the_rest
 from .cash_waits import CashWaits
 from .event_status import EventStatus, Status
 from .next_run import cause_name
@@ -104,7 +103,7 @@ class Decider:
         if not (waits or also or request.booked or request.for_the_rest):
             raise ExdateError(_NOTHING_OPEN)
         bookings = self._bookings(cash, causes, waits, request)
-        closures = [_closure(causes, wait, _has_amounts(cash, causes, wait, request, bookings)) for wait in waits]
+        closures = [_closure(causes, wait, _has_amounts(causes, wait, request)) for wait in waits]
         return Acknowledgement(closures=(*also, *closures), reason=request.reason, bookings=tuple(bookings))
 
     def of_refused(self, request: Request) -> Acknowledgement:
@@ -201,13 +200,17 @@ class Decider:
         if earlier:
             message = f"that was already {earlier}. Nothing more was acknowledged; see that nothing is booked twice"
             return AlreadyDecided(message, earlier)
-        return NotAsShown("that has changed or been cured since it was shown, so nothing was acknowledged; look again")
+        return NotAsShown(
+            "that has changed or been cured since it was shown, so nothing was acknowledged; look again. If cash was "
+            "booked by hand for it, undo that, or record it before the next run with `exdate acknowledge --event ID "
+            "--booked ACCOUNT=AMOUNT`"
+        )
 
     def _bookings(self, cash: CashWaits, causes: Causes, waits: list[Wait], request: Request) -> list[Booking]:
         """Every booking of the event is stated again, so that its cause need not be looked for at each `status`."""
         facts = causes.facts
         decisions = facts.decisions
-        earlier = decisions.bookings([facts.key])
+        earlier = cash.run.stated([facts.key])
         accounts = {each.account for each in earlier} | {account for account, _ in request.booked}
         if len(accounts) + len(decisions.bookings(set(cash.run.group) - {facts.key})) > MAX_BOOKINGS:
             raise ExdateError(f"at most {MAX_BOOKINGS:,} amounts can be booked by hand for an event")
@@ -218,16 +221,15 @@ class Decider:
         earlier = cash.run.brought_up_to_date(earlier, situation)
         is_second_look = any(wait.code == CHANGED_SINCE for wait in waits)
         if is_second_look and decisions.required_after is None:  # With no runs, the person says that it is undone.
-            earlier = [each.model_copy(update={"amount": each.for_the_rest or Decimal(0)}) for each in earlier]
-        booked_for = causes.waits if is_second_look or not (waits or earlier) else waits
+            earlier = list(map(undone_but_for_the_rest, earlier))
+        booked_for = (each for each in (causes.waits if is_second_look else waits) if each.may_be_booked)
+        named = frozenset(cause_name(facts.key, each) for each in booked_for if each.held is None)
         statement = Statement(
             event=facts.key,
             value_date=self.overview.value_date(facts.key),
             totals=request.booked,
             for_the_rest=request.for_the_rest,
-            causes=frozenset(
-                cause_name(facts.key, each) for each in booked_for if each.may_be_booked and each.held is None
-            ),
+            causes=named if waits else None,
             is_late=is_second_look or causes.second_look is not None,
         )
         return statement.bookings(earlier, situation)
@@ -251,14 +253,10 @@ def _given_amounts(causes: Causes, code: str | None) -> list[Wait]:
     return lasting if len(acknowledged) == 1 else []
 
 
-def _has_amounts(cash: CashWaits, causes: Causes, wait: Wait, request: Request, bookings: list[Booking]) -> bool:
-    """Figures say nothing of an earlier booking that had none. A hold needs no new ones if each account has its own."""
-    if wait.code != CHANGED_SINCE and any(each.lacks_amounts for each in causes.replaced_by(wait)):
-        return False
-    if request.booked:
-        return True
-    accounts = {each.account for each in bookings if each.account_state}
-    return wait.held is not None and bool(accounts) and not cash.run.account_states(accounts).has_others_held
+def _has_amounts(causes: Causes, wait: Wait, request: Request) -> bool:
+    """Figures say nothing of an earlier booking that had none."""
+    follows_one_without = any(each.lacks_amounts for each in causes.replaced_by(wait))
+    return bool(request.booked) and (wait.code == CHANGED_SINCE or not follows_one_without)
 
 
 def _refuse_figures_of_a_predecessor(cash: CashWaits, key: EventKey, request: Request) -> None:

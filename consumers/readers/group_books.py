@@ -48,12 +48,6 @@ class AccountState(NamedTuple):
     has_unposted: bool
 
 
-class AccountStates(NamedTuple):
-    by_account: dict[str, AccountState]
-    has_others_held: bool
-    """Some account that was not asked about has a held position."""
-
-
 class GroupBooks:
     """Reads the positions that the journal counts, so that the figures are those that the digest stands for."""
 
@@ -102,20 +96,18 @@ class GroupBooks:
             add_owed(owed, rows, schedules.approved, group)
         return owed
 
-    def accounts(self, group: Sequence[EventKey], days: Collection[date], names: Collection[str]) -> AccountStates:
+    def accounts(
+        self, group: Sequence[EventKey], days: Collection[date], names: Collection[str]
+    ) -> dict[str, AccountState]:
         """The state of some accounts, under the latest versions."""
         wanted = np.array([name.encode() for name in names], np.bytes_)
         held: Counter[bytes] = Counter()
         owed = Balances()
-        has_others_held = False
         for rows, schedules in self.parts(group, days):
             add_owed(owed, rows.take(np.isin(rows.account, wanted)), schedules.latest, group)
             for some in rows.pieces(_ROWS_PER_PIECE):
                 templates = schedules.latest.for_rows(some)
-                is_held = templates.are_held()
-                is_wanted = np.isin(some.account, wanted)
-                has_others_held |= bool((is_held & ~is_wanted).any())
-                chosen = is_held & is_wanted
+                chosen = templates.are_held() & np.isin(some.account, wanted)
                 for account, hashed in zip(some.account[chosen], templates.hashes(some)[chosen].tolist(), strict=True):
                     held[account] += hashed
         cash: dict[str, list[object]] = {name: [] for name in names}
@@ -123,11 +115,10 @@ class GroupBooks:
             cash[account].append((kind.currency, units))
         left = owed.less(self.posted(group)).only(names)
         unposted = {line.account for line in left.lines()}
-        states = {
+        return {
             name: AccountState(held[name.encode()], digest(*cash[name]) if cash[name] else "", name in unposted)
             for name in names
         }
-        return AccountStates(states, has_others_held)
 
     def _schedules(self, group: Sequence[EventKey], day: date) -> DaySchedules:
         history = self._history

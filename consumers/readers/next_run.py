@@ -17,7 +17,7 @@ from ..log.controls import Controls
 from ..service.runs import deducted
 from .bookings import Situation, subtracted, with_no_cause_left
 from .facts import EventFacts
-from .group_books import AccountStates, GroupBooks
+from .group_books import GroupBooks
 from .second_look import Causes
 from .wait import Wait
 
@@ -75,8 +75,10 @@ class NextRun:
     def closed_day(self, key: EventKey, value_date: date) -> date | None:
         """The day that some of an event's cash is for, if its positions have aged out."""
         facts = self.events[key].facts
-        own = (day for day in facts.own_days if key in facts.days[day].ever_adjusted or day == facts.acting.day)
-        day = max((day for day in own if day < value_date), default=None)
+        versions = filter(None, (facts.acting, facts.in_force))
+        day = next((each.day for each in versions if each.day and each.effective_date == value_date), None)
+        adjusted = (each for each in facts.own_days if each < value_date and key in facts.days[each].ever_adjusted)
+        day = day or max(adjusted, default=None)
         return day if day in self._aged_days else None
 
     def to_post(self, key: EventKey) -> bool:
@@ -101,12 +103,20 @@ class NextRun:
     @cached_property
     def bookings(self) -> list[Booking]:
         """What has been booked by hand, each with the part whose cause lasts now."""
-        stated = self._decisions.bookings(self.group)
+        stated = self.stated(self.group)
         if all(each.event_state == self._state for each in stated):
             return stated
         if self._has_no_cause:
             return list(map(with_no_cause_left, stated))
         return self.brought_up_to_date(stated, self.situation({each.account for each in stated}))
+
+    def stated(self, events: Collection[EventKey]) -> list[Booking]:
+        """The bookings on record. Each counts on the day on which its event now pays."""
+        dates = {str(key): self.events[key].facts.acting.effective_date for key in events}
+        return [
+            each.model_copy(update={"value_date": dates[each.subject] or each.value_date})
+            for each in self._decisions.bookings(events)
+        ]
 
     def brought_up_to_date(self, stated: list[Booking], situation: Situation) -> list[Booking]:
         return [
@@ -126,14 +136,10 @@ class NextRun:
         return with_no_cause_left(booking)
 
     def situation(self, accounts: Collection[str]) -> Situation:
-        return Situation(self._causes, self._state, self.account_states(accounts).by_account)
-
-    def account_states(self, accounts: Collection[str]) -> AccountStates:
         name = digest(self._state, self.open_days, self.last_run, sorted(accounts))
         if name not in self._memory:
             self._memory[name] = self._books.accounts(self.group, self.open_days, accounts)
-        states: AccountStates = self._memory[name]
-        return states
+        return Situation(self._causes, self._state, self._memory[name])
 
     @cached_property
     def _causes(self) -> frozenset[str]:

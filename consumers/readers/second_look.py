@@ -9,8 +9,10 @@ from functools import cached_property
 
 from ...engine.outcome import digest
 from ...producers.exceptions import BEYOND_RETENTION
+from ...schemas.errors import listed
 from ..log.acknowledged import Acknowledged
 from ..log.wait_kinds import CHANGED_SINCE
+from .bookings import in_words
 from .facts import EventFacts
 from .wait import Wait
 
@@ -47,8 +49,8 @@ class Causes:
         cause = f"{self.facts.key.event_id}: it or its positions have changed since it was {unsettled[-1].record}"
         if self._has_runs:
             remedy = (
-                "No run includes it until you acknowledge this. Give with --booked all that was booked by hand and is "
-                "not yet on record; without it, you say that any such booking is undone"
+                "No run includes it until you acknowledge this. Give with --booked each account's total of all that "
+                f"was ever booked by hand for it. Without that, you say that {self._what_stands}"
             )
         else:
             remedy = "exdate pays a position once it is no longer held, so undo or correct what was booked by hand"
@@ -72,6 +74,11 @@ class Causes:
         if self.second_look or wait.is_warning:
             return []
         return [each for each in self.outdated if _is_same_cause(each, wait) or wait.code == BEYOND_RETENTION]
+
+    @property
+    def _what_stands(self) -> str:
+        on_record = in_words(self.facts.decisions.bookings([self.facts.key]))
+        return f"all is undone but what is on record: {listed(on_record, 10, '; ')}" if on_record else "all is undone"
 
     @property
     def _acknowledged(self) -> list[Acknowledged]:

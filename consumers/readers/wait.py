@@ -58,10 +58,18 @@ class Wait(NamedTuple):
         name = digest(facts.key, self.code, state, facts.terms_digest)
         return self._replace(state=str(state), digest=name, acknowledge=advice.acknowledge(self.code, name, facts.key))
 
+    @property
+    def before_acknowledging(self) -> str:
+        """What a person does instead of the cure. Cash that is booked by hand must have a cause that can record it."""
+        if self.kind.by_hand:
+            return "If no input can cure it, deal with it by hand"
+        return "Book no cash by hand for this. Once you have seen to it"
+
     def remedy(self, flags: Sequence[str] = ()) -> str:
         """One line for the shell: the cure, and then the acknowledgement as a comment."""
         commands = [advice.spelt(each, flags) for each in (self.cure, self.acknowledge) if each]
-        return "  # or, once it is dealt with by hand: ".join(commands)
+        when = "it is dealt with by hand" if self.kind.by_hand else "you have seen to it"
+        return f"  # or, once {when}: ".join(commands)
 
 
 CATCHING_UP = Wait(BEHIND, "the group to catch up", advice.RUN, title="Input is being read")

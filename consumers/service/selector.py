@@ -26,7 +26,7 @@ from ...schemas.columnar.reader import INVALID, ColumnReader, Columns, Texts
 from ...schemas.columnar.walker import Flags, Numbers
 from ...schemas.errors import InvalidRecord, StaysRefused, quoted
 from ...schemas.fields import venue_of
-from ...schemas.memo import Memo
+from ...schemas.memo import Memo, own_memo
 from ...schemas.position import Listing, Order, OrderBook, Position, Series
 from ...schemas.topics import POSITIONS, Partition
 from ...schemas.wire import Wire, header_in
@@ -81,7 +81,7 @@ class Selector:
         """The watchlists' widenings, when the listings were last judged."""
         self._venue_days: dict[VenueDay, int] = {}
         self._days_in_hand: set[date] = set()
-        self._shapes = Memo(self._new_shape, MAX_SERIES)
+        self._shapes = own_memo(self._new_shape, MAX_SERIES)
         self._terms: Memo[tuple[Any, ...], SharedTerms] = Memo(lambda values: SharedTerms(*values), SPARE_SERIES)
 
     def forget_all_but(self, days: set[date]) -> None:

@@ -1,5 +1,5 @@
--- exdate's results in PostgreSQL. Kafka Connect fills the four tables, and everything else reads the views.
--- It is safe to run again.
+-- exdate's other results in PostgreSQL. Kafka Connect fills the four tables, and everything else reads the views.
+-- It is safe to run again. The payment runs are in runs.sql.
 CREATE SCHEMA IF NOT EXISTS exdate;
 SET search_path TO exdate;
 
@@ -99,7 +99,8 @@ FROM exception_records
 JOIN prefixes ON topic = prefix || 'exceptions' AND until_day = 'infinity'
 WHERE NOT retracted;
 
--- What your ledger has taken. Book what `take_unbooked()` gives, in the same transaction as you call it.
+-- Only with approval off, where there are no runs: what your ledger has taken.
+-- Book what `take_unbooked()` gives, in the same transaction as you call it.
 CREATE TABLE IF NOT EXISTS booked (
     payment_id text NOT NULL, account text NOT NULL, event_id text NOT NULL, value_date date NOT NULL,
     currency text NOT NULL, amount numeric NOT NULL, booked_at timestamptz NOT NULL DEFAULT now()

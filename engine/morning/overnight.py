@@ -7,7 +7,7 @@ from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
-from ...schemas.memo import Memo
+from ...schemas.memo import own_memo
 from ..chain import Night, carried
 from .arrivals import Arrival, Arrivals
 from .books import DayBook, Holders, Listed, Make, Product, Terms
@@ -181,7 +181,7 @@ class Blur:
 
     def __init__(self) -> None:
         self._unknown: dict[str, dict[str, None]] = defaultdict(dict)
-        self._blurred = Memo(self._blur, _MOST_MAKES)
+        self._blurred = own_memo(self._blur, _MOST_MAKES)
 
     def learn(self, series: Iterable[Listed]) -> None:
         for make in {each.terms.make for each in series}:

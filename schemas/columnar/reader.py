@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ..avro_schemas import Schema, fields_of, record_of
 from ..fields import SCALE, Model, field_check
-from ..memo import Memo
+from ..memo import Memo, own_memo
 from .dictionary import Dictionary
 from .walker import Content, Flags, Numbers, Objects, Spans, Walker
 
@@ -39,7 +39,7 @@ class ColumnReader:
         self.model = model
         self.writer_types = {field["name"]: field["type"] for field in fields_of(writer)}
         self.reader_fields = {field["name"]: field for field in fields_of(reader)}
-        self.decoders = Memo(self._decoder, len(self.reader_fields))
+        self.decoders = own_memo(self._decoder, len(self.reader_fields))
         self.dictionaries = {name: Dictionary(_MAX_VALUES) for name in self.reader_fields}
         self.valid_forms: set[tuple[int, ...]] = set()
 

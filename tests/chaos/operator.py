@@ -8,6 +8,7 @@ from contextlib import closing, suppress
 from datetime import UTC, datetime
 
 from exdate.consumers.log.kafka_log import KafkaLog
+from exdate.consumers.readers.deciding import Decider
 from exdate.consumers.readers.status import Overview
 from exdate.producers.feed import Feed, decision_record
 from exdate.schemas.decisions import Approval
@@ -52,8 +53,17 @@ def abort_hanging(servers, partitions):
     return [(topic, number, states.get(row["ProducerId"])) for topic, number, row in hanging]
 
 
-def approvable(history):
-    return [key for key in history.versions if key in history.approvable(history.group(key))]
+def approvals_for(overview, status):
+    """For each event that waits. One with no day waits for nobody, and is released so that the result is `adjust`'s."""
+    decider, history, approvals = Decider(overview, status), overview.history, []
+    for event in status.events:
+        group = history.group(event.key)
+        if event.awaits_approval:
+            with suppress(ExdateError):
+                approvals.append(decider.approval(event.key, event.digest))
+        elif not event.is_behind and event.key in history.approvable(group):
+            approvals.append(Approval(**event.key._asdict(), digest=history.digest(group)))
+    return [each for each in approvals if each]
 
 
 class Operator(threading.Thread):
@@ -71,7 +81,7 @@ class Operator(threading.Thread):
             overview = Overview(log, WIRE)
             while not self._closing.wait(1):
                 try:
-                    self._look(overview.status(datetime.now(UTC)), overview.history)
+                    self._look(overview.status(datetime.now(UTC)), overview)
                 except ExdateError as fault:
                     self._write(str(fault))
 
@@ -80,7 +90,7 @@ class Operator(threading.Thread):
             arguments = self._connection.bootstrap_servers, "--describe", "--group", self._connection.group_id, what
             self._write(kafka_tool("consumer.group.ConsumerGroupCommand", *arguments).stdout)
 
-    def _look(self, status, history):
+    def _look(self, status, overview):
         connection = self._connection
         hanging = [(connection.topic(each.topic), each.number) for each in status.hanging]
         if any("offsets of the group are held" in problem for problem in status.problems):
@@ -89,11 +99,7 @@ class Operator(threading.Thread):
             self._write(status.problems)
             self._write(aborted := abort_hanging(connection.bootstrap_servers, hanging))
             self.alarms["hanging transaction"] += bool(aborted)
-        approvals = [
-            Approval(venue=key.venue, event_id=key.event_id, digest=history.digest(history.group(key)))
-            for key in approvable(history)
-        ]
-        if approvals and not status.progress.lag()[DECISION_LOG]:
+        if not status.progress.lag()[DECISION_LOG] and (approvals := approvals_for(overview, status)):
             with closing(Feed(connection, "decide")) as feed:
                 feed.publish("decisions", [decision_record(each, "operator", datetime.now(UTC)) for each in approvals])
 

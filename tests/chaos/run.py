@@ -12,7 +12,7 @@ import time
 from collections import Counter
 from contextlib import closing, suppress
 from dataclasses import replace
-from datetime import date
+from datetime import UTC, date, datetime
 from decimal import Decimal
 from pathlib import Path
 from random import Random
@@ -20,15 +20,17 @@ from random import Random
 import psutil
 from confluent_kafka import KafkaException
 
-from exdate.consumers.log.history import History
 from exdate.consumers.log.progress import Progress
+from exdate.consumers.readers.mornings import verify_nights
+from exdate.consumers.readers.status import Overview
+from exdate.engine import Rulebook
 from exdate.files.book import Book
 from exdate.producers.feed import position_records
 from exdate.schemas.errors import ExdateError
 from tests.chaos.lost_marker import work_and_lose_a_commit_marker
-from tests.chaos.operator import Operator, approvable
+from tests.chaos.operator import Operator
 from tests.chaos.reader import HEADS, Reader
-from tests.chaos.verdict import Verdict, compare
+from tests.chaos.verdict import Verdict, compare, compare_postings
 from tests.support import build
 from tests.support.brokers import LocalCluster, stopped_by_sigterm
 from tests.support.deployment import IMPATIENT, Deployment
@@ -42,12 +44,13 @@ PAST = date(2024, 3, 5)
 
 
 class Storm:
-    """With an odd seed, every change needs an approval."""
+    """With an odd seed, every change needs an approval, and a ledger books the payment runs."""
 
     def __init__(self, cluster, folder, seed, positions):
         self.cluster, self.folder, self.random = cluster, folder, Random(seed)
         self.kafka = Deployment(cluster.servers, folder, partitions=PARTITIONS)
-        if seed % 2:
+        self.needs_approval, self.ledger = bool(seed % 2), {}
+        if self.needs_approval:
             self.kafka.exdate("topics", "create", "--require-approval")
         self._stalled = self.longest_stall = 0
         self._watch()
@@ -65,7 +68,8 @@ class Storm:
     def run(self, count):
         kinds = [self.kill, self.kill_in_rescan, self.freeze, self.leave_and_join, self.abort_upstream]
         kinds += [self.fill_producer_queue, self.restart_broker, self.stall_broker]
-        plan = kinds + self.random.choices(kinds, [4, 4, 3, 3, 2, 2, 1, 1], k=max(0, count - len(kinds)))
+        kinds += [self.kill_in_run if self.needs_approval else self.kill]
+        plan = kinds + self.random.choices(kinds, [4, 4, 3, 3, 2, 2, 1, 1, 4], k=max(0, count - len(kinds)))
         self.random.shuffle(plan)
         plan.insert(len(plan) // 3, self.retention)
         plan.insert(2 * len(plan) // 3, self.replay)
@@ -76,6 +80,7 @@ class Storm:
         self._send(*self.book.announcements(), *self.book.closes()[::2], *self.book.orders(len(self._unsent) // 100))
         deadline, portion = time.monotonic() + MOST_SECONDS, len(self._unsent) // len(plan) + 1
         self._send_rows([self._unsent.pop() for _ in range(len(self._unsent) // 2)])
+        self._send_a_next_book()
         for fault in plan:
             assert time.monotonic() < deadline, "the storm ran out of time"
             self._send_rows([self._unsent.pop() for _ in range(min(portion, len(self._unsent)))])
@@ -89,6 +94,15 @@ class Storm:
         if self._has_lost_a_commit():
             self.replay(None)
             self._settle()
+        self._book_the_runs()
+
+    def nights_that_differ(self):
+        """The recorded check of the night, beside a fresh one."""
+        overview, now = Overview(self.kafka.log, WIRE), datetime.now(UTC)
+        recorded = [each.check for each in overview.status(now).nights if each.night.day == build.CUM_DAY]
+        fresh = verify_nights(self.kafka.log, WIRE, overview, Rulebook.standard(), now, build.CUM_DAY)
+        assert recorded and recorded[0].breaks, "the storm left no break to record"
+        return sum(ours != theirs.check for ours, theirs in zip(recorded, fresh, strict=True))
 
     def retention(self, _):
         """The past night ages out. Its snapshot then comes again, to members that have forgotten it."""
@@ -101,11 +115,11 @@ class Storm:
         self._settle()
         is_damaged, old = self._has_lost_a_commit(), self.kafka
         assert is_damaged or (differences := self.audit()["differences"]) == [], differences[:5]
+        self._book_the_runs()
         self.close()
         prefix = f"r{old.connection.prefix}"
-        assert (
-            "nothing to book" in old.exdate("replay", "--to-prefix", prefix, "--out", self.folder).stdout or is_damaged
-        )
+        old.exdate("replay", "--to-prefix", prefix, "--out", self.folder)
+        assert is_damaged or len((self.folder / "differences.csv").read_text().splitlines()) == 1
         self.kafka = Deployment(self.cluster.servers, self.folder, create=False, prefix=prefix)
         self.kafka.sent = old.sent
         self.faults.update(self.operator.alarms)
@@ -148,6 +162,28 @@ class Storm:
             wait_for(in_rescan, "a rescan", 20)
         except TimeoutError:
             return self.kill(slot) or "kill"
+        for each in range(MEMBERS):
+            self.kill(each)
+        return None
+
+    def kill_in_run(self, slot):
+        """All the members die as soon as one has begun to write a payment run."""
+
+        def runs_begun():
+            return sum(each.log_file.read_text().count("making a payment run") for each in self.members.values())
+
+        before, deadline = runs_begun(), time.monotonic() + 40
+        revision = self._next_revision()
+        self._send(
+            *self.book.announcements(revision=revision)[:2], *self.book.closes(self._price(), revision=revision)[:2]
+        )
+        while runs_begun() == before:
+            if time.monotonic() > deadline:
+                return self.kill(slot) or "kill"
+            time.sleep(0.002)
+        time.sleep(self.random.choice([0, 0.01, 0.03]))
+        for member in self.members.values():
+            member.send_signal(signal.SIGKILL)
         for each in range(MEMBERS):
             self.kill(each)
         return None
@@ -223,6 +259,20 @@ class Storm:
         self.reader.cash = ledger
         self.faults["lost commit marker, mended by the runbook"] += 1
 
+    def _book_the_runs(self):
+        """As a ledger does, which stops at a known line with other content."""
+        printed = list(csv.DictReader(self.kafka.exdate("postings").stdout.splitlines()))
+        lines = {(row["run"], row["line"]): row for row in printed}
+        assert len(lines) == len(printed) and self.ledger.items() <= lines.items(), "a payment run has changed"
+        self.ledger = lines
+
+    def _send_a_next_book(self):
+        """It has the old terms, so each correction has the night checked again, and it ends with breaks."""
+        rows = self._sent_rows[: len(self._sent_rows) // 20]
+        self._send_rows(
+            [(a, size, series.model_copy(update={"business_date": build.EX_DAY}), 0) for a, size, series, _ in rows]
+        )
+
     def _pay_a_past_night(self):
         share = build.isin(999)
         event = build.event(event_id="PAST", isin=share, last_cum_date=PAST, effective_date=date(2024, 3, 6))
@@ -242,7 +292,7 @@ class Storm:
             self._check_members()
             with suppress(ExdateError):
                 progress = Progress.read(self.kafka.log, self.kafka.log.last_committed)
-                if progress.is_idle and not self._has_pending(progress):
+                if progress.is_idle and not self._has_pending():
                     break
                 if (now := (progress.committed(), self.operator.alarms.total())) != last:
                     last, since = now, time.monotonic()
@@ -259,9 +309,11 @@ class Storm:
         ends = self._output_ends()
         wait_for(lambda: all(self.reader.reached.get(p, 0) >= end for p, end in ends.items()), "the reader", 300)
 
-    def _has_pending(self, progress):
-        history = History(self.kafka.log, WIRE).load()
-        return history.step != progress.step or bool(approvable(history))
+    def _has_pending(self):
+        overview = Overview(self.kafka.log, WIRE)
+        status, history = overview.status(datetime.now(UTC)), overview.history
+        is_unreleased = any(key in history.approvable(history.group(key)) for key in history.versions)
+        return not status.progress.is_idle or is_unreleased or any(each.awaits_approval for each in status.events)
 
     def _correct_something(self):
         random, share, revision = self.random, self.random.randrange(EVENTS), self._next_revision()
@@ -329,7 +381,11 @@ def chaos(seed, *, brokers, positions, faults):
         try:
             with closing(Storm(cluster, folder, seed, positions)) as storm:
                 storm.run(faults)
-                counts = compare(storm.reader, expected_results(*storm.latest_inputs()))
+                results = expected_results(*storm.latest_inputs())
+                counts = compare(storm.reader, results)
+                counts["wrong"] += storm.nights_that_differ()
+                if storm.needs_approval:
+                    counts += compare_postings(storm.ledger.values(), results)
                 verdict = Verdict(
                     storm.faults + storm.operator.alarms,
                     counts,

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from decimal import Decimal
 
 from exdate.producers.templates import writer_of
 from exdate.schemas.fields import from_units
@@ -52,3 +53,14 @@ def compare(reader, results):
         counts["wrong"] += sum(expected.get(name) != record for name, record in reader.standing[topic].items())
     assert positions and all(by_id.values()), "the storm left nothing to compare"
     return counts
+
+
+def compare_postings(lines, results):
+    """The runs must add up to what each account is owed for each event."""
+    owed, posted = Counter(), Counter()
+    for terms, _, rows in results.payments:
+        for account, _, units in rows:
+            owed[terms.event_id, account] += from_units(units)
+    for line in lines:
+        posted[line["event_id"], line["account"]] += Decimal(line["amount"])
+    return Counter(wrong=sum(owed[name] != posted[name] for name in owed.keys() | posted.keys()))

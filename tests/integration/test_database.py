@@ -101,7 +101,7 @@ def firm(java, tmp_path):
         closing(Deployment(cluster.servers, tmp_path, partitions=2, prefix="exdate.")) as kafka,
     ):
         kafka.environment["EXDATE_SCHEMA_REGISTRY_URL"] = registry.url
-        for script in ("schema.sql", "schema.sql", "example/book.sql"):
+        for script in ("runs.sql", "schema.sql", "schema.sql", "example/book.sql"):
             postgres.psql("-f", DATABASE / script)
         columns = (DEMO / "positions.csv").read_text().splitlines()[0]
         postgres.psql("-c", f"\\copy lots ({columns}) FROM {DEMO / 'positions.csv'} CSV HEADER")
@@ -176,3 +176,15 @@ def test_the_views_equal_the_export_whatever_happens(firm):
     assert postgres.rows("SELECT count(*) FROM exdate.booked") == booked
     firm.change("UPDATE lots SET short = short / 2")
     firm.assert_views_equal_export()
+
+    kafka.exdate("topics", "create", "--require-approval")
+    firm.change("UPDATE lots SET long = long * 3 WHERE product = 'VWQ'")
+    kafka.approve_all()
+    firm.work()
+    wait_for(lambda: postgres.rows("SELECT line FROM exdate.take_runs()"), "a whole run", 120)
+    printed = kafka.exdate("postings").stdout
+    ours = postgres.rows("SELECT * FROM exdate.posting_records ORDER BY run, line")
+    theirs = csv.DictReader(printed.splitlines())
+    assert [list(map(value, row.values())) for row in ours] == [list(map(value, row.values())) for row in theirs]
+    subprocess.run([*postgres.command, "-f", DATABASE / "load-postings.sql"], input=printed.encode(), check=True)
+    assert postgres.rows("SELECT line FROM exdate.take_runs()") == []

@@ -51,12 +51,12 @@ def stack():
     run("docker", "rmi", name)
 
 
-def test_the_database_profile_ends_with_the_payments_in_a_view(stack):
+def test_the_database_profile_ends_with_the_runs_in_a_ledger(stack):
     compose, ports = stack
     profile = "--env-file", ROOT / "deploy/database/compose.env", "--profile", "database"
     compose(*profile, "up", "-d")
     try:
-        wait_for(lambda: time.sleep(2) or "rows)" in compose(*profile, "logs", "firm"), "the view of payments", 300)
+        wait_for(lambda: time.sleep(2) or "rows)" in compose(*profile, "logs", "firm"), "the ledger", 300)
     except TimeoutError:
         pytest.fail(compose(*profile, "logs", "--tail", "15"))
     assert re.search(r"MARKET-MAKER +\| XEUE +\| CA221021DE +\| 2022-12-19 \| EUR", compose(*profile, "logs", "firm"))
@@ -76,6 +76,8 @@ def test_the_image_adjusts_the_five_events_under_compose(stack, tmp_path):
         for path in (DEMO / name for name in INPUTS):
             kafka.exdate("publish", path.stem, path)
         kafka.wait_until_idle()
+        kafka.approve_all().wait_until_idle()
+        assert kafka.records("postings")
         kafka.exdate("export", "--out", tmp_path / "exported")
         kafka.exdate(*adjust_arguments(DEMO, tmp_path / "adjusted"))
     assert written(tmp_path / "exported") == written(tmp_path / "adjusted")

@@ -18,6 +18,7 @@ PASSWORD = "correct-horse-staple"
 LOGIN_MODULE = "org.apache.kafka.common.security.scram.ScramLoginModule required;"
 ACLS = list(csv.DictReader((ROOT / "deploy/acls.csv").read_text().splitlines()))
 ACLS_OF_1_1 = list(csv.DictReader((ROOT / "tests/data/format-2/acls.csv").read_text().splitlines()))
+ACLS_OF_1_2 = list(csv.DictReader((ROOT / "tests/data/format-3/acls.csv").read_text().splitlines()))
 LACKING = {"no-group": "group", "no-transactions": "transactional_id", "no-writes": "topic"}
 """Users with the service's ACLs, less the literal or only ones on one kind of resource."""
 
@@ -50,6 +51,7 @@ def secured(java, tmp_path_factory):
         users[user] = [row for row in users["service"] if row["resource"] != resource or row["name"] == "exdate."]
     users["publisher-of-1.1"] = [row for row in ACLS_OF_1_1 if row["role"] == "publisher"]
     users["installer-of-1.1"] = [row for row in ACLS_OF_1_1 if row["role"] == "installer"]
+    users["service-of-1.2"] = [row for row in ACLS_OF_1_2 if row["role"] == "service"]
     settings = {
         "more.listeners": f",SASL_SSL://127.0.0.1:{port}",
         "listener.security.protocol.map": "PLAINTEXT:PLAINTEXT,SASL_SSL:SASL_SSL,CONTROLLER:PLAINTEXT",
@@ -91,6 +93,11 @@ def secured(java, tmp_path_factory):
 def test_a_missing_acl_is_named(secured, user):
     last_line = secured(user, "run", "--until-idle", code=2).stderr.splitlines()[-1]
     assert "an ACL is missing for" in last_line
+
+
+def test_a_member_with_the_acls_of_release_1_2_names_the_one_that_it_lacks(secured):
+    last_line = secured("service-of-1.2", "run", "--until-idle", code=2).stderr.splitlines()[-1]
+    assert "an ACL is missing for" in last_line and "exdate.controls" in last_line
 
 
 def test_the_documented_acls_are_enough_for_each_role(secured, tmp_path):
@@ -136,6 +143,8 @@ def test_an_approver_releases_cash_and_nobody_else_can(secured, tmp_path):
     secured("approver", *approve)
     secured("service", "run", "--until-idle")
     secured("auditor", "status")
+    assert ",CA221021DE,XEUE,MARKET-MAKER,EUR," in secured("ledger", "postings").stdout
+    assert "ACL is missing" in secured("ledger", "status", code=2).stderr
 
 
 @pytest.mark.parametrize(

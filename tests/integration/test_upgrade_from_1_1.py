@@ -80,12 +80,13 @@ def test_its_approvals_snapshots_and_acknowledgements_keep_their_force(old, tmp_
     old.exdate("audit")
 
     old.exdate(*snapshot(tmp_path, A="2.5", HELD=""))
-    assert events_by(old.work().exdate)["E1"]["state"] == "applied", "its approval recorded no cash"
+    assert [each["code"] for each in events_by(old.work().exdate, 1)["E1"]["waits"]] == ["cash_changed"]
     assert "newer release" in old.released("run", "--until-idle", code=2).stderr
     event = events_by(old.work(build.close("40", revision=1)).exdate, 1)["E1"]
     assert [str(each.amount) for each in old.records("payments") if each.account == "A"] == ["10.8"]
     old.exdate("approve", "--event", "E1", "--digest", event["digest"], "--by", "Bob")
     assert str(sum(each.amount for each in old.work().records("payments"))) == "-10.6"
+    assert [(each.account, str(each.amount)) for each in old.records("postings")] == [("A", "-21.4"), ("B", "-10.8")]
     old.exdate("audit")
 
 
@@ -110,8 +111,8 @@ def test_what_it_planned_by_older_rules_stays_as_it_is_and_passes_the_audit(old)
     old.released("run", "--until-idle")
     published = {topic: old.raw(topic) for topic in (*RESULTS, "adjustments")}
 
-    old.exdate("audit")
     old.exdate("topics", "create")
+    old.exdate("audit")
     old.work(build.close(isin=build.isin(77))).exdate("audit")
 
     assert {topic: old.raw(topic) for topic in published} == published
@@ -162,8 +163,8 @@ def test_each_figure_that_it_worked_out_in_another_way_stays_until_its_event_cha
     published = {topic: old.raw(topic) for topic in RESULTS}
     assert [each.code for each in old.records("exceptions") if each.severity == "held"] == ["invalid_record"]
 
-    old.exdate("audit")
     old.exdate("topics", "create")
+    old.exdate("audit")
     old.work().exdate("audit")
     assert {topic: old.raw(topic) for topic in RESULTS} == published
 
@@ -174,6 +175,6 @@ def test_each_figure_that_it_worked_out_in_another_way_stays_until_its_event_cha
 
 
 def test_its_input_topics_are_given_the_brokers_clock(old):
-    assert "LogAppendTime" in old.exdate("run", "--until-idle").stderr
+    assert "exdate topics create" in old.exdate("run", "--until-idle", code=2).stderr
     assert "positions: its records now take the broker's time" in old.exdate("topics", "create").stdout
     assert "LogAppendTime" not in old.exdate("run", "--until-idle").stderr

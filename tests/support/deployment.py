@@ -130,6 +130,14 @@ class Deployment:
         self.send(*inputs).exdate("run", "--until-idle")
         return self
 
+    def approve_all(self):
+        """Each event that waits for an approval."""
+        for event in json.loads(self.exdate("status", "--json", code=None).stdout)["events"]:
+            if event["awaits_approval"]:
+                which = "--event", event["event_id"], "--venue", event["venue"], "--digest", event["digest"]
+                self.exdate("approve", *which, "--by", "Ann")
+        return self
+
     def progress(self):
         return Progress.read(self.log)
 

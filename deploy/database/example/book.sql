@@ -1,4 +1,4 @@
--- A firm's own table, with a row for each lot, and the view that exdate is fed from.
+-- A firm's own tables: its lots, with the view that exdate is fed from, and its ledger.
 CREATE TABLE lots (
     lot_id bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
     business_date date NOT NULL, account text NOT NULL, venue text NOT NULL, product text NOT NULL,
@@ -16,3 +16,8 @@ SELECT business_date, account, venue, product, kind, expiry, strike, version, lo
 FROM lots
 GROUP BY business_date, account, venue, product, kind, expiry, strike, version, lot_size, underlying, currency,
          settlement_price, coalesce(flex, false), coalesce(lepo, false), strike_decimals, price_decimals;
+
+CREATE TABLE ledger (
+    run bigint NOT NULL, account text NOT NULL, venue text NOT NULL, event_id text NOT NULL, value_date date NOT NULL,
+    currency text NOT NULL, amount numeric NOT NULL
+);

@@ -69,8 +69,10 @@ def test_the_public_api_keeps_its_names():
     assert set(STORED["api"]) <= set(engine.__all__)
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "tests/data/format-2").glob("*.avsc")), ids=lambda path: path.stem)
-def test_each_schema_of_release_1_1_is_still_known_and_todays_reads_it(path):
+@pytest.mark.parametrize(
+    "path", sorted(ROOT.glob("tests/data/format-[23]/*.avsc")), ids=lambda path: f"{path.parent.name}-{path.stem}"
+)
+def test_each_schema_of_a_later_release_is_still_known_and_todays_reads_it(path):
     frozen = path.read_text()
     assert frozen in [schema_text(name) for name in schema_names(path.stem)]
     today = avro.schema.parse(schema_text(path.stem))

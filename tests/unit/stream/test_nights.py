@@ -1,5 +1,6 @@
 """The members check each night against the venue's next book, and the result stays on the record."""
 
+import gc
 from contextlib import suppress
 from datetime import date, timedelta
 from itertools import count
@@ -268,3 +269,16 @@ def test_the_members_find_what_verify_finds_on_files(seed):
 
 def _is_open(held):
     return held.long or held.short
+
+
+def test_a_check_leaves_nothing_for_the_garbage_collector():
+    service = MemoryService().require_approval().work(*book(CUM_DAY), event(), build.close()).approve()
+    gc.collect()
+    gc.set_debug(gc.DEBUG_SAVEALL)
+    try:
+        service.work(*book(EX_DAY, is_split=True))
+        gc.collect()
+        assert {type(each) for each in gc.garbage if type(each).__module__.startswith("exdate")} == set()
+    finally:
+        gc.set_debug(0)
+        gc.garbage.clear()
