@@ -1,9 +1,11 @@
-"""What people ask of the topics. Only `replay` writes, and only under another prefix.
+"""What people ask of the topics, and what they decide.
 
-`status` says where each event stands. `summaries` keeps its versions at hand, `days` adds up the journal, `backlog`
-looks at unread input, and `waits` says what keeps it from being applied, with `advice`. `monitor` serves that as
-metrics. `preview` works out what an approval would do; `approving` and `closures` make the two kinds of decision.
-`export` nets the `published` records, and `explain` tells one account's story. `standing` reads a day's input, from
-which `snapshot_file` finds what a snapshot replaces, and `impact` what a file changes. A replay takes the journal along
-as `carried`, and ends with `differences`.
+`status` says where each event and each of the `nights` stands. From an event's `facts` come its `waits`, each with its
+`advice`. `second_look` holds them against acknowledgements, and `cash_waits` adds what the `next_run` needs, given the
+`bookings` by hand. `backlog` looks at unread input, and `monitor` serves it all as metrics.
+
+`preview` shows what an approval would do, from the `group_books`, and `deciding` makes every decision. `export` nets
+the `published` records, and `explain` tells one account's story. `snapshot_file` finds what a snapshot replaces, and
+`impact` what a file changes. A `replay` takes along the `carried` journal and the `carried_runs`, and ends with
+`differences`.
 """

@@ -399,7 +399,7 @@ def other_venues_event_never_sent(firm, evening, event):
 
 
 def hide_each_other(*pair):
-    """Two slips that leave every input consistent, and that docs/guarantees.md lists as beyond detection."""
+    """Two slips that leave every input consistent: docs/guarantees.md lists them, or they add up to no slip."""
     leave_no_event_that_night = {
         "event_never_sent",
         "event_left_undated",
@@ -408,7 +408,8 @@ def hide_each_other(*pair):
         "event_withdrawn_by_mistake",
         "event_moved_by_mistake",
     }
-    if "snapshot_already_adjusted" in pair:
+    is_right_under_another_id = not {"event_under_two_ids", "event_under_two_ids_once_paid"}.isdisjoint(pair)
+    if "snapshot_already_adjusted" in pair or is_right_under_another_id:
         return not leave_no_event_that_night.isdisjoint(pair)
     return set(pair) <= {"rows_at_another_venue", "rows_on_another_share", "rows_with_a_mistyped_product"}
 
