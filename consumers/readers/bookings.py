@@ -88,7 +88,7 @@ class Situation(NamedTuple):
         rest = booking.for_the_rest
         if not about["account_state"]:
             rest = Decimal(0)
-        elif about["account_state"] != booking.account_state and rest != 0:
+        elif about["account_state"] != booking.account_state and booking.amount:
             rest = None
         return booking.model_copy(update=about | {"for_the_rest": rest, "restates": booking.figures})
 
@@ -103,10 +103,9 @@ def with_no_cause_left(booking: Booking) -> Booking:
     return booking.model_copy(update={"for_the_rest": Decimal(0), "account_state": "", "restates": booking.figures})
 
 
-def undone_but_for_the_rest(booking: Booking) -> Booking:
-    """The same booking, less the part whose cause has gone. If that is in doubt, no figure is known any more."""
-    rest = booking.for_the_rest or Decimal(0)
-    return booking.model_copy(update={"amount": rest, "for_the_rest": rest})
+def undone(booking: Booking) -> Booking:
+    """The same booking, with nothing left of it."""
+    return booking.model_copy(update={"amount": Decimal(0), "for_the_rest": Decimal(0)})
 
 
 def subtracted(booking: Booking) -> Decimal | None:
@@ -150,7 +149,7 @@ class Statement(NamedTuple):
         about = situation.about(account, causes)
         state = about["account_state"]
         _, owed, has_unposted = situation.accounts[account]
-        if not (state or owed or earlier):
+        if not (state or owed or earlier or self.is_late):
             raise ExdateError(
                 f"{self.event.event_id} holds nothing of the account {quoted(account)} and owes it nothing; check "
                 "the name. Nothing was acknowledged"

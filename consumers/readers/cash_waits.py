@@ -113,7 +113,9 @@ class CashWaits:
             yield Wait(CASH_CHANGED, f"a payment run with {names}", detail=detail)
         elif to_post:
             owed = net_in_words(facts.totals.owed)
-            detail = f"{name}: it now owes {owed}, which is not what has been posted{self._lapse(key)}"
+            detail = (
+                f"{name}: it now owes {owed}, which is not what has been posted or booked by hand{self._lapse(key)}"
+            )
             yield Wait(CASH_CHANGED, "approval of its next payment run", cure, detail)
         elif causes.needs_approval_as_second_look and facts.acting.version.state.can_be_applied:
             detail = f"{name}: it or its positions have changed since it was acknowledged{self._lapse(key)}"

@@ -15,7 +15,7 @@ from ...schemas.fields import plain
 from ...schemas.topics import DECISION_LOG
 from ..log.controls import Night
 from ..log.wait_kinds import BOOKING_IN_DOUBT, CHANGED_SINCE, MISSING_CLOSE, MISSING_TERMS, TWIN_IN_FORCE
-from .bookings import MAX_BOOKINGS, Figures, Statement, undone_but_for_the_rest
+from .bookings import MAX_BOOKINGS, Figures, Statement, undone
 from .cash_waits import CashWaits
 from .event_status import EventStatus, Status
 from .next_run import cause_name
@@ -201,9 +201,8 @@ class Decider:
             message = f"that was already {earlier}. Nothing more was acknowledged; see that nothing is booked twice"
             return AlreadyDecided(message, earlier)
         return NotAsShown(
-            "that has changed or been cured since it was shown, so nothing was acknowledged; look again. If cash was "
-            "booked by hand for it, undo that, or record it before the next run with `exdate acknowledge --event ID "
-            "--booked ACCOUNT=AMOUNT`"
+            "that has changed or been cured since it was shown, so nothing was acknowledged; look again. If you have "
+            "booked cash by hand for it, undo that first, since exdate may now pay it"
         )
 
     def _bookings(self, cash: CashWaits, causes: Causes, waits: list[Wait], request: Request) -> list[Booking]:
@@ -216,12 +215,12 @@ class Decider:
             raise ExdateError(f"at most {MAX_BOOKINGS:,} amounts can be booked by hand for an event")
         if not (accounts or request.for_the_rest):
             return []
-        _refuse_figures_of_a_predecessor(cash, facts.key, request)
+        _refuse_figures_under_another_name(cash, facts.key, request)
         situation = cash.run.situation(accounts)
         earlier = cash.run.brought_up_to_date(earlier, situation)
         is_second_look = any(wait.code == CHANGED_SINCE for wait in waits)
         if is_second_look and decisions.required_after is None:  # With no runs, the person says that it is undone.
-            earlier = list(map(undone_but_for_the_rest, earlier))
+            earlier = list(map(undone, earlier))
         booked_for = (each for each in (causes.waits if is_second_look else waits) if each.may_be_booked)
         named = frozenset(cause_name(facts.key, each) for each in booked_for if each.held is None)
         statement = Statement(
@@ -232,7 +231,10 @@ class Decider:
             causes=named if waits else None,
             is_late=is_second_look or causes.second_look is not None,
         )
-        return statement.bookings(earlier, situation)
+        bookings = statement.bookings(earlier, situation)
+        if decisions.required_after is None:
+            _refuse_what_has_been_paid(bookings)
+        return bookings
 
 
 def _must_be_named(wait: Wait, event: EventStatus, overview: Overview) -> bool:
@@ -254,21 +256,33 @@ def _given_amounts(causes: Causes, code: str | None) -> list[Wait]:
 
 
 def _has_amounts(causes: Causes, wait: Wait, request: Request) -> bool:
-    """Figures say nothing of an earlier booking that had none."""
+    """Figures say nothing of an earlier booking that had none. Nor are they kept up to date while there are no runs."""
+    if causes.facts.decisions.required_after is None:
+        return False
     follows_one_without = any(each.lacks_amounts for each in causes.replaced_by(wait))
     return bool(request.booked) and (wait.code == CHANGED_SINCE or not follows_one_without)
 
 
-def _refuse_figures_of_a_predecessor(cash: CashWaits, key: EventKey, request: Request) -> None:
+def _refuse_what_has_been_paid(bookings: list[Booking]) -> None:
+    """With no runs, a booking whose cause has gone would never be subtracted."""
+    for each in bookings:
+        if each.amount and not (each.account_state or each.restates):
+            raise ExdateError(
+                f"nothing of {quoted(each.account)} is held or missing, so exdate pays it all; undo that booking"
+            )
+
+
+def _refuse_figures_under_another_name(cash: CashWaits, key: EventKey, request: Request) -> None:
     """One booking that is stated under two names would be subtracted twice."""
-    called_off = [other for other, each in cash.causes.items() if other != key and each.facts.latest.is_off]
-    for booking in cash.causes[key].facts.decisions.bookings(called_off):
+    is_off = {other: each.facts.latest.is_off for other, each in cash.causes.items()}
+    other_names = [other for other in is_off if other != key and (is_off[other] or is_off[key])]
+    for booking in cash.causes[key].facts.decisions.bookings(other_names):
         if booking.amount and request.booked.get((booking.account, booking.currency)):
             other = EventKey.parse(booking.subject).event_id
             raise ExdateError(
                 f"{quoted(booking.account)} has {plain(booking.amount)} {booking.currency} booked by hand under "
-                f"{other}, which shares its runs with {key.event_id}, so that counts here too. To change it, use "
-                f"--event {other}"
+                f"{other}, which shares its runs with {key.event_id}, so that counts here too. Leave it out, or "
+                f"change it with --event {other}"
             )
 
 

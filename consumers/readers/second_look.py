@@ -53,7 +53,7 @@ class Causes:
                 f"was ever booked by hand for it. Without that, you say that {self._what_stands}"
             )
         else:
-            remedy = "exdate pays a position once it is no longer held, so undo or correct what was booked by hand"
+            remedy = "exdate pays each position that is no longer held or missing, so undo what was booked for those"
         wait = Wait(CHANGED_SINCE, "a look at what was booked by hand", detail=f"{cause}. {remedy}")
         return wait.closable(self.facts, digest([each.offset for each in unsettled], self.facts.positions_digest))
 
@@ -106,8 +106,9 @@ class Causes:
     def _next_acknowledgement_will_do(self, unsettled: list[Acknowledged]) -> bool:
         """True where exdate can pay nothing twice, and a person must acknowledge the event again in any case."""
         facts = self.facts
+        may_be_posted_on_another_day = self._has_runs and (len(facts.own_days) > 1 or facts.latest.is_off)
         if any(wait.code == BEYOND_RETENTION and not wait.cure for wait in self.open):
-            return True
+            return not may_be_posted_on_another_day
         pays_nothing = not (facts.totals.positions or facts.latest.version.state.awaits_approval)
         return all(
             any(_is_same_cause(each, wait) for wait in self.open)

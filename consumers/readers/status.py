@@ -41,6 +41,7 @@ from .cash_waits import CashWaits
 from .event_status import EventStatus, Status
 from .facts import EventFacts, FactFinder
 from .group_books import GroupBooks
+from .neighbours import Neighbours
 from .next_run import NextRun
 from .nights import NightStatus
 from .refusals import OpenRefusals, closures_of_refused, digest_of, open_refusals
@@ -72,6 +73,7 @@ class Overview:
         self.events: dict[EventKey, EventStatus] = {}
         """As the topics have them, whatever the time and the group's lag."""
         self._facts = FactFinder(self.history, self.decisions, self.days, self._falls_due)
+        self._neighbours = Neighbours(self.history, self.days, self._facts.summary)
         self._keys_by_day: dict[date, set[EventKey]] = defaultdict(set)
         """The events that each day's journal entries name."""
         self._step = 0
@@ -112,6 +114,7 @@ class Overview:
         for partition in journals:
             finish(self._journal.catch_up(partition.number, ends[partition]))
         self._take_changes()
+        self._neighbours = Neighbours(self.history, self.days, self._facts.summary)
         self._cash_waits = {}
         if len(self._read_of_positions) > _MOST_READINGS_KEPT:
             self._read_of_positions.clear()
@@ -195,6 +198,9 @@ class Overview:
         """Marks the events that the new journal entries, steps, decisions and runs bear on."""
         history = self.history
         changed = {key for keys in history.steps[self._step :] for key in keys}
+        if self.decisions.opening:  # Their neighbours' digests change with them.
+            days = {day for key in changed for version in history.versions[key] for day in version.days}
+            changed.update(*map(history.keys_on, days))
         for day in self._changed_days():
             totals = self.days[day]
             for key in (*totals.events, *totals.uncorrected, *totals.ever_adjusted):
@@ -252,13 +258,16 @@ class Overview:
 
     def _digest(self, group: list[EventFacts], run: NextRun) -> str:
         positions: dict[tuple[date, str], int] = {}
+        neighbours: dict[EventKey, str] = {}
         for facts in group:
             for version in filter(None, (facts.latest, facts.in_force)):
+                neighbours |= self._neighbours.of(version) if self.decisions.opening else {}
                 for day in version.version.days:
                     checksums = self.days[day].positions_in(facts.key.venue, version.products)
                     positions |= {(day, each.product): each.checksum for each in checksums}
         covered = [*sorted(positions.items()), *filter(None, (run.last_run, run.digest_of_bookings))]
         covered += sorted(self.aged_days.intersection(day for facts in group for day in facts.own_days))
+        covered += sorted(each for each in neighbours.items() if each[0] not in run.group)
         versions = self.history.digest(run.group)
         return digest(versions, *covered) if covered else versions
 

@@ -97,12 +97,16 @@ def test_the_tutorials_night_is_worked_on_the_page(kafka, page, tmp_path):
         assert "Accounts: BRUNO" in looked_at(ann, "exceptions")
         ann.get_by_label("How it was dealt with").focus()
         ann.keyboard.type("4.50 booked by hand")
+        ann.get_by_label("Cash booked by hand").fill("BRUNO=4.50")
+        ann.get_by_label("Currency").fill("EUR")
         ann.keyboard.press("Enter")
         expect(ann.locator("h1 .applied")).to_be_visible()
 
         publish("positions", "next-book.csv", "--snapshot", "house")
         shows(ann, address, "Check the close of 8.73 EUR")
-        assert "Breaks: 1" in looked_at(ann, "tonight-break")
+        assert "Red nights: 1" in looked_at(ann, "tonight-break")
+        ann.goto(address + "night?venue=XMON&date=2024-06-11")
+        assert all(each in looked_at(ann, "night") for each in ("Check the close of 8.73 EUR", MARKUP, "Sign off"))
 
         publish("prices", "close-corrected.csv")
         shows(ann, address + EVENT, "This version awaits approval")
@@ -113,7 +117,16 @@ def test_the_tutorials_night_is_worked_on_the_page(kafka, page, tmp_path):
         settle_the_holds(ann, address, kafka)
         expect(step(ann, "Next morning")).to_contain_text("The book of 2024-06-12 agrees")
         assert paid_to(MARKUP) == ["14", "-14", "-70"]
-        looked_at(ann, "event-applied")
+        assert "BRUNO\t4.50 EUR" in looked_at(ann, "event-applied")
+        ann.get_by_role("link", name="Runs", exact=True).click()
+        assert "ann" in looked_at(ann, "runs")
+        ann.goto(address + "run?number=2")
+        assert "84.00 EUR" in looked_at(ann, "run")
+        assert [(each.run, str(each.amount)) for each in kafka.records("postings") if each.account == MARKUP] == [
+            (1, "14"),
+            (2, "-84"),
+        ]
+        ann.goto(address + EVENT)
 
         ann.locator(".cash a", has_text=MARKUP).click()
         expect(ann.locator("h1")).to_contain_text("Statement")
@@ -154,7 +167,7 @@ def test_the_demo_is_a_live_night_with_no_broker(kafka, page):
     kafka.environment = {name: value for name, value in kafka.environment.items() if not name.startswith("EXDATE_")}
     process, address = kafka.console("demo", "--console")
     shows(page, address.partition("?")[0] + "event?venue=XEUE&id=CA221021DE", "open the address that the console")
-    shows(page, address, "Breaks: 3")
+    shows(page, address, "Red nights: 1")
     assert "1 held" in looked_at(page, "demo")
 
     page.get_by_role("link", name="Volkswagen").click()
