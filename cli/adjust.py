@@ -10,6 +10,7 @@ from ..engine.exact import fixed_rate
 from ..engine.planning import plan
 from ..engine.results import Raised
 from ..files.book import Book, PartialSeries
+from ..files.estimate import estimate_book
 from ..files.full_book import fill_book
 from ..files.job import Job, adjust_book
 from ..files.outputs import output_tables
@@ -43,6 +44,8 @@ from .terminal import note, progress
 
 def adjust(options: Namespace) -> bool:
     """Reads the files, adjusts the book and writes the results. Returns whether anything is held."""
+    if options.estimate and (options.through or options.full_book):
+        raise ExdateError("an estimate is no book to go on from, so --estimate takes neither --through nor --full-book")
     rulebook = read_rulebook(options.rulebook)
     notes: list[str] = []
 
@@ -64,19 +67,27 @@ def adjust(options: Namespace) -> bool:
         orders = read_orders(options.orders, how) if options.orders else Read()
         facts: list[MarketFact] = [*closes.records, *interest.records]
         adjustments = plan(events.records, facts, rulebook)
-        index = EventIndex(adjustments, is_for_later_days=bool(options.through))
+        index = EventIndex(adjustments, is_for_later_days=bool(options.through or options.estimate))
         book = read_positions(options.positions, how, needs_terms=lambda series: bool(index.touching(series)))
     assumed = [close for text in options.assume_close for close in _assumed_closes(text, adjustments, book)]
     if assumed:
         adjustments = plan(events.records, [*facts, *assumed], rulebook)
     bad_rows = [*events.bad_rows, *closes.bad_rows, *interest.bad_rows]
-    job, without_terms = _job(options, how, adjustments, book, orders, bad_rows, say)
+    guesses = sorted(
+        {f"a close of {each.isin} at {plain(each.close)} {each.currency} on {each.date}" for each in assumed}
+    )
+    without_terms: list[PartialSeries] = []
+    if options.estimate:
+        job, rests_on = estimate_book(adjustments, [*closes.records, *assumed], book, orders, bad_rows)
+        guesses = [*rests_on, *guesses]
+        say(f"ESTIMATE, on {'; '.join(guesses)}")
+    else:
+        job, without_terms = _job(options, how, adjustments, book, orders, bad_rows, say)
     exceptions = job.results.exceptions
     exceptions += rewritten_closes(adjustments, closes)
     by_event = job.results.by_event()
-    guesses = sorted({f"{close.isin} at {plain(close.close)} {close.currency} on {close.date}" for close in assumed})
     for guess in guesses:
-        message = f"these results are an ESTIMATE that assumes a close of {guess}; do not book them"
+        message = f"these results are an ESTIMATE that assumes {guess}; do not book them"
         exceptions.append(Raised(Finding(severity="warning", code="estimate", message=message)))
     assert job.positions.adds_up and job.orders.adds_up, "a row is unaccounted for"
     report = report_page(job.results, by_event, [path.name for path in sources], notes, job=job, assumed=guesses)
@@ -91,7 +102,7 @@ def adjust(options: Namespace) -> bool:
     warnings = len(exceptions) - job.results.held
     if warnings:
         counts += f", {warnings:,} warned of"
-    print(f"{'ESTIMATE. ' if assumed else ''}{counts}. See {options.out / 'report.html'}")
+    print(f"{'ESTIMATE. ' if guesses else ''}{counts}. See {options.out / 'report.html'}")
     return bool(job.results.held)
 
 

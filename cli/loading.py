@@ -37,6 +37,8 @@ class Load(NamedTuple):
     rows_read: int
     manifests: Sequence[Manifest] = ()
     states_revisions: bool = False
+    is_a_list: bool = False
+    """Its events come from an exchange's list, which has no revisions."""
 
     @property
     def records(self) -> Iterator[feed.Keyed]:
@@ -50,7 +52,7 @@ def load(what: str, path: Path, how: ReadOptions, wire: Wire, pass_over: Contain
     if what == "events":
         events = read_events([path], how)
         list(feed.event_records(events.records, wire))  # It refuses an event that is too large for a record.
-        return Load(path, EVENTS, events.records, events.bad_rows, wire, len(events.records))
+        return Load(path, EVENTS, events.records, events.bad_rows, wire, events.rows_read, is_a_list=events.is_a_list)
     if what == "orders":
         orders = read_orders(path, how)
         return Load(path, ORDERS, orders.records, orders.bad_rows, wire, orders.rows_read)

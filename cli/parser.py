@@ -94,6 +94,7 @@ def _file_commands(add: AddCommand) -> None:
     adjust.switch("--full-book", "write the whole next-day book, not only the affected positions")
     text = "carry each position, untraded, through every event that is effective up to this day"
     adjust.option("--through", text, type=settings.day, metavar="DATE")
+    adjust.switch("--estimate", "work out every event to come, on this book and each share's latest close")
     adjust.several(
         "--assume-close", "preview with this close; the results are marked as an estimate", metavar="ISIN=PRICE"
     )
@@ -234,6 +235,24 @@ def _stream_commands(add: AddCommand) -> None:
     _kafka(publish)
     _reading(publish)
 
+    amend = add(
+        "amend",
+        "amend:amend",
+        "publish an event's next revision, with some fields changed",
+        "It says what changes, as `publish` does.",
+        "amend --event CA221021DE --set effective_date=2022-12-20 action.amount=19.06",
+    )
+    amend.option("--event", "the event", required=True, metavar="ID")
+    amend.option("--venue", "the venue, if two have the event's id")
+    amend.several("--set", "a new value; null if it is still to be announced", metavar="FIELD=VALUE")
+    amend.switch("--withdraw", "the event is off")
+    amend.switch("--dry-run", "say what would change, and publish nothing")
+    amend.switch("--confirm", "say what would change, and ask before publishing")
+    amend.option("--date-order", "settles dates such as 03/04/2024", choices=("dmy", "mdy", "ymd"))
+    amend.parser.set_defaults(snapshot=None)
+    _rulebook(amend)
+    _kafka(amend)
+
     run = add("run", "run:run", "be one member of the consumer group", "Logs are JSON lines. SIGTERM stops it cleanly.")
     run.switch("--until-idle", "exit once the whole group has nothing left to do")
     text = "unique among running members, and the same after a restart (default: a random name)"
@@ -322,8 +341,25 @@ def _operator_commands(add: AddCommand) -> None:
     _due_after(console)
     _rulebook(console)
 
+    upcoming = add("upcoming", "upcoming:upcoming", "list the events to come, and what each would touch")
+    upcoming.switch("--json", "print JSON")
+    _rulebook(upcoming)
+
+    statements = add(
+        "statements",
+        "statements:statements",
+        "write a page for each account that an event touches",
+        "Until the event is applied, each is an advance notice. index.csv lists them.",
+        "statements --event CA221021DE --out statements",
+    )
+    statements.option("--event", "the event", required=True, metavar="ID")
+    _out(statements)
+
     preview = add(
-        "preview", "preview:preview", "show what an event does, and the payment run that an approval would make"
+        "preview",
+        "preview:preview",
+        "show what an event does, and the payment run that an approval would make",
+        "Until the last cum day's book has come, it gives an estimate on the latest book.",
     )
     preview.option("--event", "the event", required=True, metavar="ID")
     preview.switch("--all", "list every series, account and exception, and not the first 40")
@@ -366,11 +402,11 @@ def _operator_commands(add: AddCommand) -> None:
     expect.option("--venue", "the derivatives market", required=True)
     expect.option("--from", "the first last cum day (default: today)", type=settings.day, metavar="DATE")
 
-    for command in (preview, acknowledge):
+    for command in (preview, statements, acknowledge):
         command.option("--venue", "the venue, if two have the event's id, or of a night")
     for command in (approve, acknowledge, expect):
         command.option("--by", "your name, as you declare it; the ACL is the control", required=True, metavar="NAME")
-    for command in (console, preview, approve, acknowledge, expect):
+    for command in (console, upcoming, statements, preview, approve, acknowledge, expect):
         _kafka(command)
 
 
@@ -394,7 +430,13 @@ def _kafka(command: Command, servers: str | None = "localhost:9092", prefix: str
 
 
 def _events(command: Command, *, required: bool) -> None:
-    command.several("--events", "events as JSON, or exchange notices", required=required, type=Path, metavar="FILE")
+    command.several(
+        "--events",
+        "events as JSON or a table, exchange notices, or NSE's or BSE's list",
+        required=required,
+        type=Path,
+        metavar="FILE",
+    )
 
 
 def _port(command: Command) -> None:

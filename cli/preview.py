@@ -20,6 +20,7 @@ from .decide import following, one_event
 from .kafka import connection_flags
 from .status import described_wait
 from .terminal import counted, harmless, print_table
+from .upcoming import described_basis
 
 _MOST_ROWS = 40
 
@@ -47,7 +48,12 @@ def _document(event: EventStatus, found: previewing.Preview, flags: list[str]) -
         "event_id": event.key.event_id,
         "venue": event.key.venue,
         "digest": event.digest,
-        "estimate": False,
+        "estimate": found.estimate is not None,
+        "rests_on": described_basis(found.estimate) if found.estimate else None,
+        "owed": [
+            {"account": each.account, "currency": each.currency, "amount": money_from_units(each.latest)}
+            for each in found.cash
+        ],
         "postings": [_posting(line) for line in found.run.lines()],
         "booked_by_hand": [
             {"account": each.account, "currency": each.currency, "amount": each.amount, "subtracted": subtracted(each)}
@@ -72,8 +78,10 @@ def _posting(line: Line) -> dict[str, object]:
 
 
 def _print_preview(found: previewing.Preview, limit: int | None) -> None:
+    if found.estimate:
+        print(harmless(f"{found.estimate} An approval signs none of its cash."))
     for each in found.adjustments:
-        status = each.status.replace("_", " ")
+        status = "estimate" if found.estimate and each.status == "final" else each.status.replace("_", " ")
         print(harmless(f"{each.event_id} revision {each.revision}, {status}: {each.formula or each.waits_for}"))
     for finding, positions in list(found.findings.items())[:limit]:
         count = f" ({positions:,})" if positions > 1 else ""
@@ -85,6 +93,10 @@ def _print_preview(found: previewing.Preview, limit: int | None) -> None:
     print_table([name.replace("_", " ").capitalize() for name in SeriesRow._fields], series)
     if found.run:
         _print_run(found, limit)
+    elif found.estimate:
+        largest = sorted(nlargest(limit or len(found.cash), found.cash, key=lambda each: abs(each.latest)))
+        rows = ((each.account, each.currency, grouped(each.latest)) for each in largest)
+        print_table(("Account", "Currency", "Estimate>"), rows)
     else:
         _print_owed(found.cash, limit)
     for booking in found.bookings[:limit]:

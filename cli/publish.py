@@ -17,11 +17,15 @@ from ..consumers.readers import advice
 from ..consumers.readers.cash_waits import cash_in_words
 from ..consumers.readers.impact import CONFLICTING, CORRECTING, Comparison, Impact
 from ..consumers.readers.snapshot_file import WholeSnapshot, replacing
+from ..consumers.readers.texts import texts_where
 from ..consumers.service.standing_input import StandingInput
+from ..engine.listings import update_from
 from ..engine.planning import RuleSource
+from ..files.reading import action_list
 from ..files.reading.sources import STANDARD_INPUT
 from ..files.reading.table import refuse_bad_rows
 from ..producers import feed
+from ..producers.connection import Connection
 from ..producers.rows import rows_of_orders, rows_of_positions
 from ..schemas.errors import ExdateError, Unavailable, describe, listed
 from ..schemas.fields import venue_of
@@ -55,6 +59,12 @@ def publish(options: Namespace) -> None:
         loads = [load(options.what, path, how, wire, options.pass_over) for path in options.files]
     refuse_bad_rows([bad for each in loads for bad in each.bad_rows], "nothing was published")
     _check_row_count(loads, options)
+    publish_loads(loads, options, connection, rulebook)
+
+
+def publish_loads(loads: list[Load], options: Namespace, connection: Connection, rulebook: RuleSource) -> None:
+    """Says what some input changes, and sends it unless the options say not to."""
+    wire = loads[0].wire
     # A scheduler's SIGTERM must abort the transaction, or readers would wait for it to time out.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     records = max(len(each.items) for each in loads)
@@ -65,6 +75,8 @@ def publish(options: Namespace) -> None:
                 if not options.dry_run:
                     topics.take_over()
                 loads = [_as_snapshot(loads[0], options, log, wire)]
+            if loads[0].topic == EVENTS:
+                loads = _with_lists_updated(loads, options, log)
             _say_what_changes(loads, options, log, wire, rulebook)
         if options.dry_run:
             print("This was a dry run, so nothing was published.")
@@ -75,6 +87,25 @@ def publish(options: Namespace) -> None:
             send(topics, loads, meter)
     for each in loads:
         print(f"{each.path}: {counted(len(each.items), 'record')} to {connection.topic(each.topic)}")
+
+
+def _with_lists_updated(loads: list[Load], options: Namespace, log: Log) -> list[Load]:
+    """Of an exchange's list, only what is new or has changed is sent."""
+    if not any(each.is_a_list for each in loads):
+        return loads
+    texts = texts_where(log, loads[0].wire, lambda key: key.venue == action_list.VENUE)
+    standing = {key: each[0] for key, each in texts.items()}
+    updated = []
+    for each in loads:
+        if each.is_a_list:
+            update = update_from(each.items, standing.values())
+            for text in update.notes:
+                _tell(text, options)
+            _tell(f"{each.path}: {counted(update.unchanged, 'event')} as already published", options)
+            standing |= {event.key: event for event in update.events}
+            each = each._replace(items=update.events)
+        updated.append(each)
+    return updated
 
 
 def _check_row_count(loads: list[Load], options: Namespace) -> None:

@@ -9,12 +9,16 @@ from typing import Literal
 
 from ..engine.rulebook import Rulebook
 from ..files.book import Book, PartialSeries
-from ..files.reading.columns import ALL_COLUMNS, KINDS, RECONCILED
+from ..files.reading.action_list import read_action_list
+from ..files.reading.columns import ALL_COLUMNS, EVENTS, KINDS, LISTED_ACTIONS, RECONCILED, TableKind
+from ..files.reading.event_table import read_event_table
 from ..files.reading.events import events_in
+from ..files.reading.header import find_header
 from ..files.reading.inputs import Read, read_document, text_of
 from ..files.reading.layout import Layout, built_in, layout_in
 from ..files.reading.options import NEXT, ReadOptions
 from ..files.reading.reference import with_share_codes
+from ..files.reading.sources import ZIP_START
 from ..files.reading.spelling import squeezed
 from ..schemas.errors import ExdateError, NeedsOptions, listed, quoted, tallied
 from ..schemas.event import Event
@@ -102,30 +106,54 @@ def read_rulebook(paths: Iterable[Path]) -> Rulebook:
 
 
 def read_events(paths: Iterable[Path], how: ReadOptions) -> Read[Event]:
-    """The events in these files, each of which is JSON or an exchange's notice."""
+    """The events in these files. Each is JSON, a table of events, an exchange's list or an exchange's notice."""
     events: Read[Event] = Read()
     for path in paths:
-        data = read_document(path)
-        text = None if b"%PDF-" in data[:1024] else text_of(data, path, how.encoding)
-        if text is not None and not text.strip():
-            raise ExdateError(f"{path}: the file is empty; write [] if there are no events")
-        if text is not None and (path.suffix.lower() in (".json", ".jsonl") or _START_OF_JSON.match(text)):
-            read = events_in(text, path, how)
-            events.records += read.records
-            events.bad_rows += read.bad_rows
-        else:
-            from ..notices.reader import UnreadMemo, read_notice
-
-            try:
-                reading = read_notice(data, str(path), encoding=how.encoding)
-            except UnreadMemo:
-                raise
-            except ExdateError as error:
-                raise ExdateError(f"{error}\nanswer with `exdate notice`, and give the event that it prints") from None
-            events.records.append(reading.event)
-            for warning in reading.warnings:
-                note(f"warning: {path}: {warning}")
+        read = _events_of(path, how)
+        events.records += read.records
+        events.bad_rows += read.bad_rows
+        events.rows_read += read.rows_read or len(read.records)
+        events.is_a_list |= read.is_a_list
     return events
+
+
+def _events_of(path: Path, how: ReadOptions) -> Read[Event]:
+    data = read_document(path)
+    if b"%PDF-" in data[:1024]:
+        return _notice_in(data, path, how)
+    is_workbook = data.startswith(ZIP_START)
+    text = "" if is_workbook else text_of(data, path, how.encoding)
+    if not (is_workbook or text.strip()):
+        raise ExdateError(f"{path}: the file is empty; write [] if there are no events")
+    if path.suffix.lower() in (".json", ".jsonl") or _START_OF_JSON.match(text):
+        return events_in(text, path, how)
+    if _has_header(path, LISTED_ACTIONS, how):
+        return read_action_list(path, how)
+    if is_workbook or path.suffix.lower() in (".csv", ".tsv") or _has_header(path, EVENTS, how):
+        return read_event_table(path, how)
+    return _notice_in(data, path, how)
+
+
+def _has_header(path: Path, kind: TableKind, how: ReadOptions) -> bool:
+    try:
+        find_header(path, kind, how.quietly())
+    except ExdateError:
+        return False
+    return True
+
+
+def _notice_in(data: bytes, path: Path, how: ReadOptions) -> Read[Event]:
+    from ..notices.reader import UnreadMemo, read_notice
+
+    try:
+        reading = read_notice(data, str(path), encoding=how.encoding)
+    except UnreadMemo:
+        raise
+    except ExdateError as error:
+        raise ExdateError(f"{error}\nanswer with `exdate notice`, and give the event that it prints") from None
+    for warning in reading.warnings:
+        note(f"warning: {path}: {warning}")
+    return Read([reading.event])
 
 
 def unless_passed_over(products: Container[str]) -> Callable[[PartialSeries], bool]:

@@ -3,6 +3,7 @@
 import json
 from argparse import Namespace
 from collections import Counter
+from collections.abc import Iterable
 from datetime import UTC, datetime
 from decimal import Decimal
 from typing import Any
@@ -17,14 +18,16 @@ from ..files.summary import cash_words
 from ..files.writing import money
 from ..schemas.errors import listed
 from ..schemas.fields import plain
-from ..schemas.journal import MAX_NAMED_ACCOUNTS
+from ..schemas.journal import MAX_NAMED_ACCOUNTS, Cash
 from .kafka import connection_flags, reading
 from .reading import read_rulebook
 from .results import effect
 from .terminal import harmless, print_table
 
 _LATEST_FINISHED = 20
+_NEXT_TO_COME = 5
 _MOST_SAID = 5
+_HOW_TO_BOOK = "  If you book cash by hand, add: --booked ACCOUNT=AMOUNT --currency CURRENCY"
 
 
 def status(options: Namespace) -> bool:
@@ -33,6 +36,8 @@ def status(options: Namespace) -> bool:
         found = Overview(log, wire, options.due_after, read_rulebook(options.rulebook)).status(datetime.now(UTC))
     finished = [event.key for event in found.events if not event.waits]
     hidden = set() if options.all else set(finished[:-_LATEST_FINISHED])
+    if not (options.all or options.json):
+        hidden.update([event.key for event in found.events if event.state == "upcoming"][_NEXT_TO_COME:])
     events = [event for event in found.events if event.key not in hidden]
     show = _print_json if options.json else _print_text
     show(found, events, connection_flags(options), with_totals=not options.no_totals)
@@ -62,11 +67,16 @@ def _described(event: EventStatus, flags: list[str], with_totals: bool) -> dict[
         totals = event.totals
         values["positions"] = totals.positions
         values["cancelled_orders"] = totals.cancelled_orders
-        values["cash"] = {
-            cash.currency: {"to_accounts": _as_money(cash.to_accounts), "from_accounts": _as_money(cash.from_accounts)}
-            for cash in event.cash
-        }
+        values["cash"] = described_cash(event.cash)
     return values
+
+
+def described_cash(cash: Iterable[Cash]) -> dict[str, dict[str, str]]:
+    """By currency, for JSON."""
+    return {
+        each.currency: {"to_accounts": _as_money(each.to_accounts), "from_accounts": _as_money(each.from_accounts)}
+        for each in cash
+    }
 
 
 def described_wait(wait: Wait, flags: list[str]) -> dict[str, Any]:
@@ -131,7 +141,7 @@ def _row(event: EventStatus, with_totals: bool) -> list[str]:
     if adjustment.event.conditions:
         waits.append(f"conditions: {adjustment.event.conditions}")
     cells = [
-        adjustment.event_id,
+        "\n".join(filter(None, (f"{adjustment.event_id} at {event.key.venue}", adjustment.event.company))),
         str(adjustment.effective_date or "TBA"),
         event.state.replace("due", "DUE"),
         effect(adjustment),
@@ -154,11 +164,16 @@ def _print_text(found: Status, events: list[EventStatus], flags: list[str], with
     if with_totals:
         headings += ["Positions>", "Cash>", "Orders>"]
     print_table(headings, (_row(event, with_totals) for event in events))
-    if hidden := len(found.events) - len(events):
-        print(f"… and {hidden:,} earlier; --all shows them")
+    shown = {event.key for event in events}
+    hidden = Counter(bool(event.waits) for event in found.events if event.key not in shown)
+    if hidden[False]:
+        print(f"… and {hidden[False]:,} earlier; --all shows them")
+    if hidden[True]:
+        print(f"… and {hidden[True]:,} more to come; `exdate upcoming` shows them")
+    said: set[str] = set()
     for event in events:
         if event.is_overdue:
-            _print_advice(event, flags)
+            _print_advice(event, flags, said)
     for night in found.red_nights:
         _print_night(night, flags)
     acknowledged = [f"{event.key.event_id}: {text}" for event in events for text in event.acknowledged[-_MOST_SAID:]]
@@ -172,23 +187,25 @@ def _print_text(found: Status, events: list[EventStatus], flags: list[str], with
     print(f"Lag: {', '.join(f'{topic} {offsets:,}' for topic, offsets in sorted(lag.items()))}")
 
 
-def _print_advice(event: EventStatus, flags: list[str]) -> None:
+def _print_advice(event: EventStatus, flags: list[str], said: set[str]) -> None:
+    """A command or a hint that has been `said` for an earlier wait is not repeated."""
     for wait in event.waits:
         lines = [f"{event.key.event_id} waits for {wait.text}."]
         if wait.detail:
             lines.append(f"  {wait.detail}")
         if wait.held and wait.accounts:
-            lines.append(
-                f"  Accounts: {listed(wait.accounts)}{' …' if len(wait.accounts) == MAX_NAMED_ACCOUNTS else ''}"
-            )
+            more = " …" if len(wait.accounts) == MAX_NAMED_ACCOUNTS else ""
+            lines.append(f"  Accounts: {listed(wait.accounts)}{more}")
         if wait.cure:
-            lines.append(f"    {advice.spelt(wait.cure, flags)}")
-        if wait.cure and wait.acknowledge:
-            lines.append(f"  {wait.before_acknowledging}, then:")
-        if wait.acknowledge:
-            lines.append(f"    {advice.spelt(wait.acknowledge, flags)}")
-        if wait.may_be_booked:
-            lines.append("  If you book cash by hand, add: --booked ACCOUNT=AMOUNT --currency CURRENCY")
+            cure = f"    {advice.spelt(wait.cure, flags)}"
+            lines += [] if cure in said else [cure]
+        if wait.acknowledge and (acknowledge := f"    {advice.spelt(wait.acknowledge, flags)}") not in said:
+            if wait.cure:
+                lines.append(f"  {wait.before_acknowledging}, then:")
+            lines.append(acknowledge)
+        if wait.may_be_booked and _HOW_TO_BOOK not in said:
+            lines.append(_HOW_TO_BOOK)
+        said.update(lines)
         print("", *map(harmless, lines), sep="\n")
 
 

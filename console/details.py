@@ -14,10 +14,12 @@ from ..consumers.readers.deciding import Decider
 from ..consumers.readers.event_status import EventStatus, Status
 from ..consumers.readers.explain import Story
 from ..consumers.readers.export import standing_cancellations
+from ..consumers.readers.outlook import book_before, outlook_for
 from ..consumers.readers.preview import Preview, preview, ranges_of
 from ..consumers.readers.published import TopicReader
-from ..consumers.readers.statement import Statement, statement_of
+from ..consumers.readers.statement import Statement, advance_notices, statement_of
 from ..consumers.readers.status import Overview
+from ..consumers.readers.upcoming import Exposure, upcoming
 from ..consumers.service.standing_input import StandingInput
 from ..producers.balances import Balances
 from ..producers.rows import Rows
@@ -36,7 +38,7 @@ from .changes import Change, changes_between
 T = TypeVar("T")
 _MOST_VERSIONS = 50
 _MOST_REFUSED = 20
-_CACHE_SIZES = {"preview": 3, "orders": 10, "account": 200, "refused": 1, "run": 2}
+_CACHE_SIZES = {"preview": 3, "orders": 10, "account": 200, "refused": 1, "run": 2, "upcoming": 1}
 
 
 class PastVersion(NamedTuple):
@@ -97,7 +99,7 @@ class Details:
             event=event,
             acting=history.adjustment(event.acting.version),
             versions=self._versions(key),
-            preview=self._preview(event, group),
+            preview=self._preview(status, event, group),
             pending={event_id: changes for event_id, changes in pending.items() if changes},
             orders=self._orders(event),
             approval_on_its_way=Decider(self._overview, status).approval_on_its_way(event),
@@ -106,10 +108,13 @@ class Details:
         )
 
     def of_account(self, status: Status, name: str, key: EventKey | None) -> AccountDetail:
-        progress = status.progress
-        notes = tuple((note.step, note.rescan) for note in progress.notes.values())
-        state = name, key, tuple(progress.offsets.items()), notes, self._overview.history.step
+        state = name, key, _handled(status), self._overview.history.step
         return self._cached("account", state, lambda: self._account(name, key))
+
+    def of_upcoming(self, status: Status) -> list[Exposure]:
+        today = datetime.now(UTC).date()
+        state = today, _handled(status), self._overview.history.step, self._overview.decisions.offset
+        return self._cached("upcoming", state, lambda: upcoming(self._overview, status, today))
 
     def of_night(self, check: NightCheck, account: str) -> list[Position]:
         standing = StandingInput(self._log, self._wire, journals=self._overview.journals, waits_for_writers=False)
@@ -159,7 +164,7 @@ class Details:
             found.append(PastVersion(version, adjustment, self._overview.approval_of(key, version), changes))
         return found
 
-    def _preview(self, event: EventStatus, group: list[EventKey]) -> Preview:
+    def _preview(self, status: Status, event: EventStatus, group: list[EventKey]) -> Preview:
         overview = self._overview
         history = overview.history
         today = datetime.now(UTC).date()
@@ -174,6 +179,7 @@ class Details:
             steps,
             can_make_a_run,
             overview.decisions.offset,
+            book_before(overview, event.key, today) and (_handled(status), history.step),
         )
         return self._cached("preview", state, lambda: preview(overview, event.key, today))
 
@@ -196,6 +202,10 @@ class Details:
         chosen = key or next(iter(touching), None)
         if chosen is None:
             return AccountDetail(touching)
+        outlook = outlook_for(self._overview, chosen, datetime.now(UTC).date())
+        notice = dict(advance_notices(outlook, chosen, {name.encode()})).get(name) if outlook else None
+        if notice:
+            return AccountDetail(touching, chosen, notice)
         records = AccountRecords(account, chosen)
         return AccountDetail(touching, chosen, statement_of(records), Story(records).chapters())
 
@@ -219,3 +229,9 @@ class Details:
             cache[state] = work()
         found: T = cache[state]
         return found
+
+
+def _handled(status: Status) -> Hashable:
+    """Changes whenever the group has handled more input."""
+    progress = status.progress
+    return tuple(progress.offsets.items()), tuple((note.step, note.rescan) for note in progress.notes.values())

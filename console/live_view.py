@@ -16,6 +16,7 @@ from ..consumers.readers.event_status import EventStatus, Status
 from ..consumers.readers.nights import NightStatus
 from ..consumers.readers.refusals import WITHOUT_AN_EVENT, closures_of_refused, digest_of
 from ..consumers.readers.status import Overview
+from ..consumers.readers.upcoming import Exposure
 from ..producers.balances import Balances
 from ..schemas.controls import Run
 from ..schemas.decisions import Decided
@@ -98,6 +99,10 @@ class LiveView:
     def positions_around(self, night: NightStatus, account: str, patience: float | None) -> list[Position]:
         """One account's positions in a night's two books, in the products that have a break."""
         return self._ask((night.night, account), lambda: self._details.of_night(night.check, account), patience)
+
+    def upcoming(self, patience: float | None) -> list[Exposure]:
+        """The events to come, with what each would touch."""
+        return self._ask("upcoming", lambda: self._details.of_upcoming(self.tonight.status), patience)
 
     def run_lines(self, run: Run, patience: float | None) -> Balances:
         """The lines of a payment run that has been made."""

@@ -11,7 +11,7 @@ from flask import Flask, Response, abort, request
 from ..consumers.log.controls import Night
 from ..consumers.readers.event_status import EventStatus, Status
 from ..consumers.readers.nights import NightStatus
-from ..consumers.readers.preview import MOST_HELD, SeriesChange
+from ..consumers.readers.preview import MOST_HELD, Preview, SeriesChange
 from ..consumers.readers.wait import Wait
 from ..files.summary import SeriesRow, series_rows
 from ..files.writing import money, table
@@ -19,6 +19,7 @@ from ..producers.balances import Balances
 from ..schemas.controls import Run
 from ..schemas.event import EventKey
 from ..schemas.fields import from_units
+from .calendar import weeks_of
 from .checklist import Checklist
 from .details import EventDetail
 from .live_view import LiveView, Tonight
@@ -65,6 +66,12 @@ def add_pages(app: Flask, view: LiveView, page: Page) -> None:
             latest_nights=_latest_nights(now.status),
         )
 
+    @app.get("/upcoming")
+    def coming_weeks() -> str:
+        coming = paged(view.upcoming(_patience()))
+        books = sorted({(each.event.key.venue, each.basis.book) for each in coming.rows if each.basis})
+        return page("upcoming.html", events=coming, weeks=weeks_of(coming.rows), books=books)
+
     @app.get("/events")
     def events() -> str:
         words = request.args.get("q", "").casefold().split()
@@ -80,7 +87,7 @@ def add_pages(app: Flask, view: LiveView, page: Page) -> None:
         approval = next((wait for wait in waits if wait.is_approval), None)
         series = paged(found.preview.series, "series")
         checklist = view.tonight.checklist(found.event)
-        if found.preview.held and found.event.latest.version.state.awaits_approval:
+        if found.preview.held and found.event.latest.version.state.awaits_approval and not found.preview.estimate:
             checklist = checklist.with_holds_to_come(len(found.preview.held))
         return page(
             "event.html",
@@ -103,16 +110,21 @@ def add_pages(app: Flask, view: LiveView, page: Page) -> None:
 
     @app.get("/event/series.csv")
     def series_table() -> Response:
-        return _csv("series.csv", table(SeriesRow._fields, _rows(event_detail().preview.series)))
+        found = event_detail().preview
+        return _csv(_download_name("series", found), table(SeriesRow._fields, _rows(found.series)))
 
     @app.get("/event/cash.csv")
     def cash_table() -> Response:
         def amounts(*units: int) -> Iterator[Decimal]:
             return (money(from_units(each)) for each in units)
 
-        cash = event_detail().preview.cash
-        rows = ((each.account, each.currency, *amounts(each.in_force, each.latest, each.difference)) for each in cash)
-        return _csv("cash.csv", table(("account", "currency", "in_force", "latest", "difference"), rows))
+        found = event_detail().preview
+        rows = (
+            (each.account, each.currency, *amounts(each.in_force, each.latest, each.difference)) for each in found.cash
+        )
+        return _csv(
+            _download_name("cash", found), table(("account", "currency", "in_force", "latest", "difference"), rows)
+        )
 
     @app.get("/event/run.csv")
     def next_run_table() -> Response:
@@ -187,6 +199,10 @@ def add_pages(app: Flask, view: LiveView, page: Page) -> None:
 def _patience() -> float | None:
     """A browser is told that the page is on its way. A program is simply made to wait for it."""
     return _PATIENCE_SECONDS if "text/html" in request.headers.get("Accept", "") else None
+
+
+def _download_name(what: str, preview: Preview) -> str:
+    return f"{what}-estimate.csv" if preview.estimate else f"{what}.csv"
 
 
 def _requested_key() -> EventKey:

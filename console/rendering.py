@@ -16,7 +16,6 @@ from ..consumers.readers import advice
 from ..consumers.readers.cash_waits import LAPSES
 from ..consumers.readers.deciding import AlreadyDecided, NotAsShown
 from ..consumers.readers.nights import NightStatus, night_in_words
-from ..engine.packages import deliverable_words
 from ..engine.totals import by_currency
 from ..files.report import environment
 from ..schemas.errors import ExdateError, describe
@@ -70,7 +69,6 @@ def renderer(view: LiveView, prefix: str, flags: Sequence[str]) -> Page:
     )
     templates.globals.update(
         advice=advice,
-        delivers=deliverable_words,
         lapses=LAPSES,
         link=_link,
         night_link=_night_link,

@@ -5,15 +5,15 @@ tests:
   - name: a missed event pages once however many members see it, and stops when it is applied
     interval: 1m
     input_series:
-      - {series: 'exdate_event_due_unapplied{venue="XEUE",event_id="E1",instance="a"}', values: 1+0x10 stale}
-      - {series: 'exdate_event_due_unapplied{venue="XEUE",event_id="E1",instance="b"}', values: 1+0x10 stale}
+      - {series: 'exdate_company_due_unapplied{venue="XEUE",event_id="E1",company="Acme",instance="a"}', values: 1+0x10 stale}
+      - {series: 'exdate_company_due_unapplied{venue="XEUE",event_id="E1",company="Acme",instance="b"}', values: 1+0x10 stale}
     alert_rule_test:
       - {eval_time: 4m, alertname: ExdateEventNotApplied}
       - eval_time: 6m
         alertname: ExdateEventNotApplied
         exp_alerts:
-          - exp_labels: {severity: page, venue: XEUE, event_id: E1}
-            exp_annotations: {summary: E1 on XEUE is due and not applied; run exdate status}
+          - exp_labels: {severity: page, venue: XEUE, event_id: E1, company: Acme}
+            exp_annotations: {summary: "Acme: E1 on XEUE is due and not applied"}
       - {eval_time: 12m, alertname: ExdateEventNotApplied}
 
   - name: a red night pages once, until it is cured or signed off
@@ -79,7 +79,7 @@ tests:
         alertname: ExdateAwaitingApproval
         exp_alerts:
           - exp_labels: {severity: ticket}
-            exp_annotations: {summary: An event or its payment run has waited 15 minutes for approval}
+            exp_annotations: {summary: An event that is due has waited 15 minutes for approval}
 
   - name: lag and aborts that last raise tickets
     interval: 1m

@@ -3,11 +3,11 @@ groups:
   - name: exdate
     rules:
       - alert: ExdateEventNotApplied
-        expr: max by (venue, event_id) (exdate_event_due_unapplied) > 0
+        expr: max by (venue, event_id, company) (exdate_company_due_unapplied) > 0
         for: 5m
         labels: {severity: page}
         annotations:
-          summary: "{{ $labels.event_id }} on {{ $labels.venue }} is due and not applied; run exdate status"
+          summary: "{{ $labels.company }}: {{ $labels.event_id }} on {{ $labels.venue }} is due and not applied"
       - alert: ExdateNightRed
         expr: max by (venue, date) (exdate_night_red) > 0
         for: 5m
@@ -41,7 +41,7 @@ groups:
         for: 15m
         labels: {severity: ticket}
         annotations:
-          summary: An event or its payment run has waited 15 minutes for approval
+          summary: An event that is due has waited 15 minutes for approval
       - alert: ExdateLagging
         expr: sum(exdate_lag_records) > 0
         for: 15m

@@ -37,9 +37,11 @@ class Night:
         """A quick test, which passes all that the events could adjust, hold or warn of."""
         if not series.business_date <= self.day <= series.expiry:
             return False
-        if series.product in self._products:
-            return True
-        return not self._shares.isdisjoint(Deliverable.parse(series.underlying).weights)
+        return self.may_touch_listing(series.product, series.underlying)
+
+    def may_touch_listing(self, product: str, underlying: str) -> bool:
+        """The same, whatever the expiry."""
+        return product in self._products or not self._shares.isdisjoint(Deliverable.parse(underlying).weights)
 
     def as_it_stands(self, series: Series, price: Decimal | None) -> Series:
         """A series of an earlier day, as it would be in this night's book."""

@@ -18,6 +18,13 @@ def cancels_orders_in(adjustment: Adjustment, product: str) -> bool:
     return rules.cancel_idle_orders or product not in adjustment.idle_products
 
 
+def may_cancel_orders_in(adjustment: Adjustment, product: str) -> bool:
+    """The same for an event to come, which will do so once it has its terms."""
+    if adjustment.status in ("final", "no_adjustment"):
+        return cancels_orders_in(adjustment, product)
+    return product in adjustment.event.products or product in adjustment.event.delisted
+
+
 def instructions_for(adjustment: Adjustment, rules: Rules) -> tuple[Instruction, ...]:
     """What to do to each of the event's products, in the order of their codes."""
     return tuple(

@@ -9,7 +9,7 @@ from ..schemas.event import Event
 from ..schemas.fields import plain
 from ..schemas.rules import Rules
 from .exact import rounded
-from .ratios import share_ratio
+from .ratios import exact, share_ratio, stated
 
 _SHARE_DECIMALS = 4
 _CASH_DECIMALS = 2
@@ -27,7 +27,7 @@ def spun_off(event: Event) -> dict[str, Fraction]:
     """One old share, as a package."""
     action = event.action
     assert isinstance(action, actions.SpinOff) and action.isin is not None
-    return {successor_isin(event): Fraction(1), action.isin: Fraction(action.new) / Fraction(action.held)}
+    return {successor_isin(event): Fraction(1), action.isin: exact(action.new) / exact(action.held)}
 
 
 def one_share_becomes(event: Event) -> dict[str, Fraction]:
@@ -38,12 +38,12 @@ def one_share_becomes(event: Event) -> dict[str, Fraction]:
         case actions.SpinOff():
             return spun_off(event)
         case actions.SpecialDividend():
-            return {share: Fraction(1), action.currency: Fraction(action.amount)}
+            return {share: Fraction(1), stated(action.currency): exact(action.amount)}
         case actions.Takeover():
             cash = {action.currency: Fraction(action.cash)} if action.cash and action.currency else {}
             return {share: Fraction(action.new or 0) / Fraction(action.held or 1), **cash}
         case actions.CashMerger():
-            return {action.currency: Fraction(action.amount or 0)}
+            return {stated(action.currency): exact(action.amount)}
         case actions.Removal():
             return {}
         case _:

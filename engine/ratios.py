@@ -3,13 +3,15 @@
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
-from typing import assert_never
+from typing import TypeVar, assert_never
 
 from ..schemas import actions
 from ..schemas.event import Event
 from ..schemas.fields import SCALE, plain
 from ..schemas.rules import Rules
 from .exact import fixed_rate, rounded
+
+T = TypeVar("T")
 
 
 class Implausible(Exception):
@@ -43,6 +45,17 @@ class Ratio:
     """The part of a takeover's price that is cash."""
 
 
+def stated(term: T | None) -> T:
+    """A term of an event that has been found to lack none."""
+    assert term is not None
+    return term
+
+
+def exact(term: Decimal | None) -> Fraction:
+    """The same for a number, as a fraction."""
+    return Fraction(stated(term))
+
+
 def shown(value: Fraction | Decimal) -> str:
     """A number as it stands in a formula."""
     return plain(rounded(Fraction(value), SCALE))
@@ -51,9 +64,9 @@ def shown(value: Fraction | Decimal) -> str:
 def share_ratio(action: actions.Action) -> Fraction | None:
     """Old shares per new share, for the actions that only change the number of shares."""
     match action:
-        case actions.Split() | actions.ReverseSplit():
+        case actions.Split() | actions.ReverseSplit() if action.old and action.new:
             return Fraction(action.old) / Fraction(action.new)
-        case actions.BonusIssue():
+        case actions.BonusIssue() if action.held and action.new:
             return Fraction(action.held) / (Fraction(action.held) + Fraction(action.new))
         case _:
             return None
@@ -64,10 +77,12 @@ def computed_ratio(event: Event, price: Price | None, rules: Rules) -> Ratio:
     action = event.action
     match action:
         case actions.Split() | actions.ReverseSplit():
-            return Ratio(share_ratio(action), f"R = old / new = {plain(action.old)} / {plain(action.new)}")
+            return Ratio(
+                share_ratio(action), f"R = old / new = {plain(stated(action.old))} / {plain(stated(action.new))}"
+            )
         case actions.BonusIssue():
-            held = plain(action.held)
-            new = plain(action.new)
+            held = plain(stated(action.held))
+            new = plain(stated(action.new))
             return Ratio(share_ratio(action), f"R = held / (held + new) = {held} / ({held} + {new})")
         case actions.RightsIssue():
             return _rights_issue(action, _Quote.of(event, price, action.currency), rules)
@@ -87,6 +102,13 @@ def computed_ratio(event: Event, price: Price | None, rules: Rules) -> Ratio:
             raise MissingTerms("the published ratio")
         case _:
             assert_never(action)
+
+
+def share_of_price(event: Event, price: Price | None) -> Fraction:
+    """A dividend, as a fraction of the cum price."""
+    assert isinstance(event.action, actions.SpecialDividend)
+    quote = _Quote.of(event, price, event.action.currency)
+    return quote.amount(event.action.amount) / quote.close
 
 
 @dataclass(frozen=True)
@@ -114,12 +136,12 @@ def _rights_issue(action: actions.RightsIssue, quote: _Quote, rules: Rules) -> R
     p = quote.close
     s = quote.amount(action.subscription_price)
     d = quote.amount(action.dividend_disadvantage if rules.deduct_dividend_disadvantage else None)
-    right = (p - d - s) / (Fraction(action.held) / Fraction(action.new) + 1)
+    right = (p - d - s) / (exact(action.held) / exact(action.new) + 1)
     names = "P − d − S" if d else "P − S"
     numbers = f"{shown(p)} − {shown(d)}" if d else shown(p)
     formula = (
         f"E = ({names}) / (held / new + 1) = ({numbers} − {shown(s)}) / "
-        f"({plain(action.held)} / {plain(action.new)} + 1) = {shown(right)}"
+        f"({plain(stated(action.held))} / {plain(stated(action.new))} + 1) = {shown(right)}"
     )
     if right <= 0:
         return Ratio(None, f"{formula}: the right has no value")

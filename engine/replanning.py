@@ -9,7 +9,7 @@ from ..schemas.rules import Rules
 from .dating import ESTIMATED_HOLIDAY
 from .doubts import unfrozen
 from .planning import UNPLANNABLE, completed, drafted
-from .revisions import held_facts
+from .revisions import Facts, held_facts
 from .rulebook import Rulebook
 
 _WORDING = {"formula", "waits_for", "findings", "instructions", "arithmetic"}
@@ -35,14 +35,17 @@ class _RecordedRules:
         return self._arithmetic
 
 
+def replanned(group: list[Adjustment], facts: Facts) -> list[Adjustment]:
+    """What the texts and the rules of some adjustments give with this market data."""
+    return completed(drafted({each.key: each.texts for each in group}, _RecordedRules(group)), facts)
+
+
 def fault_in(adjustment: Adjustment, related: Iterable[Adjustment]) -> str:
     """How an adjustment differs from what its inputs and the `related` adjustments give; empty if it does not."""
     if any(finding.code == UNPLANNABLE for finding in adjustment.findings):
         return ""  # It moves nothing, and a later release may well be able to plan it.
     group = [*(each for each in related if each.key != adjustment.key), adjustment]
-    drafts = drafted({each.key: each.texts for each in group}, _RecordedRules(group))
-    replanned = next(each for each in completed(drafts, held_facts(group)) if each.key == adjustment.key)
-    expected = _figures(replanned)
+    expected = _figures(next(each for each in replanned(group, held_facts(group)) if each.key == adjustment.key))
     recorded = _figures(unfrozen(adjustment))
     for field in expected:
         if expected[field] != recorded[field]:

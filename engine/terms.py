@@ -1,6 +1,6 @@
 """Turns one event's terms and its close into a method and a ratio."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from fractions import Fraction
 
@@ -11,10 +11,31 @@ from ..schemas.fields import NUMBER_DIGITS, plain
 from ..schemas.rules import Rules
 from . import packages
 from .exact import fixed_rate, rounded
-from .ratios import Implausible, MissingClose, MissingTerms, Price, computed_ratio, share_ratio, shown
+from .ratios import (
+    Implausible,
+    MissingClose,
+    MissingTerms,
+    Price,
+    computed_ratio,
+    exact,
+    share_of_price,
+    share_ratio,
+    shown,
+    stated,
+)
 from .roots import goes_by_memo
 
 _STANDARD_LOT = 100
+_NEAR_THRESHOLD = Fraction(5, 1000)
+"""The exchange may measure a dividend at another day's close, so within this of its threshold nobody can be sure."""
+_TERMS = {
+    "old": "the number of old shares",
+    "new": "the number of new shares",
+    "held": "the number of shares held",
+    "subscription_price": "the subscription price",
+    "amount": "the amount",
+    "currency": "the currency",
+}
 
 
 @dataclass(frozen=True)
@@ -115,10 +136,30 @@ def effect_of(event: Event, price: Price | None, rules: Rules) -> Effect:
         raise Implausible(f"it gives a new_deliverable, and {event.venue} adjusts by other methods")
     _check_plausible(event, method)
     _check_complete(event, method)
-    effect = _effect(event, method, price, rules)
+    _check_announced(event.action)
+    effect = _from_its_threshold(event, price, _effect(event, method, price, rules))
     if effect.method is None and event.published:
         raise Implausible(f"the exchange has published new figures, but {effect.formula}; give its ratio")
     return effect
+
+
+def _from_its_threshold(event: Event, price: Price | None, effect: Effect) -> Effect:
+    """A dividend with a threshold has its effect only if it is that large."""
+    if not (isinstance(event.action, actions.SpecialDividend) and event.action.threshold):
+        return effect
+    threshold = Fraction(event.action.threshold)
+    share = share_of_price(event, price)
+    percent = plain(rounded(share * 100, 2))
+    size = f"the dividend is {percent}% of the cum price, and adjusts from {shown(threshold * 100)}%"
+    if share < threshold:
+        effect = Effect("isin_change" if event.new_isin else None, formula=size)
+    if abs(share - threshold) > _NEAR_THRESHOLD:
+        return effect
+    warning = (
+        f"{size}, but the exchange may measure it on another day. If its circular adjusts, set action.threshold to "
+        "null; if it has none, withdraw the event"
+    )
+    return replace(effect, warnings=effect.warnings | {"near_threshold": warning})
 
 
 def _effect(event: Event, method: Method, price: Price | None, rules: Rules) -> Effect:
@@ -133,7 +174,9 @@ def _effect(event: Event, method: Method, price: Price | None, rules: Rules) -> 
             return Effect("isin_change", formula=formula)
         return Effect("symbol_change" if event.rename else None, formula=formula)
     if isinstance(action, actions.SpecialDividend) and method == "strike":
-        return Effect(method, formula=f"strikes and futures' prices less {plain(action.amount)} {action.currency}")
+        return Effect(
+            method, formula=f"strikes and futures' prices less {plain(stated(action.amount))} {action.currency}"
+        )
     if isinstance(action, actions.CashInLieu):
         return Effect(
             method, formula=f"each fraction of a share × {shown(action.price or Decimal(0))} {action.currency}"
@@ -154,15 +197,16 @@ def _is_too_small(event: Event, rules: Rules) -> bool:
     action = event.action
     if not isinstance(action, actions.SpecialDividend) or action.method or not rules.smallest_dividend:
         return False
-    rate = fixed_rate(action.currency, rules.currency or action.currency) or event.fx_rate
-    return rate is not None and Fraction(action.amount) * Fraction(rate) < Fraction(rules.smallest_dividend)
+    currency = stated(action.currency)
+    rate = fixed_rate(currency, rules.currency or currency) or event.fx_rate
+    return rate is not None and exact(action.amount) * Fraction(rate) < Fraction(rules.smallest_dividend)
 
 
 def _check_plausible(event: Event, method: Method) -> None:
     match event.action:
-        case actions.Split(old=old, new=new) if new <= old:
+        case actions.Split(old=Decimal() as old, new=Decimal() as new) if new <= old:
             raise Implausible(f"a split must add shares, but {plain(old)} would become {plain(new)}")
-        case actions.ReverseSplit(old=old, new=new) if new >= old:
+        case actions.ReverseSplit(old=Decimal() as old, new=Decimal() as new) if new >= old:
             raise Implausible(f"a reverse split must remove shares, but {plain(old)} would become {plain(new)}")
         case actions.SpinOff(isin=str(isin)) if isin in (event.isin, event.new_isin):
             raise Implausible("the spun-off share has the parent's ISIN")
@@ -199,6 +243,13 @@ def _check_complete(event: Event, method: Method) -> None:
             raise MissingTerms("the fair values or the share price")
         case actions.IsinChange() if event.new_isin is None:
             raise MissingTerms("the new ISIN")
+
+
+def _check_announced(action: actions.Action) -> None:
+    required = (name for name, each in type(action).model_fields.items() if each.is_required())
+    missing = [_TERMS[name] for name in required if name in _TERMS and getattr(action, name) is None]
+    if missing:
+        raise MissingTerms(" and ".join(missing))
 
 
 def _ratio_effect(event: Event, price: Price | None, rules: Rules) -> Effect:
@@ -249,22 +300,22 @@ def _computed_effect(event: Event, price: Price | None, rules: Rules) -> Effect:
         return Effect("isin_change" if event.new_isin else None, formula=computed.formula)
     ratio = _in_range(rounded(computed.value, rules.ratio_decimals), computed.formula)
     formula = f"{computed.formula} = {plain(ratio)}"
-    exact = None
+    exact_ratio = None
     by_size = _TheoreticalSizeMethod.of(rules)
     if by_size:
         size = _in_range(by_size.size(computed.value), computed.formula)
         ratio = _in_range(by_size.ratio(size), formula)
-        exact = computed.value
+        exact_ratio = computed.value
         formula = f"{computed.formula}; a lot of 100 becomes {plain(size)}; 100 / {plain(size)} = {plain(ratio)}"
     elif rules.exact_share_ratio:
-        exact = share_ratio(event.action)
+        exact_ratio = share_ratio(event.action)
     warnings = {}
     if computed.cash_fraction > Fraction(rules.takeover_cash_limit):
         warnings["mostly_cash"] = (
             f"{plain(rounded(computed.cash_fraction * 100, 1))}% of the offer is cash, so the exchange may close the "
             "contracts instead; if it does, send a revision with a cash_settlement action"
         )
-    return Effect("ratio", ratio, formula, warnings=warnings, exact_ratio=exact)
+    return Effect("ratio", ratio, formula, warnings=warnings, exact_ratio=exact_ratio)
 
 
 def _in_range(ratio: Decimal, source: str) -> Decimal:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ..engine.census import shared_findings
+from ..engine.other_venues import differences_between_venues
 from ..engine.outcome import Outcome, finding_on
 from ..engine.results import Holdings, Raised, Results
 from ..engine.schedule import Schedule, doubt_about_orders, outcome_of
@@ -78,6 +79,7 @@ def finish_job(
     orders = orders or Read()
     waits = waits | _cancel_orders(job, schedule, orders)
     about_events = [finding for adjustment in results.adjustments for finding in adjustment.findings]
+    about_events += differences_between_venues(results.adjustments)
     results.exceptions += map(Raised, about_events + shared_findings(waits, results.positions))
     for bad in (*bad_rows, *orders.bad_rows, *book.bad_rows):
         finding = Finding(severity="held", code="invalid_record", message=bad.message)

@@ -18,12 +18,13 @@ from jinja2 import BaseLoader, ChoiceLoader, Environment, FileSystemLoader, Stri
 from .. import __version__
 from ..engine.exact import payable, rounded
 from ..engine.outcome import Outcome
+from ..engine.packages import deliverable_words
 from ..engine.results import AdjustedGroup, EventResults, Results
 from ..engine.working import step_text
 from ..schemas.fields import plain, to_units
 from ..schemas.position import Series, SeriesKey
 from .job import Job, Step
-from .outputs import ExceptionRow, exception_rows
+from .outputs import US_OPTIONS, ExceptionRow, exception_rows
 from .summary import action_words, contract_words, grouped, series_rows
 
 MOST_EXCEPTIONS = 200
@@ -64,6 +65,8 @@ def environment(*loaders: BaseLoader) -> Environment:
     pages = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     pages.filters.update(cash=grouped, plain=plain, count=lambda number: f"{number:,}")
     pages.filters.update(in_words=action_words, spaced=lambda code: code.replace("_", " "))
+    pages.filters.update(venue_name=lambda venue: "OCC" if venue == US_OPTIONS else venue)
+    pages.globals.update(delivers=deliverable_words)
     return pages
 
 

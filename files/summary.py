@@ -7,7 +7,19 @@ from typing import NamedTuple
 from ..engine.methods.published import AS_PUBLISHED
 from ..engine.outcome import Leg, Outcome
 from ..engine.packages import deliverable_words
-from ..schemas.actions import BonusIssue, CapitalReturn, ReverseSplit, RightsIssue, SpecialDividend, SpinOff, Split
+from ..schemas.actions import (
+    BonusIssue,
+    CapitalReturn,
+    CashInLieu,
+    CashMerger,
+    CashSettlement,
+    ReverseSplit,
+    RightsIssue,
+    SpecialDividend,
+    SpinOff,
+    Split,
+    Takeover,
+)
 from ..schemas.deliverable import Deliverable
 from ..schemas.event import Event
 from ..schemas.fields import plain, to_units, venue_of
@@ -31,27 +43,29 @@ def cash_words(cash: Cash) -> str:
 def action_words(event: Event) -> str:
     """What the company does, as its notice would say it."""
     action = event.action
+    terms = {name: "TBA" if value is None else _in_words(value) for name, value in action}
     match action:
         case Split() | ReverseSplit():
-            return f"{plain(action.new)} new for every {plain(action.old)} old"
+            words = "{new} new for every {old} old"
         case BonusIssue():
-            return f"{plain(action.new)} free for every {plain(action.held)} held"
+            words = "{new} free for every {held} held"
         case RightsIssue():
-            price = f"{plain(action.subscription_price)} {action.currency}"
-            return f"holders may buy {plain(action.new)} new for every {plain(action.held)} held, at {price}"
-        case SpecialDividend() | CapitalReturn():
-            return f"{plain(action.amount)} {action.currency} is paid on each share"
+            words = "holders may buy {new} new for every {held} held, at {subscription_price} {currency}"
+        case SpecialDividend() | CapitalReturn() | CashMerger():
+            words = "{amount} {currency} is paid on each share"
+        case CashInLieu():
+            words = "fractions of a share are paid for at {price} {currency} a share"
         case SpinOff():
-            return f"{plain(action.new)} of {action.isin or 'a new share'} for every {plain(action.held)} held"
+            words = "{new} of " + ("{isin}" if action.isin else "a new share") + " for every {held} held"
+        case Takeover():
+            words = "{new} of " + ("{bidder_isin}" if action.bidder_isin else "the bidder's shares")
+            words += " for every {held} held" if action.held else " for each share"
+            words += f", and {terms['cash']} {action.currency or 'in cash'} for each share" if action.cash else ""
+        case CashSettlement() if action.share_price is not None:
+            words = "the contracts are closed at a share price of {share_price}"
         case _:
-            terms = (
-                f"{name.replace('_', ' ')} {_in_words(value)}" for name, value in action if _is_a_term(name, value)
-            )
-            return ", ".join(terms)
-
-
-def _is_a_term(name: str, value: object) -> bool:
-    return value is not None and name not in ("type", "fair_values")
+            words = ""
+    return words.format_map(terms)
 
 
 def contract_words(series: Series) -> str:

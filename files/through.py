@@ -38,11 +38,14 @@ def carry_book(
     adjustments: list[Adjustment],
     book: Book,
     through: date,
-    price_on: PriceOn,
+    price_on: PriceOn | None,
     orders: Read[Order] | None = None,
     bad_rows: Iterable[BadRow] = (),
 ) -> Job:
-    """Applies the events in order. `price_on` gives the settlement prices of days after a row's own."""
+    """Applies the events in order.
+
+    `price_on` gives the settlement prices of days after a row's own. Without it, as in an estimate, prices stay put.
+    """
     _refuse_several_days(book, through, first_codes(adjustments))
     due = [each for each in adjustments if (each.effective_date or date.min) <= through]
     job = new_job(due, book, orders)
@@ -70,14 +73,14 @@ def _refuse_several_days(book: Book, through: date, first_code: Callable[[str, s
             if day != key.business_date:
                 raise ExdateError(
                     f"{book.name} has {key.product}, or what it was or became, for the account {quoted(account)} on "
-                    f"{day} and on {key.business_date}; --through takes one day's book, so leave out the other"
+                    f"{day} and on {key.business_date}; only one day's book can be carried, so leave out one"
                 )
 
 
 class _Overnight:
     """One night's work on the book."""
 
-    def __init__(self, job: Job, book: Book, night: Night, price_on: PriceOn) -> None:
+    def __init__(self, job: Job, book: Book, night: Night, price_on: PriceOn | None) -> None:
         self._job = job
         self._book = book
         self._night = night
@@ -118,7 +121,7 @@ class _Overnight:
 
     def _with_its_cure(self, finding: Finding) -> Finding:
         """On a later day than the book's, restating the position would not give it a price."""
-        if finding.code != "missing_settlement_price":
+        if finding.code != "missing_settlement_price" or self._price_on is None:
             return finding
         cause, _, _ = finding.message.rpartition("; ")
         cure = f"for {finding.event_id}, give this series' price of {self._night.day} in a --reference table"
@@ -127,7 +130,7 @@ class _Overnight:
     def _price_of(self, carried: _Carried) -> Decimal | None:
         """A settlement price serves only its own day. An adjusted series' price is the day before's, carried over."""
         series = carried.holdings.series
-        if series.business_date == self._night.day and not carried.path:
+        if self._price_on is None or (series.business_date == self._night.day and not carried.path):
             return series.settlement_price
         return self._price_on(self._night.as_it_stands(series, None))
 

@@ -2,6 +2,7 @@
 
 import re
 
+from .draft import Doubt
 from .heading import ASK_DATE, ASK_ISIN, Heading, is_on_dividends, isin_rows, read_isin_table
 from .page import Page
 from .phrases import CODE, DATE, MONEY, TBA, date_in, patterns
@@ -13,6 +14,8 @@ _NAME = rf"(?:(?!{MONEY}|\d[.,]\d| (?:for|per) )[^`:]){{1,60}}?"
 _COMPANY = rf"(?-i:The company )({_NAME}),? (?:today |\(.{{0,40}}\) )?(?:has|have|will|announced|decided|plans)\b"
 _ACTIONS = "|".join(pattern for kind, pattern in patterns("titles").items() if kind != "nothing")
 _BEFORE_A_NAME = r"(?:XEUR ?: ?)?(?:Adjustment Results? ?: ?)?(?<!\w)(?!XEUR\b)(?=\S)"
+_ABOUT_AN_ADJUSTMENT = r"\b(?:adjust|contracts?\b|R-?factor|options\b|futures\b)"
+_OTHER_WAYS = "give --events a notice, JSON, a table with a row for each event, or NSE's or BSE's list"
 _TITLED = rf"{_BEFORE_A_NAME}([^:]+?)(?: ?: ?| (?![^:]*:)(?=(?:{_ACTIONS})\b))"
 _NO_PRODUCT = "|".join((patterns("result")["no_codes"], *patterns("markets").values()))
 _A_DEAL = rf"\b(?:{patterns('titles')['takeover']}|acquir\w+|tender offer)\b"
@@ -45,6 +48,8 @@ def web_heading(text: Text, page: Page) -> Heading:
         fields["venue"] = "XEUR"
         draft.evidence["venue"] = [line for line in page.lines if found[0] in line.text][:1]
     elif "venue" not in draft.given:
+        if not text.find(_ABOUT_AN_ADJUSTMENT):
+            raise Doubt("this is no exchange's notice: it speaks of no contract and no adjustment", (), _OTHER_WAYS)
         draft.ask("this is not a Euronext or Eurex notice with its heading, and it names no venue", "--set venue=XEUR")
     _effective_date(text, heading, page)
     rows = [row for row in isin_rows(text, body) if not is_on_dividends(row)]

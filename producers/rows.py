@@ -40,6 +40,7 @@ class Shape:
         self._values = dict.fromkeys(model.model_fields) | values
         self.venue = venue_of(values["venue"])
         self.product: str = values["product"]
+        self.underlying: str = values.get("underlying", "")
         self.day: date = values["business_date"]
         self.listing = self.venue, self.product
         self.has_a_version = bool(values.get("version"))

@@ -16,34 +16,34 @@ class Split(Model):
     """`old` shares become more, `new`, shares."""
 
     type: Literal["split"] = Field("split", description="Names the action.")
-    old: Positive = Field(description="Shares before.")
-    new: Positive = Field(description="Shares after.")
+    old: Positive | None = Field(description="Shares before.")
+    new: Positive | None = Field(description="Shares after.")
 
 
 class ReverseSplit(Model):
     """`old` shares become fewer, `new`, shares."""
 
     type: Literal["reverse_split"] = Field("reverse_split", description="Names the action.")
-    old: Positive = Field(description="Shares before.")
-    new: Positive = Field(description="Shares after.")
+    old: Positive | None = Field(description="Shares before.")
+    new: Positive | None = Field(description="Shares after.")
 
 
 class BonusIssue(Model):
     """Holders get `new` free shares for every `held`."""
 
     type: Literal["bonus_issue"] = Field("bonus_issue", description="Names the action.")
-    new: Positive = Field(description="Free shares given.")
-    held: Positive = Field(description="Shares that earn them.")
+    new: Positive | None = Field(description="Free shares given.")
+    held: Positive | None = Field(description="Shares that earn them.")
 
 
 class RightsIssue(Model):
     """Holders may buy `new` shares for every `held`."""
 
     type: Literal["rights_issue"] = Field("rights_issue", description="Names the action.")
-    new: Positive = Field(description="Shares offered.")
-    held: Positive = Field(description="Shares that earn the offer.")
-    subscription_price: NotNegative = Field(description="Price of one new share.")
-    currency: Currency = Field(description="Currency of the amounts.")
+    new: Positive | None = Field(description="Shares offered.")
+    held: Positive | None = Field(description="Shares that earn the offer.")
+    subscription_price: NotNegative | None = Field(description="Price of one new share.")
+    currency: Currency | None = Field(description="Currency of the amounts.")
     dividend_disadvantage: NotNegative | None = Field(None, description="Dividend that a new share will miss.")
 
 
@@ -51,18 +51,19 @@ class SpecialDividend(Model):
     """A dividend outside the company's usual policy."""
 
     type: Literal["special_dividend"] = Field("special_dividend", description="Names the action.")
-    amount: Positive = Field(description="Special dividend per share.")
-    currency: Currency = Field(description="Currency of the amounts.")
+    amount: Positive | None = Field(description="Special dividend per share.")
+    currency: Currency | None = Field(description="Currency of the amounts.")
     ordinary_dividend: NotNegative | None = Field(None, description="Ordinary dividend that goes ex on the same day.")
     method: Literal["strike", "deliverable"] | None = Field(None, description="If null, the rulebook's.")
+    threshold: Positive | None = Field(None, description="It adjusts only if it is this fraction of the cum price.")
 
 
 class CapitalReturn(Model):
     """Cash paid out of capital, perhaps with a consolidation of `old` shares into `new`."""
 
     type: Literal["capital_return"] = Field("capital_return", description="Names the action.")
-    amount: Positive = Field(description="Cash per share.")
-    currency: Currency = Field(description="Currency of the amount.")
+    amount: Positive | None = Field(description="Cash per share.")
+    currency: Currency | None = Field(description="Currency of the amount.")
     old: Positive | None = Field(None, description="Shares before the consolidation.")
     new: Positive | None = Field(None, description="Shares after it.")
     per: Literal["old_share", "new_share"] = Field("old_share", description="The share that the amount is quoted on.")
@@ -80,8 +81,8 @@ class SpinOff(Model):
 
     type: Literal["spin_off"] = Field("spin_off", description="Names the action.")
     isin: Isin | None = Field(description="The spun-off share.")
-    new: Positive = Field(description="Spun-off shares given.")
-    held: Positive = Field(description="Shares that earn them.")
+    new: Positive | None = Field(description="Spun-off shares given.")
+    held: Positive | None = Field(description="Shares that earn them.")
     method: Literal["package", "ratio"] | None = Field(
         None, description="If null: ratio where a value or a ratio is given, else package."
     )
@@ -148,7 +149,7 @@ class CashMerger(Model):
 
     type: Literal["cash_merger"] = Field("cash_merger", description="Names the action.")
     amount: Positive | None = Field(description="Cash per share.")
-    currency: Currency = Field(description="Currency of the amount.")
+    currency: Currency | None = Field(description="Currency of the amount.")
 
 
 class CashInLieu(Model):
@@ -156,7 +157,7 @@ class CashInLieu(Model):
 
     type: Literal["cash_in_lieu"] = Field("cash_in_lieu", description="Names the action.")
     price: NotNegative | None = Field(description="Price of a whole share.")
-    currency: Currency = Field(description="Currency of the price.")
+    currency: Currency | None = Field(description="Currency of the price.")
 
 
 class Removal(Model):

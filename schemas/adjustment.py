@@ -90,6 +90,9 @@ class Adjustment(Model):
 
     @property
     def cancels_orders(self) -> bool:
+        """A dividend that may be too small to adjust for leaves the orders alone until it is known not to be."""
+        if getattr(self.event.action, "threshold", None):
+            return self.status == "final"
         return self.status in ("final", "no_adjustment", "awaiting_price")
 
     @property

@@ -31,7 +31,7 @@ MAX_PRODUCTS = 200
 MAX_PUBLISHED = 10_000
 FIGURES = ("new_strike", "new_lot_size", "new_settlement_price", "per_contract")
 
-FOR_PEOPLE = {"company", "conditions", "package_name", "index_isin", "fee_waiver", "accepted_lines"}
+FOR_PEOPLE = {"company", "conditions", "package_name", "index_isin", "fee_waiver", "accepted_lines", "listed"}
 """An event's fields that change no position, payment or order."""
 
 
@@ -72,6 +72,13 @@ class ProductIsins(Model):
 
     old: Isin = Field(description="Until the last cum day.")
     new: Isin = Field(description="From the effective date.")
+
+
+class Listed(Model):
+    """How an exchange's list of corporate actions last stated an event."""
+
+    event_id: EventId = Field(description="The id that its rows give. It differs from the event's once the date moves.")
+    purpose: Prose = Field(description="The rows' words.")
 
 
 class PublishedRow(Model):
@@ -138,6 +145,9 @@ class Event(Model):
     new_expiry: Day | None = Field(None, description="Later expiries are brought forward to this day.")
     strike_tick: Positive | None = Field(None, description="Overrides the rulebook's.")
     price_tick: Positive | None = Field(None, description="Overrides the rulebook's.")
+    listed: Listed | None = Field(
+        None, description="If it came from a list: a list that says the same changes nothing."
+    )
 
     @cached_property
     def _rows_by_product_and_strike(self) -> dict[tuple[str, Decimal | None], list[PublishedRow]]:

@@ -146,5 +146,8 @@ class Practice(Model):
     equalisation_rounding: Literal["per_contract", "per_position"] = Field(
         "per_contract", description="Where equalisation is rounded. It selects the adjustment's arithmetic."
     )
+    dividend_threshold: Positive | None = Field(
+        None, description="A dividend in the venue's list adjusts from this fraction of the cum price."
+    )
     due_at: time = Field(time(22), description="From when an event is due on its last cum day, after the close.")
     time_zone: ZoneInfo = Field(ZoneInfo("UTC"), description="The time zone of due_at.")

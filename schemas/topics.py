@@ -66,7 +66,7 @@ RESULTS_OF = {EVENTS: (ADJUSTMENTS,), POSITIONS: (ADJUSTED_POSITIONS, PAYMENTS),
 """The topics that the group shares out, and what each one's owner writes, besides exceptions and the journal."""
 WITHOUT_REGISTRY = (SNAPSHOTS, DECISIONS, JOURNAL, OPENING_BALANCE, CONTROLS)
 """exdate always writes these in single-object framing, so that no registry stands between it and its own state."""
-EARLIER_FORMATS = {EVENTS: (1, 2), ADJUSTMENTS: (1, 2), SNAPSHOTS: (2, 3), DECISIONS: (2, 3), JOURNAL: (2, 3)}
+EARLIER_FORMATS = {EVENTS: (1, 2, 3), ADJUSTMENTS: (1, 2, 3), SNAPSHOTS: (2, 3), DECISIONS: (2, 3), JOURNAL: (2, 3)}
 """The topics whose schemas have grown, with the formats that each had before today's."""
 KEPT_FOR_EVER = (ADJUSTMENTS, DECISIONS, JOURNAL, POSTINGS, OPENING_BALANCE, CONTROLS)
 """These say what has been paid, decided and checked."""

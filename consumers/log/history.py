@@ -144,6 +144,7 @@ class History(Timeline):
         self._offset = 0
         self._unfinished: list[tuple[EventKey, Version]] = []
         """The versions of a step whose last record has not been read yet."""
+        self.venues: set[str] = set()
         self.keys_by_link: dict[Link, set[EventKey]] = defaultdict(set)
         """The events that have had each link, in any version."""
         self.steps: list[list[EventKey]] = []
@@ -170,21 +171,22 @@ class History(Timeline):
     def called_off_twins(
         self,
         adjustment: Adjustment,
-        newer: Iterable[Adjustment] = (),
-        is_booked_by_hand: Callable[[EventKey], bool] = lambda _: False,
+        newer: Iterable[Adjustment],
+        has_moved_cash: Callable[[EventKey], bool],
     ) -> list[EventKey]:
         """The events that had the same action in force or booked by hand on a nearby day, and are now called off.
 
         Such an event is this one under an earlier name. `newer` are versions that have not been published yet.
+        `has_moved_cash` knows of what no version here shows: a booking by hand, or a payment before a replay.
         """
         unpublished = {each.key: each for each in newer}
         nearby = {key for link in twin_links([adjustment.event]) for key in self.keys_by_link.get(link, ())}
         found = []
         for key in sorted(nearby - {adjustment.key}):
-            acted_on = self.versions[key] if is_booked_by_hand(key) else self.in_force.versions.get(key, ())
+            in_force = (version for version in self.in_force.versions.get(key, ()) if version.days)
+            acted_on = self.versions[key] if has_moved_cash(key) else in_force
             latest = unpublished.get(key) or self.adjustment(self.versions[key][-1])
-            once_in_force = (self.adjustment(version) for version in acted_on if version.days)
-            if is_off(latest) and any(are_twins(adjustment, each) for each in once_in_force):
+            if is_off(latest) and any(are_twins(adjustment, self.adjustment(each)) for each in acted_on):
                 found.append(key)
         return found
 
@@ -279,6 +281,7 @@ class History(Timeline):
                 self.in_force.end(key, version.step)
             if not version.state.is_frozen or self.adjustment(version).cancels_orders:
                 self._for_orders.add(key, version)
+            self.venues.add(key.venue)
             for link in version.links | version.twin_links:
                 self.keys_by_link[link].add(key)
         self.steps.append([key for key, _ in self._unfinished])

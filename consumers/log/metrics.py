@@ -34,6 +34,7 @@ class Metrics:
         # The whole group, as every member sees it.
         self.events_due = gauge("events_due_unapplied", "Events that are due and not yet applied.")
         self.event_due = gauge("event_due_unapplied", "1 for each such event.", "venue", "event_id")
+        self.company_due = gauge("company_due_unapplied", "The same, with its company.", "venue", "event_id", "company")
         self.nights_red = gauge("nights_red", "Nights with a break, or left unchecked, that nobody has signed off.")
         self.night_red = gauge("night_red", "1 for each such night.", "venue", "date")
         self.lag = gauge("lag_records", "Offsets not yet handled.", "topic", "partition")

@@ -58,7 +58,7 @@ class CashWaits:
         self._controls = controls
         self._of_group = of_group
         self.causes = {
-            key: Causes(each.facts, list(map(self._with_bookings_named, self._with_closed_cash(each))))
+            key: Causes(each.facts, [self._with_what_stands(each, wait) for wait in self._with_closed_cash(each)])
             for key, each in run.events.items()
         }
 
@@ -68,7 +68,15 @@ class CashWaits:
         if not self._has_runs:
             return self._digest_of_inputs
         basis = self.run.basis
-        return digest(self._digest_of_inputs, self.can_make_a_run, basis.deductions, basis.left_out, basis.closed)
+        covered = self.can_make_a_run, basis.deductions, basis.left_out, basis.closed
+        return digest(self._digest_of_inputs, *covered, *self._of_the_versions_that_stay())
+
+    def _of_the_versions_that_stay(self) -> Iterator[object]:
+        """An event whose latest version cannot be released pays by the one in force."""
+        for causes in self.causes.values():
+            facts = causes.facts
+            if facts.in_force and not (facts.is_approvable or facts.latest.version.state.is_in_force):
+                yield facts.in_force.version.digest
 
     @property
     def _has_runs(self) -> bool:
@@ -101,6 +109,8 @@ class CashWaits:
         if twins and (facts.is_approvable or to_post):
             names = listed(twin.event_id for twin in twins)
             detail = f"{name}: {names} has the same action, and is not yet reversed; approve its withdrawal first"
+            if any(self._of_group(twin).run.never_posted(twin) for twin in twins):
+                detail += ". Its day has aged out, so reverse it by hand, and state that with `acknowledge --booked`"
             yield Wait(TWIN_IN_FORCE, f"the withdrawal of {names} to be approved", detail=detail)
         elif is_new:
             detail = f"{name}: its latest version awaits approval{self._lapse(key)}"
@@ -128,7 +138,7 @@ class CashWaits:
         theirs = self._of_group(twin)
         in_force = theirs.causes[twin].facts.in_force
         is_in_force = bool(in_force and in_force.version.days)
-        return not (is_in_force or theirs.run.to_post(twin) or theirs.blocked_by)
+        return not (is_in_force or theirs.run.to_post(twin) or theirs.run.never_posted(twin) or theirs.blocked_by)
 
     def _lapse(self, key: EventKey) -> str:
         """Why the event's last approval made no run, as the end of a sentence."""
@@ -172,18 +182,19 @@ class CashWaits:
         state = digest(sorted(never_posted.items()), [wait.state for wait in aged])
         return [*(each for each in causes.waits if each not in aged), wait.closable(facts, state)]
 
-    def _with_bookings_named(self, wait: Wait) -> Wait:
-        """Whoever works out a closed day's difference must count what was booked by hand before."""
-        if wait.code != BEYOND_RETENTION:
+    def _with_what_stands(self, causes: Causes, wait: Wait) -> Wait:
+        """Whoever books by hand must count what exdate pays already, and what was booked by hand before."""
+        if not wait.may_be_booked:
             return wait
-        decisions = self.run.events[self.run.group[0]].facts.decisions
-        unknown = (each for key in self.run.group for each in decisions.acknowledged(key) if each.lacks_amounts)
-        booked = [*in_words(self.run.bookings), *(f"whatever was booked when it was {each.record}" for each in unknown)]
-        if not booked:
-            return wait
-        return wait._replace(
-            detail=f"{wait.detail}. Count what has been booked by hand already: {listed(booked, 10, '; ')}"
-        )
+        facts = causes.facts
+        unknown = (each for key in self.run.group for each in facts.decisions.acknowledged(key) if each.lacks_amounts)
+        stands = [*in_words(self.run.bookings), *(f"whatever was booked when it was {each.record}" for each in unknown)]
+        sentences = [wait.detail] if wait.detail else []
+        if facts.totals.owed and wait.code != BEYOND_RETENTION and not (wait.held or wait.source):
+            sentences.append(f"It already pays {net_in_words(facts.totals.owed)}, so book only the difference by hand")
+        if stands:
+            sentences.append(f"--booked gives a total, so count what was booked before: {listed(stands, 10, '; ')}")
+        return wait._replace(detail=". ".join(sentences))
 
     def _has_closed_cash_open(self, key: EventKey) -> bool:
         is_open = any(wait.code == BEYOND_RETENTION for wait in self.causes[key].open)

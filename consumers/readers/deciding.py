@@ -98,8 +98,6 @@ class Decider:
         cash = self.overview.cash_waits(key)
         causes = cash.causes[key]
         waits = self._chosen(event, request)
-        if request.booked and all(wait.code == CHANGED_SINCE for wait in waits):
-            waits += _given_amounts(causes, request.code)
         if not (waits or also or request.booked or request.for_the_rest):
             raise ExdateError(_NOTHING_OPEN)
         bookings = self._bookings(cash, causes, waits, request)
@@ -199,6 +197,7 @@ class Decider:
         earlier = self.overview.decisions.closing_by_digest(digest)
         if earlier:
             message = f"that was already {earlier}. Nothing more was acknowledged; see that nothing is booked twice"
+            message += ". To state further amounts, leave out --code and --digest"
             return AlreadyDecided(message, earlier)
         return NotAsShown(
             "that has changed or been cured since it was shown, so nothing was acknowledged; look again. If you have "
@@ -245,16 +244,6 @@ def _must_be_named(wait: Wait, event: EventStatus, overview: Overview) -> bool:
     return wait.is_warning
 
 
-def _given_amounts(causes: Causes, code: str | None) -> list[Wait]:
-    """The closed cause that late figures are for. Where there are several, the person must name it."""
-    acknowledged = [each for each in causes.facts.decisions.acknowledged(causes.facts.key) if each.may_be_booked]
-    lasting = [wait for wait, _ in causes.closed if wait.may_be_booked]
-    named = [wait for wait in lasting if wait.code == code]
-    if len(named) == 1:
-        return named
-    return lasting if len(acknowledged) == 1 else []
-
-
 def _has_amounts(causes: Causes, wait: Wait, request: Request) -> bool:
     """Figures say nothing of an earlier booking that had none. Nor are they kept up to date while there are no runs."""
     if causes.facts.decisions.required_after is None:
@@ -274,8 +263,8 @@ def _refuse_what_has_been_paid(bookings: list[Booking]) -> None:
 
 def _refuse_figures_under_another_name(cash: CashWaits, key: EventKey, request: Request) -> None:
     """One booking that is stated under two names would be subtracted twice."""
-    is_off = {other: each.facts.latest.is_off for other, each in cash.causes.items()}
-    other_names = [other for other in is_off if other != key and (is_off[other] or is_off[key])]
+    stands = {other: each.facts.latest.day is not None for other, each in cash.causes.items()}
+    other_names = [other for other in stands if other != key and not (stands[other] and stands[key])]
     for booking in cash.causes[key].facts.decisions.bookings(other_names):
         if booking.amount and request.booked.get((booking.account, booking.currency)):
             other = EventKey.parse(booking.subject).event_id

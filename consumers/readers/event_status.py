@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import date, datetime
 
 from ...engine.totals import by_currency
-from ...schemas.adjustment import Adjustment
+from ...schemas.adjustment import Adjustment, Finding
 from ...schemas.decisions import Decision
 from ...schemas.event import EventKey
 from ...schemas.journal import Cash, EventTotals
@@ -41,6 +41,7 @@ class EventStatus:
     """Who has ever acknowledged what, in words."""
     days: tuple[date, ...]
     """Those that any version has touched."""
+    other_venue_differs: Finding | None
     is_due: bool = False
 
     @property
@@ -78,7 +79,8 @@ class EventStatus:
     def open_exceptions(self) -> dict[tuple[str, str], tuple[int, str]]:
         """By severity and code: how many there are, and the message of one."""
         found = {("held", wait.code): (1, wait.detail) for wait in self.waits if wait.detail}
-        found |= {(each.severity, each.code): (1, each.message) for each in self.latest.findings}
+        findings = filter(None, (*self.latest.findings, self.other_venue_differs))
+        found |= {(each.severity, each.code): (1, each.message) for each in findings}
         found |= {(each.severity, each.code): (each.count or 1, each.message) for each in self.totals.exceptions}
         closed = {wait.code for wait, _ in self.closed} - {wait.code for wait in (*self.waits, *self.warnings)}
         return {(severity, code): each for (severity, code), each in found.items() if code not in closed}

@@ -141,6 +141,7 @@ def _standing_exceptions(topics: TopicReader, overview: Overview, positions: lis
             raised.append(Raised(finding, record.account))
     raised += map(Raised, shared_findings(waits, positions))
     raised += _known_to_the_journal_alone(overview, raised, open_refusals)
+    raised += map(Raised, filter(None, (event.other_venue_differs for event in overview.events.values())))
     closings = _closings(overview)
     return [
         Raised(_closed_by(closings.get((finding.venue, finding.event_id, finding.code)), finding), account)

@@ -7,9 +7,10 @@ from datetime import date, datetime
 from functools import cached_property
 
 from ...engine.doubts import meet
+from ...engine.other_venues import difference_from
 from ...engine.outcome import digest
 from ...engine.totals import Sums
-from ...schemas.adjustment import Adjustment
+from ...schemas.adjustment import Adjustment, Finding
 from ...schemas.event import EventKey
 from ...schemas.journal import EventTotals, ProductChecksum
 from ..log.days import DayTotals
@@ -38,6 +39,7 @@ class EventFacts:
     """With no calendar, where the positions end on each day that may be its last cum day."""
     beside: Sequence[VersionSummary]
     """The latest versions of the other events on its positions."""
+    other_venue_differs: Finding | None
     is_approvable: bool
     decisions: Decisions
 
@@ -95,9 +97,7 @@ class FactFinder:
         for day in latest.eves:
             self.keys_by_eve[day].add(key)
         twins = (
-            history.called_off_twins(history.adjustment(latest.version), (), self._is_booked_by_hand)
-            if latest.day
-            else []
+            history.called_off_twins(history.adjustment(latest.version), (), self._has_moved_cash) if latest.day else []
         )
         superseded = history.superseded_by(history.adjustment(latest.version)) if latest.supersedes else []
         earlier_days = {day for name in (*superseded, *twins) for day in self._days_of(name)}
@@ -116,9 +116,25 @@ class FactFinder:
             twins=twins,
             eves=[self._days[day].ends for day in latest.eves if key.venue in self._days[day].venues],
             beside=self._beside(latest, group),
+            other_venue_differs=self._other_venue_differs(latest),
             is_approvable=latest.version.state.awaits_approval and key in history.approvable(group),
             decisions=self._decisions,
         )
+
+    def at_other_venues(self, key: EventKey) -> set[EventKey]:
+        """The events elsewhere that have had the share and date of any of an event's versions."""
+        history = self._history
+        links = {link[1:] for version in history.versions[key] for link in version.links if len(link) == 3}
+        venues = history.venues - {key.venue}
+        return {other for link in links for venue in venues for other in history.keys_by_link.get((venue, *link), ())}
+
+    def _other_venue_differs(self, latest: VersionSummary) -> Finding | None:
+        others = [self._history.versions[key][-1] for key in sorted(self.at_other_venues(latest.key))]
+        if not others:
+            return None
+        ours, *theirs = map(self._history.adjustment, (latest.version, *others))
+        place = ours.isin, ours.effective_date
+        return difference_from(ours, (each for each in theirs if (each.isin, each.effective_date) == place))
 
     def summary(self, version: Version) -> VersionSummary:
         if version.offset not in self._summaries:
@@ -126,8 +142,10 @@ class FactFinder:
             self._summaries[version.offset] = VersionSummary.of(version, adjustment, self._falls_due(adjustment))
         return self._summaries[version.offset]
 
-    def _is_booked_by_hand(self, key: EventKey) -> bool:
+    def _has_moved_cash(self, key: EventKey) -> bool:
         decisions = self._decisions
+        if any(key in self._days[day].ever_adjusted for day in self.journalled_days.get(key, ())):
+            return True
         return bool(decisions.bookings([key])) or any(each.may_be_booked for each in decisions.acknowledged(key))
 
     def _days_of(self, key: EventKey) -> set[date]:

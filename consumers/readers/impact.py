@@ -1,11 +1,12 @@
 """What some input would change, were it published: which of its records are new, and the cash that would move."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from typing import cast
 
+from ...engine.other_venues import differences_between_venues
 from ...engine.planning import RuleSource
 from ...engine.revisions import Facts, Texts, restate, with_text
 from ...engine.schedule import Schedule, cum_dates
@@ -13,24 +14,25 @@ from ...engine.totals import by_currency
 from ...producers.balances import Balances
 from ...producers.rows import Rows
 from ...producers.template_cache import TemplateCache
-from ...schemas.adjustment import Adjustment
+from ...schemas.adjustment import Adjustment, Finding
 from ...schemas.event import Event, EventKey
 from ...schemas.journal import Cash
 from ...schemas.market import MarketFact, Subject
-from ...schemas.topics import EVENT_LOG, EVENTS, POSITIONS, PRICE_LOG, PRICES, Partition
+from ...schemas.topics import EVENT_LOG, POSITIONS, PRICE_LOG, PRICES, Partition
 from ...schemas.wire import Wire
 from ..log.decisions import Decisions
 from ..log.decoding import Decoder
 from ..log.history import History
-from ..log.interface import Batch, Log, result_of, scan, scan_all
+from ..log.interface import Batch, Log, result_of, scan_all
 from ..log.note import FORMAT, Note
 from ..service.movements import Movements
-from ..service.planning_step import PlanningContext, PlanningStep, decoded, facts_on
+from ..service.planning_step import PlanningContext, PlanningStep, facts_on
 from ..service.runs import add_owed
 from ..service.standing_input import StandingInput
 from ..service.standing_rows import StandingRows
 from ..service.taking_effect import Planned
 from ..service.watchlist import Watchlist
+from .texts import standing_texts
 
 NEW = "new"
 REPEATED = "repeated"
@@ -66,11 +68,14 @@ class Comparison:
         self.decisions = Decisions(log, wire).load()
         self._movements = Movements(log)
         self._unread = self._planned({})
+        self._unread_by_day = _keys_by_day(self._unread)
 
     def of_events(self, events: Sequence[Event], values: Sequence[bytes]) -> Impact:
         """`values` are the events as they would be written."""
         impact = Impact()
-        texts = self._standing_texts({event.key for event in events})
+        texts = standing_texts(
+            self._log, self._wire, self._history, self._standing.progress, {each.key for each in events}
+        )
         for event in events:
             before = texts.get(event.key, ())
             texts[event.key] = with_text(before, event)
@@ -101,7 +106,7 @@ class Comparison:
         """For positions or orders, in the order in which they would be written."""
         impact = Impact()
         for day, rows in sorted(by_day.items()):
-            cache = TemplateCache(Schedule(self._adjustments_on(day, self._unread)))
+            cache = TemplateCache(Schedule(self._adjustments_on(day, self._unread, self._unread_by_day)))
             homes = self._standing.homes(rows)
             for number, standing_rows in enumerate(self._standing.rows(day, topic=topic)):
                 own = rows.take(homes == number)
@@ -131,10 +136,13 @@ class Comparison:
         changed = [new.adjustment for key, new in with_input.items() if self._unread.get(key) != new]
         for adjustment in changed:
             impact.notes += [f"{each.severity}, {each.code}: {each.message}" for each in adjustment.findings]
+        impact.notes += [f"warning, {each.code}: {each.message}" for each in self._other_venues(changed, with_input)]
         earlier = (self._in_effect(each.key, self._unread) for each in changed)
-        for day in sorted({day for each in (*changed, *earlier) if each for day in cum_dates(each)}):
-            before = TemplateCache(Schedule(self._adjustments_on(day, self._unread)))
-            after = TemplateCache(Schedule(self._adjustments_on(day, with_input)))
+        days = {day for each in (*changed, *earlier) if each for day in cum_dates(each)}
+        on_day = _keys_by_day(with_input)
+        for day in sorted(filter(self._standing.may_have_positions, days)):
+            before = TemplateCache(Schedule(self._adjustments_on(day, self._unread, self._unread_by_day)))
+            after = TemplateCache(Schedule(self._adjustments_on(day, with_input, on_day)))
             if self._standing.has_aged_out(day):
                 impact.notes.append(
                     f"Positions of {day} have aged out, so this cannot reach those, and moves no cash for them"
@@ -143,14 +151,14 @@ class Comparison:
                 if not self._standing.is_closed(day, Partition(POSITIONS, number)):
                     _add_cash(impact, (rows, before), (rows, after))
 
-    def _standing_texts(self, keys: set[EventKey]) -> dict[EventKey, Texts]:
-        planned = (self._history.at(key) for key in keys)
-        texts = {each.key: each.texts for each in planned if each}
-        start = self._standing.progress.offsets.get(EVENT_LOG, 0)
-        for batch in scan(self._log, EVENT_LOG, start, self._log.stable_ends([EVENT_LOG])[EVENT_LOG]):
-            for event in decoded(Decoder(self._wire, EVENTS, None), Event, batch, []):
-                texts[event.key] = with_text(texts.get(event.key, ()), event)
-        return texts
+    def _other_venues(self, changed: list[Adjustment], planned: Mapping[EventKey, Planned]) -> Iterator[Finding]:
+        history = self._history
+        links = {(venue, each.isin, each.effective_date) for each in changed for venue in history.venues}
+        keys = {*planned, *(key for link in links for key in history.keys_by_link.get(link, ()))}
+        latest = (planned[key].adjustment if key in planned else history.at(key) for key in sorted(keys))
+        names = {each.key for each in changed}
+        found = differences_between_venues(filter(None, latest))
+        return (each for each in found if EventKey(each.venue, each.event_id) in names)
 
     def _planned(self, added: Mapping[Partition, Sequence[bytes]]) -> dict[EventKey, Planned]:
         """What the planner would make of its unread input, and of these further records."""
@@ -175,8 +183,10 @@ class Comparison:
         acting = self._history.acting(key) if key in self._history.versions else None
         return self._history.adjustment(acting) if acting and not acting.state.is_frozen else None
 
-    def _adjustments_on(self, day: date, planned: Mapping[EventKey, Planned]) -> list[Adjustment]:
-        found = (self._in_effect(key, planned) for key in {*self._history.keys_on(day), *planned})
+    def _adjustments_on(
+        self, day: date, planned: Mapping[EventKey, Planned], by_day: Mapping[date, list[EventKey]]
+    ) -> list[Adjustment]:
+        found = (self._in_effect(key, planned) for key in {*self._history.keys_on(day), *by_day.get(day, ())})
         return [each for each in found if each and day in cum_dates(each)]
 
 
@@ -198,6 +208,14 @@ class _WithRecords:
             return self._log.read(partition, start, min(end, real_end))
         values = self._added[partition][start - real_end : end - real_end]
         return Batch(range(start, end), [None] * len(values), values, end)
+
+
+def _keys_by_day(planned: Mapping[EventKey, Planned]) -> dict[date, list[EventKey]]:
+    keys = defaultdict(list)
+    for key, each in planned.items():
+        for day in cum_dates(each.adjustment):
+            keys[day].append(key)
+    return keys
 
 
 def _verdict_on_text(event: Event, before: Texts, after: Texts) -> str:

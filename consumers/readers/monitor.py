@@ -1,12 +1,13 @@
 """Serves /metrics, /healthz and /readyz, and keeps the group-wide figures fresh."""
 
 import socket
+from collections.abc import Mapping
 from datetime import UTC, datetime
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from socketserver import TCPServer
 from threading import Event, Thread
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import structlog
 from prometheus_client import CONTENT_TYPE_LATEST, Gauge, generate_latest
@@ -98,20 +99,21 @@ class Monitor:
 
     def _show(self, status: Status) -> None:
         metrics = self._metrics
-        overdue = [event.key for event in status.events if event.is_overdue]
+        overdue = [event for event in status.events if event.is_overdue]
         metrics.events_due.set(len(overdue))
-        self._replace(metrics.event_due, dict.fromkeys(overdue, 1))
+        self._replace(metrics.event_due, {event.key: 1 for event in overdue})
+        self._replace(metrics.company_due, {(*event.key, event.latest.company): 1 for event in overdue})
         lags = {(partition.topic, str(partition.number)): lag for partition, lag in status.progress.lag().items()}
         self._replace(metrics.lag, lags)
         self._replace(metrics.open_exceptions, dict(status.open_exceptions))
         self._replace(metrics.hanging, {(each.topic, str(each.number)): 1 for each in status.hanging})
-        metrics.awaiting_approval.set(sum(event.awaits_approval for event in status.events))
+        metrics.awaiting_approval.set(sum(event.awaits_approval and event.is_due for event in status.events))
         red_nights = status.red_nights
         metrics.nights_red.set(len(red_nights))
         self._replace(metrics.night_red, {(each.night.venue, str(each.night.day)): 1 for each in red_nights})
         metrics.status_time.set_to_current_time()
 
-    def _replace(self, gauge: Gauge, values: dict[tuple[str, str], int]) -> None:
+    def _replace(self, gauge: Gauge, values: Mapping[Any, int]) -> None:
         """Gives a gauge these values and no others.
 
         It never clears first: a scrape in between would end an alert that should go on.

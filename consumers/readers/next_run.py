@@ -73,7 +73,21 @@ class NextRun:
         return tuple(sorted(days.difference(self._aged_days)))
 
     def closed_day(self, key: EventKey, value_date: date) -> date | None:
-        """The day that some of an event's cash is for, if its positions have aged out."""
+        """The aged-out day that keeps an event's cash of one value date out of any run."""
+        return self._own_closed_day(key, value_date) or self._day_left_unsettled
+
+    @cached_property
+    def _day_left_unsettled(self) -> date | None:
+        """A day that has closed with cash unposted ends the group's runs, or another day could pay that cash again."""
+        opening = self._decisions.opening
+        for key in self.group if opening and self._aged_days else ():
+            for _, value_date in self._difference(key, ()):
+                day = self._own_closed_day(key, value_date)
+                if day and opening and day not in opening.closed_days:
+                    return day
+        return None
+
+    def _own_closed_day(self, key: EventKey, value_date: date) -> date | None:
         facts = self.events[key].facts
         versions = filter(None, (facts.acting, facts.in_force))
         day = next((each.day for each in versions if each.day and each.effective_date == value_date), None)
@@ -83,7 +97,7 @@ class NextRun:
 
     def to_post(self, key: EventKey) -> bool:
         """Whether the next run would have a line of an event, under the versions in force."""
-        if not any(self.closed_day(key, day) is None for _, day in self._unposted(key)):
+        if not any(self.closed_day(key, day) is None for _, day in self.unposted(key)):
             return False
         if not self.basis.left_out:
             return True
@@ -92,13 +106,15 @@ class NextRun:
             self._memory[name] = {kind.event for kind, _ in self._books.lines(self.group, self.basis).items()}
         return key in self._memory[name]
 
-    def never_posted(self, key: EventKey) -> Unposted:
-        """Where owed and posted differed when the day closed. A day that closed before runs began is settled."""
+    def never_posted(self, key: EventKey) -> dict[str, int]:
+        """What no run can post any more, whatever its value date. A day that closed before runs began is settled."""
         opening = self._decisions.opening
         settled = (None, *opening.closed_days) if opening else (None,)
-        return {
-            kind: each for kind, each in self._unposted(key).items() if self.closed_day(key, kind[1]) not in settled
-        }
+        checksums: Counter[str] = Counter()
+        for (currency, value_date), checksum in self.unposted(key).items():
+            if self.closed_day(key, value_date) not in settled:
+                checksums[currency] += checksum
+        return {currency: checksum % CHECKSUMS for currency, checksum in checksums.items() if checksum % CHECKSUMS}
 
     @cached_property
     def bookings(self) -> list[Booking]:
@@ -177,12 +193,15 @@ class NextRun:
     def _deductions(self) -> tuple[EventCash, ...]:
         return deducted(self.group[0].venue, _deductions(self.bookings)).totals()
 
-    def _unposted(self, key: EventKey) -> Unposted:
+    def unposted(self, key: EventKey) -> Unposted:
+        return self._difference(key, self._deducted(key))
+
+    def _difference(self, key: EventKey, deducted: Iterable[NetCash]) -> Unposted:
         facts = self.events[key].facts
         if self._decisions.opening is None or not _is_counted(facts):
             return {}
         checksums: Counter[tuple[str, date]] = Counter()
-        for sign, cash in ((1, facts.totals.owed), (-1, self._posted(key)), (-1, self._deducted(key))):
+        for sign, cash in ((1, facts.totals.owed), (-1, self._posted(key)), (-1, deducted)):
             for each in cash:
                 checksums[each.currency, each.value_date or date.min] += sign * each.checksum
         return {kind: checksum % CHECKSUMS for kind, checksum in checksums.items() if checksum % CHECKSUMS}

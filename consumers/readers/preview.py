@@ -22,6 +22,7 @@ from ...schemas.topics import Partition
 from ..log.history import History
 from ..service.runs import add_owed, lines_of_run
 from ..service.tally import Tally
+from .outlook import Basis, outlook_for
 from .status import Overview
 
 _ROWS_PER_PIECE = 100_000
@@ -83,6 +84,8 @@ class Preview:
     held: list[HeldPosition] = field(default_factory=list)
     """The first `MOST_HELD`."""
     has_positions: bool = False
+    estimate: Basis | None = None
+    """What the series and the cash rest on, until the last cum day's book has come. There is then no run."""
 
 
 def ranges_of(overview: Overview, group: Sequence[EventKey]) -> tuple[tuple[Partition, range], ...]:
@@ -98,6 +101,7 @@ def preview(overview: Overview, key: EventKey, today: date) -> Preview:
     group = waits.run.group
     found = Preview([adjustment for each in group if (adjustment := history.at(each))])
     about_the_events = [finding for adjustment in found.adjustments for finding in adjustment.findings]
+    about_the_events += filter(None, (overview.events[each].other_venue_differs for each in group))
     remarks = [*about_the_events, *_late_changes(history, group, today), *_aged_days(overview, group)]
     found.findings.update(dict.fromkeys(remarks, 0))
     in_force, approved, latest = Balances(), Balances(), Balances()
@@ -107,12 +111,22 @@ def preview(overview: Overview, key: EventKey, today: date) -> Preview:
             add_owed(owed, rows, cache, group)
         _add_rows(found, rows, schedules.latest)
         _count_series(series, rows, schedules.latest)
-    found.series = sorted(series.values(), key=lambda change: change.old.key)
-    found.cash = _side_by_side(in_force, latest)
-    found.held.sort(key=lambda each: (each.account, each.terms.identity))
     if waits.can_make_a_run:
         found.run = lines_of_run(key.venue, approved, overview.books.posted(group), waits.run.basis)
         found.bookings = waits.run.bookings
+    outlook = None if found.run or found.has_positions else outlook_for(overview, key, today)
+    if outlook:
+        found.estimate = outlook.basis(key)
+        found.adjustments = [outlook.adjustments.get(each.key, each) for each in found.adjustments]
+        found.findings.update(dict.fromkeys((one for each in found.adjustments for one in each.findings), 0))
+        for _, rows, cache in outlook.eves():
+            own = rows.take(cache.for_rows(rows).touched_by(group))
+            add_owed(latest, own, cache, group)
+            _add_rows(found, own, cache)
+            _count_series(series, own, cache)
+    found.series = sorted(series.values(), key=lambda change: change.old.key)
+    found.cash = _side_by_side(in_force, latest)
+    found.held.sort(key=lambda each: (each.account, each.terms.identity))
     return found
 
 

@@ -58,7 +58,8 @@ class Overview:
     """Follows the small topics, so that asking again is cheap. It never waits long for an open transaction."""
 
     def __init__(self, log: Log, wire: Wire, due_after: time | None = None, rulebook: Rulebook | None = None) -> None:
-        self._log = log
+        self.log = log
+        self.wire = wire
         self._due_after = due_after
         self._rulebook = rulebook or Rulebook.standard()
         self._journal = JournalReader(log)
@@ -86,23 +87,23 @@ class Overview:
 
     def status(self, now: datetime) -> Status:
         """The offsets are read first, so that any record is either in the journal's totals or in the backlog."""
-        progress = Progress.read(self._log, self._log.last_committed)
+        progress = Progress.read(self.log, self.log.last_committed)
         is_settled = self.follow()
         self._backlog.look(progress)
         in_order = sorted(self.events.values(), key=lambda event: event.latest.order)
         applied_step = progress.applied_step
         events = [self._as_of(event, now, applied_step) for event in in_order]
-        hanging = self._log.hanging(each for topic in MODELS for each in progress.partitioning.of(topic))
+        hanging = self.log.hanging(each for topic in MODELS for each in progress.partitioning.of(topic))
         refusals = self.refusals()
         problems = [*self._problems(progress, hanging), *self._backlog.problems]
         if not (is_settled or problems):
             problems.append("a member is still writing, so these figures may be a moment old")
-        self._log.rest()
+        self.log.rest()
         return Status(events, self.nights(), progress, _open_exceptions(events, refusals), refusals, hanging, problems)
 
     def follow(self) -> bool:
         """Reads what is new. False if a transaction that was open has not ended yet."""
-        log = self._log
+        log = self.log
         journals = [Partition(JOURNAL, number) for number in range(log.partition_count(JOURNAL))]
         wanted = log.ends([ADJUSTMENT_LOG, DECISION_LOG, CONTROL_LOG, POSTING_LOG, *journals])
         with suppress(Unavailable):
@@ -178,7 +179,7 @@ class Overview:
 
     def may_have_aged_out(self, key: EventKey) -> bool:
         """Whether some of an event's records may be gone. Results outlive their inputs, so it looks at those."""
-        starts = self._log.starts(source for source in self.journals if self.journals[source].days())
+        starts = self.log.starts(source for source in self.journals if self.journals[source].days())
         for source, start in starts.items():
             for day in self._facts.journalled_days.get(key, ()):
                 state = self.journals[source].day(day)
@@ -212,6 +213,7 @@ class Overview:
         for key in changed & history.versions.keys():
             links = {link for version in history.versions[key] for link in version.links | version.twin_links}
             self._stale.update(history.group(key), *(history.keys_by_link[link] for link in links))
+            self._stale.update(self._facts.at_other_venues(key))
         refusals = open_refusals(self.journals, self.decisions)
         if self.decisions.changed is None:
             self._stale.update(history.versions)
@@ -227,7 +229,7 @@ class Overview:
         changed = {day for _, day in self._journal.changed}
         for day in changed:
             self.days[day] = day_totals(self.journals, day)
-        starts = self._log.starts(source for source in self.journals if source.topic == POSITIONS)
+        starts = self.log.starts(source for source in self.journals if source.topic == POSITIONS)
         aged_days = {day for day, totals in self.days.items() if totals.has_aged_out(starts)}
         changed |= aged_days ^ self.aged_days
         self.aged_days = aged_days
@@ -254,6 +256,7 @@ class Overview:
             closed=tuple((wait, closing.record) for wait, closing in causes.closed),
             acknowledged=tuple(f"{closure.text or closure.code}: {record}" for closure, record in closures),
             days=facts.own_days,
+            other_venue_differs=facts.other_venue_differs,
         )
 
     def _digest(self, group: list[EventFacts], run: NextRun) -> str:
@@ -303,10 +306,10 @@ class Overview:
                 'and readers wait there; see "A transaction hangs" in docs/operations.md'
             )
         try:
-            self._log.committed([] if progress.is_idle or hanging else progress.partitioning.inputs())
+            self.log.committed([] if progress.is_idle or hanging else progress.partitioning.inputs())
         except Unavailable:
             yield 'the offsets of the group are held by an open transaction; if this lasts, see "A transaction hangs"'
-        for partition, start in sorted(self._log.starts(progress.ends).items()):
+        for partition, start in sorted(self.log.starts(progress.ends).items()):
             if start > progress.offsets.get(partition, 0):
                 yield f"records of {partition} before offset {start} aged out unread; see `exdate replay`"
         if any(each.source == DECISION_LOG for each in self.refusals()):
@@ -324,7 +327,7 @@ class Overview:
         return any(one[0] == other[0] and other[1] - one[1] <= LONGEST_WAIT for one, other in pairwise(books))
 
     def _problems_with_runs(self) -> Iterator[str]:
-        log = self._log
+        log = self.log
         if self.decisions.required_after is not None and self.decisions.opening is None:
             yield NO_OPENING
         extent = log.starts([POSTING_LOG])[POSTING_LOG], log.ends([POSTING_LOG])[POSTING_LOG]
@@ -336,7 +339,7 @@ class Overview:
 
     def _damage_to_postings(self, end: int) -> str:
         ends = {POSTING_LOG: end, CONTROL_LOG: self.controls.offset}
-        if self._log.stable_ends(ends) != ends:
+        if self.log.stable_ends(ends) != ends:
             return 'a payment run is being written; if this lasts, see "A transaction hangs" in docs/operations.md'
         try:
             self.controls.check_against_postings(end)

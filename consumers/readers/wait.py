@@ -55,7 +55,8 @@ class Wait(NamedTuple):
 
     def closable(self, facts: EventFacts, state: object) -> "Wait":
         """The same wait, as one that a person may close while its cause has this state."""
-        name = digest(facts.key, self.code, state, facts.terms_digest)
+        cash_rests_on = facts.terms_digest, facts.positions_digest if self.kind.by_hand and not self.is_warning else ""
+        name = digest(facts.key, self.code, state, *cash_rests_on)
         return self._replace(state=str(state), digest=name, acknowledge=advice.acknowledge(self.code, name, facts.key))
 
     @property

@@ -50,6 +50,8 @@ def waits_of(facts: EventFacts, refused_digest: str) -> list[Wait]:
 def warnings_of(facts: EventFacts) -> list[Wait]:
     """An event's warnings, one for each code. They hold nothing, and a person may close them."""
     found = {each.code: (each.message, facts.latest.terms) for each in facts.latest.findings if each.severity != "held"}
+    if differs := facts.other_venue_differs:
+        found[differs.code] = differs.message, digest(differs.message)
     for each in facts.totals.exceptions:
         if each.severity != "held":
             found[each.code] = each.message, digest(each.count, each.checksum)

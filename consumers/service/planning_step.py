@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Collection, Generator, Iterable, Iterator
 from functools import cache
 from typing import NamedTuple
 
@@ -84,13 +84,18 @@ def decoded(decoder: Decoder, model: type[M], batch: Batch, refusals: list[Refus
 
 
 def facts_on(subjects: set[Subject], decoder: Decoder, batch: Batch) -> Iterator[MarketData]:
-    """The batch's facts on some subjects. Where those are few, only a record whose bytes name one is decoded."""
+    """The batch's facts on some subjects."""
     # A subject is about an ISIN or a `venue:product`, and a record holds its venue and product apart.
-    names = {about.split(":", 1)[-1].encode() for _, about in subjects}
-    if len(names) <= _FEW_NAMES:
-        pattern = re.compile(b"|".join(map(re.escape, names)))
-        batch = batch.where(lambda record: pattern.search(record.value or b""))
+    batch = naming({about.split(":", 1)[-1] for _, about in subjects}, batch)
     return (record for record in decoded(decoder, MarketData, batch, []) if record.fact.subject in subjects)
+
+
+def naming(names: Collection[str], batch: Batch) -> Batch:
+    """Where the names are few, it leaves out the records whose bytes hold none, so that those need no decoding."""
+    if len(names) > _FEW_NAMES:
+        return batch
+    pattern = re.compile(b"|".join(re.escape(name.encode()) for name in sorted(names)))
+    return batch.where(lambda record: pattern.search(record.value or b""))
 
 
 class PlanningStep:

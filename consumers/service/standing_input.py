@@ -103,6 +103,15 @@ class StandingInput:
         """The partition that each row belongs on."""
         return np.fromiter(map(self.partitioning.partition_of, rows.account.tolist()), np.int64, len(rows))
 
+    def may_have_positions(self, day: date) -> bool:
+        """False if the journal knows of none on the day, and no position is unread."""
+        partitions = self.partitioning.of(POSITIONS)
+        has_a_journal = all(note.has_journal for note in self.progress.notes.values())
+        is_all_read = has_a_journal and all(
+            self.progress.offsets.get(each, 0) >= self._ends[each] for each in partitions
+        )
+        return not is_all_read or any(self.journals[each].day(day) for each in partitions)
+
     def has_aged_out(self, day: date) -> bool:
         """True if some of the day's positions have gone, so that the rows which are read may not be all."""
         return day_totals(self.journals, day).has_aged_out(self._log.starts(self.partitioning.of(POSITIONS)))

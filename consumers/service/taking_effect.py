@@ -56,7 +56,7 @@ class TakingEffect:
         if any(version.days != cum_dates(new) or version.state.is_frozen for version in versions):
             yield new.key
         yield from self._history.superseded_by(new, group)
-        yield from self._history.called_off_twins(new, group)
+        yield from self._history.called_off_twins(new, group, lambda key: bool(self._movements.days(key)))
 
     def _would_undo(self, doubt: Adjustment, other: Adjustment) -> bool:
         """Whether a doubt would take back what an event, which may be its own, has done on a day that it keeps."""

@@ -15,6 +15,7 @@ from .. import packages
 from ..arithmetic import has_third_rules
 from ..contract import Contract, Held
 from ..exact import rounded
+from ..ratios import stated
 
 
 def new_deliverable(old: Contract, currency: str, adjustment: Adjustment) -> str:
@@ -54,7 +55,7 @@ def _in_exchange_for(
         if abs(simple_fraction - fraction) <= multiplier / 10**rules.weight_decimals:
             fraction = simple_fraction
         cash = rounded(fraction * Fraction(action.price or 0), rules.payment_decimals)
-        return {packages.successor_isin(event): Fraction(whole), action.currency: Fraction(cash)}
+        return {packages.successor_isin(event): Fraction(whole), stated(action.currency): Fraction(cash)}
     given = {name: shares * each for name, each in packages.one_share_becomes(event).items()}
     if event.fractions != "keep":
         to_whole_shares = floor if event.fractions == "drop" else ceil

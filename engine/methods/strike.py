@@ -9,6 +9,7 @@ from ...schemas.position import Series
 from ..arithmetic import has_third_rules
 from ..contract import Change, Contract, Held, Rounding, price_of
 from ..exact import fixed_rate
+from ..ratios import exact, stated
 from .prices import Grid, price_grid, strike_grid
 from .published import Published
 
@@ -50,14 +51,14 @@ class StrikeMethod:
 
     def _less_dividend(self, name: str, figure: Decimal, grid: Grid) -> Decimal:
         dividend = self._dividend
-        rate = fixed_rate(dividend.currency, self._series.currency) or self._event.fx_rate
+        rate = fixed_rate(stated(dividend.currency), self._series.currency) or self._event.fx_rate
         if rate is None:
             raise Held("implausible_terms", f"it is in {dividend.currency}, with no fx_rate", whole_event=True)
         deliverable = self._old.deliverable
         if deliverable.is_package:
             self._require_a_named_method()
         shares = Fraction(deliverable.weights[self._event.isin])
-        step = grid.less(name, figure, Fraction(dividend.amount) * Fraction(rate) * shares)
+        step = grid.less(name, figure, exact(dividend.amount) * Fraction(rate) * shares)
         self._working.append(step)
         if step.result <= 0:
             self._require_a_named_method()

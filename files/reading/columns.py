@@ -220,6 +220,36 @@ FINAL_TERMS = TableKind(
         for name in ("new_strike", "new_lot_size", "new_settlement_price", "per_contract", "old_strike", "old_lot_size")
     ),
 )
+_OPTIONAL_IN_AN_EVENT: tuple[tuple[str, CellType, str], ...] = (
+    ("company", "name", "company name, name, issuer"),
+    ("old", "number", "old shares"),
+    ("new", "number", "new shares"),
+    ("held", "number", "shares held"),
+    ("amount", "number", "dividend, special dividend, amount per share"),
+    ("ordinary_dividend", "number", ""),
+    ("subscription_price", "number", ""),
+    ("dividend_disadvantage", "number", ""),
+    ("cash", "number", "cash per share"),
+    ("price", "number", "cash in lieu price"),
+    ("value", "number", ""),
+    ("share_price", "number", ""),
+    ("spun_off_isin", "code", "spin off isin, spun off share, spun off cusip"),
+    ("bidder_isin", "code", "bidder, bidder cusip, acquirer isin"),
+    ("method", "name", ""),
+    ("ratio", "number", ""),
+    ("fx_rate", "number", ""),
+    ("rename", "name", "new root, new symbol, new option symbol"),
+    ("new_isin", "code", "new cusip"),
+    ("new_deliverable", "name", "deliverable"),
+    ("new_expiry", "day", ""),
+    ("fractions", "name", ""),
+    ("price_market", "market", ""),
+    ("last_cum_date", "day", ""),
+    ("sequence", "whole_number", ""),
+    ("supersedes", "name", ""),
+    ("withdrawn", "flag", ""),
+    ("conditions", "name", ""),
+)
 SHARE_CODES = TableKind(
     "share_codes",
     "CUSIPs or tickers with their ISINs",
@@ -230,12 +260,36 @@ SHARE_CODES = TableKind(
     ),
     either=(("cusip",), ("ticker",)),
 )
+EVENTS = TableKind(
+    "events",
+    "events",
+    (
+        *(_VENUE, _REVISION, _optional(_CURRENCY)),
+        Column("event_id", "name", "id, event, memo, memo number, memo no, notice, notice number"),
+        Column("isin", "code", "isin code, underlying, underlying isin, share"),
+        Column("effective_date", "day", "effective, ex date, date"),
+        Column("products", "name", "product, root, roots, option root, option symbol, options"),
+        Column("action", "name", "type, action type, event type, kind, corporate action"),
+        *(Column(name, cell_type, synonyms, required=False) for name, cell_type, synonyms in _OPTIONAL_IN_AN_EVENT),
+    ),
+)
+LISTED_ACTIONS = TableKind(
+    "listed_actions",
+    "an exchange's corporate actions",
+    (
+        Column("ticker", "code", "symbol, security name, short name"),
+        Column("purpose", "name", "subject"),
+        Column("ex_date", "day"),
+        Column("company", "name", "company name, long name, comp", required=False),
+        Column("face_value", "number", "face val", required=False),
+    ),
+)
 KINDS = {
     kind.name: kind
-    for kind in (POSITIONS, ORDERS, PRICES, OPEN_INTEREST, DIVIDENDS, SETTLEMENT_PRICES, REFERENCE, FINAL_TERMS)
+    for kind in (POSITIONS, ORDERS, PRICES, OPEN_INTEREST, DIVIDENDS, SETTLEMENT_PRICES, REFERENCE, FINAL_TERMS, EVENTS)
 }
-ALL_KINDS = KINDS | {SHARE_CODES.name: SHARE_CODES}
-"""CUSIPs come in a reference table, so no flag or layout names their kind."""
+ALL_KINDS = KINDS | {kind.name: kind for kind in (SHARE_CODES, LISTED_ACTIONS)}
+"""No flag or layout names the further kinds."""
 ALL_COLUMNS = sorted({column.name for kind in (*KINDS.values(), RECONCILED) for column in kind.columns})
 BOOKED = TableKind(
     "booked",

@@ -26,11 +26,16 @@ def events_in(text: str, source: Path, options: ReadOptions) -> Read[Event]:
     for number, item in enumerate(_json_items(text, source), 1):
         name = f" ({quoted(item['event_id'])})" if isinstance(item, dict) and "event_id" in item else ""
         try:
-            read.records.append(Event.model_validate(_in_our_words(item, options)))
+            read.records.append(event_from(item, options))
         except ValueError as error:
             cause = describe(error) if isinstance(error, ValidationError) else error
             read.bad_rows.append(BadRow(f"{source} event {number}{name}, {cause}"))
     return read
+
+
+def event_from(fields: Any, options: ReadOptions) -> Event:
+    """An event from its fields, as JSON has them. Raises `ValueError`."""
+    return Event.model_validate(_in_our_words(fields, options))
 
 
 def _in_our_words(item: Any, options: ReadOptions) -> Any:

@@ -41,6 +41,8 @@ class Read(Generic[M]):
     passed_over: Counter[str] = field(default_factory=Counter)
     may_be_rewritten: bool = False
     """It is a price history with no raw close."""
+    is_a_list: bool = False
+    """It is an exchange's list of corporate actions."""
 
 
 def read_orders(path: Path, options: ReadOptions) -> Read[Order]:

@@ -189,3 +189,26 @@ def test_a_package_gets_no_new_maturities_and_its_idle_futures_are_delisted():
     assert instructions(adjustment) == {("OPT", "no_new_maturities"), ("FUT", "delist"), ("DIV", "delist")}
     assert (adjustment.package_name, adjustment.index_isin) == ("P", build.isin(5))
     assert adjustment.fee_waiver.last_day == date(2024, 12, 20)
+
+
+WITH_ALL_TERMS = [
+    build.split(),
+    build.split(2, 1),
+    {"type": "bonus_issue", "new": 1, "held": 2},
+    {"type": "rights_issue", "new": 1, "held": 2, "subscription_price": 5, "currency": "EUR"},
+    build.dividend(),
+    {"type": "capital_return", "amount": 1, "currency": "EUR"},
+    {"type": "spin_off", "isin": build.OTHER_SHARE, "new": 1, "held": 2},
+    {"type": "cash_merger", "amount": 1, "currency": "EUR"},
+    {"type": "cash_in_lieu", "price": 1, "currency": "EUR"},
+]
+
+
+@pytest.mark.parametrize("venue", ["XEUE", "XEUR", "OPRA", "XASX", "XNSE"])
+@pytest.mark.parametrize("action", WITH_ALL_TERMS, ids=lambda action: action["type"])
+def test_any_term_may_be_still_to_be_announced(venue, action):
+    for term in action.keys() - {"type"}:
+        lacking = build.event(action | {term: None}, venue=venue)
+        (found,) = plan([lacking], [build.close()])
+        assert found.status == "awaiting_terms" and found.waits_for, term
+        assert build.codes(build.adjusted(lacking, build.position(venue=venue), [build.close()])) == ["missing_terms"]
