@@ -62,13 +62,15 @@ def _doubts(old: Event, new: Event) -> Iterator[str]:
 
 
 def _take_moved(new: Event, missing: list[Event], span: tuple[date, date]) -> Event | None:
-    """The event that has left the list, and had these words or these terms on another date."""
-    for old in missing:
-        is_same = old.action == new.action or _purpose(old) == _purpose(new)
-        if is_same and old.products == new.products and (_is_within(old, span) or _are_near(old, new)):
-            missing.remove(old)
-            return old
-    return None
+    """The event that has left the list: one with these terms, or else one of this kind on a date nearby."""
+    same_kind = [old for old in missing if (old.action.type, old.products) == (new.action.type, new.products)]
+    same_terms = (
+        old for old in same_kind if old.action == new.action and (_is_within(old, span) or _are_near(old, new))
+    )
+    moved = next(same_terms, None) or next((old for old in same_kind if _are_near(old, new)), None)
+    if moved:
+        missing.remove(moved)
+    return moved
 
 
 def _is_within(event: Event, span: tuple[date, date]) -> bool:

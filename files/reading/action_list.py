@@ -76,10 +76,9 @@ def _rows_by_ticker(table: Table, reference: Reference) -> dict[str, list[_Row]]
         except BadCells as bad:
             table.reject(cells, bad)
             continue
-        words = " ".join(values.get("purpose", "").split())
-        row = _Row(
-            line, values.get("ex_date"), words, read_purpose(words), values.get("company"), values.get("face_value")
-        )
+        words, company = (" ".join(values.get(name, "").split()) for name in ("purpose", "company"))
+        face_value = Decimal(values["face_value"]) if "face_value" in values else None
+        row = _Row(line, values.get("ex_date"), words, read_purpose(words), company or None, face_value)
         if row.purpose.changes_shares or row.purpose.dividends:
             rows[ticker].setdefault((row.day, squeezed(words) + str(row.purpose)), row)
         else:

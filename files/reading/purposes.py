@@ -77,7 +77,7 @@ def read_purpose(words: str) -> Purpose:
     """It never raises."""
     if len(words) > _LONGEST or not words.strip():
         return Purpose(is_understood=False)
-    text = " ".join(words.lower().replace("/-", " ").split())
+    text = " ".join(re.sub("[‐-―−]", "-", words.lower()).replace("/-", " ").split())
     text, splits = _taken(_SPLIT, text)
     text, bonuses = _taken(_BONUS, text)
     text, rights = _taken(_RIGHTS, text)

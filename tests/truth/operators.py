@@ -51,6 +51,8 @@ class Operators:
     def book_by_hand(self, event, wait):
         """Books what the accounts should have and exdate will not pay them, and says so, with or without amounts."""
         key = event.key
+        if self._firm.world_of(key.venue).venue != key.venue:  # Nobody could say what is owed at the wrong venue.
+            return False
         shown = self._service.preview(key)
         on_record = {each.account: subtracted(each) for each in shown.bookings if each.subject == str(key)}
         lacking = self._lacking(key)

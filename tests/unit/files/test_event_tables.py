@@ -66,6 +66,7 @@ def dividend(amount=None):
         ("Demerger", {"type": "spin_off"}),
         ("Interim Dividend - Rs 6.50 Per Share", dividend("6.5")),
         ("Final Dividend - Rs. - 2.5000", dividend("2.5")),
+        ("Final Dividend – Rs. – 2.5000", dividend("2.5")),
         ("Interimdividend - Re 1 Per Sh", dividend("1")),
         ("Interim Dividend - Rs Per 0.50 Share", dividend("0.5")),
         ("Annual General Meeting/Dividend - Rs 4 Per Share/Special Dividend - 8 Per Share", dividend("12")),
@@ -133,6 +134,11 @@ def test_a_days_dividends_are_added_up_and_come_before_its_bonus(listed):
     assert (second.event_id, second.sequence) == ("ABC-2026-06-17", 2)
 
 
+def test_a_face_value_may_have_decimals(read):
+    (rights,) = read(NSE, "ABC,A,EQ,Rights 1:5 @ Premium Rs 90,2.5,17-Jun-2026,-").records
+    assert rights.action.subscription_price == Decimal("92.5")
+
+
 def test_a_rights_price_has_the_face_value_from_before_a_later_split(listed):
     rights, _ = listed("Rights 1:5 @ Premium Rs 90", ("Face Value Split From Rs 10 To Rs 2", "01-Sep-2026"))
     assert rights.action.subscription_price == 100
@@ -169,13 +175,13 @@ def test_a_change_gets_the_next_revision_and_a_moved_date_is_one_event(listed):
     steps = [
         ("Dividend Rs 6 Per Share", DAY),
         ("Dividend Rs 6 Per Share", "24-Jun-2026"),
-        ("Dividend Rs 7 Per Share", "24-Jun-2026"),
+        ("Dividend Rs 7 Per Share", "25-Jun-2026"),
     ]
     for revision, row in enumerate(steps, 2):
         (standing,) = update_from(listed(row), [standing]).events
         assert (standing.event_id, standing.revision) == ("ABC-2026-06-17", revision)
         assert update_from(listed(row), [standing]).events == []
-    assert standing.effective_date == date(2026, 6, 24)
+    assert standing.effective_date == date(2026, 6, 25)
     (other,) = update_from(listed(steps[-1], "Bonus 1:1"), [standing]).events
     assert (other.event_id, other.revision) == ("ABC-2026-06-17-2", 1)
 
@@ -202,6 +208,7 @@ def row(action, **cells):
 @pytest.mark.parametrize(
     ("line", "fields"),
     [
+        (row("2-for-1 split", new="2"), {"action": build.split(1, 2)}),
         (row("2-for-1 split"), {"action": build.split(1, 2)}),
         (row("1 for 3 Reverse Split", new_root="ABC1"), {"action": build.split(3, 1), "rename": {"ABC": "ABC1"}}),
         (row("Special dividend", amount="$3.00"), {"action": build.dividend("3", currency="USD")}),
