@@ -151,7 +151,7 @@ def _say_what_was_closed(decided: Acknowledgement, event: EventStatus | None, re
         print(f"… and {len(stated) - _MOST_SAID:,} more")
     if event and event.totals.positions:
         stands = f"{event.totals.positions:,} positions adjusted, and {cash_in_words(event.cash)}"
-        print(harmless(f"What exdate has booked for {event.key.event_id} stands: {stands}."))
+        print(harmless(f"What exdate owes for {event.key.event_id} stands: {stands}."))
 
 
 def _say_if_someone_was_first(overview: Overview, decided: Acknowledgement, by: str) -> None:

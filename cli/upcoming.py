@@ -3,18 +3,21 @@
 import json
 from argparse import Namespace
 from datetime import UTC, datetime
+from textwrap import fill
 from typing import Any
 
 from ..consumers.readers import upcoming as looking_ahead
 from ..consumers.readers.outlook import Basis
 from ..consumers.readers.status import Overview
-from ..files.summary import action_words, cash_words
+from ..files.summary import action_name, action_words, cash_words
 from ..schemas.errors import listed
 from ..schemas.fields import plain
 from .kafka import reading
 from .reading import read_rulebook
 from .status import described_cash
 from .terminal import print_table
+
+_LACKS_WIDTH = 45
 
 
 def upcoming(options: Namespace) -> None:
@@ -66,7 +69,8 @@ def _described(exposure: looking_ahead.Exposure) -> dict[str, Any]:
 
 def _row(exposure: looking_ahead.Exposure) -> list[str]:
     event = exposure.event
-    action = [event.latest.action.replace("_", " "), action_words(event.adjustment().event)]
+    text = event.adjustment().event
+    action = action_name(text), action_words(text)
     counts = len(exposure.accounts), exposure.positions, exposure.orders
     return [
         str(event.latest.effective_date or "TBA"),
@@ -75,5 +79,5 @@ def _row(exposure: looking_ahead.Exposure) -> list[str]:
         "\n".join(filter(None, action)),
         *(f"{count:,}" if exposure.basis else "–" for count in counts),
         "\n".join(map(cash_words, exposure.cash)),
-        "\n".join(exposure.lacks),
+        "\n".join(fill(each, _LACKS_WIDTH) for each in exposure.lacks),
     ]

@@ -65,7 +65,7 @@ def environment(*loaders: BaseLoader) -> Environment:
     pages = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     pages.filters.update(cash=grouped, plain=plain, count=lambda number: f"{number:,}")
     pages.filters.update(in_words=action_words, spaced=lambda code: code.replace("_", " "))
-    pages.filters.update(venue_name=lambda venue: "OCC" if venue == US_OPTIONS else venue)
+    pages.filters.update(action_name=action_name, venue_name=lambda venue: "OCC" if venue == US_OPTIONS else venue)
     pages.globals.update(delivers=deliverable_words)
     return pages
 

@@ -55,6 +55,8 @@ def action_words(event: Event) -> str:
             words = "{amount} {currency} is paid on each share"
         case CashInLieu():
             words = "fractions of a share are paid for at {price} {currency} a share"
+        case SpinOff(new=None, held=None):
+            words = ""
         case SpinOff():
             words = "{new} of " + ("{isin}" if action.isin else "a new share") + " for every {held} held"
         case Takeover():
@@ -66,6 +68,11 @@ def action_words(event: Event) -> str:
         case _:
             words = ""
     return words.format_map(terms)
+
+
+def action_name(event: Event) -> str:
+    """Its kind, as a person would say it. A listed dividend may be of any kind."""
+    return "dividend" if getattr(event.action, "threshold", None) else event.action.type.replace("_", " ")
 
 
 def contract_words(series: Series) -> str:

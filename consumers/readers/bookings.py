@@ -155,7 +155,8 @@ class Statement(NamedTuple):
                 "the name. Nothing was acknowledged"
             )
         settled = subtracted(earlier) if earlier else None
-        may_include_what_is_owed = has_unposted or bool(owed and (earlier or self.is_late))
+        is_for_new_holds = self.causes == frozenset() and not (earlier or self.is_late)
+        may_include_what_is_owed = has_unposted or bool(owed and not is_for_new_holds)
         if not (state and amount):
             rest: Decimal | None = Decimal(0)
         elif settled is not None and earlier and (amount == earlier.amount or not has_unposted):

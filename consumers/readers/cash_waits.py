@@ -92,7 +92,7 @@ class CashWaits:
         """False without approval, and while a booking by hand or a twin must be dealt with first."""
         if not self._has_runs or self.blocked_by:
             return False
-        return not any(map(self._unreversed_twins, self.causes))
+        return not any(self._unreversed_twins(key) or self.booked_namesakes(key) for key in self.causes)
 
     def of(self, key: EventKey) -> Iterator[Wait]:
         causes = self.causes[key]
@@ -112,6 +112,13 @@ class CashWaits:
             if any(self._of_group(twin).run.never_posted(twin) for twin in twins):
                 detail += ". Its day has aged out, so reverse it by hand, and state that with `acknowledge --booked`"
             yield Wait(TWIN_IN_FORCE, f"the withdrawal of {names} to be approved", detail=detail)
+        elif (namesakes := self.booked_namesakes(key)) and to_post:
+            names = listed(f"{each.event_id} at {each.venue}" for each in namesakes)
+            detail = (
+                f"{name}: cash was booked by hand for {names}, which seems to be the same action. Withdraw that one, "
+                "or undo the booking and state it as 0"
+            )
+            yield Wait(TWIN_IN_FORCE, f"the booking by hand for {names} to be taken back", detail=detail)
         elif is_new:
             detail = f"{name}: its latest version awaits approval{self._lapse(key)}"
             yield Wait(AWAITING_APPROVAL, "approval", cure, detail)
@@ -130,6 +137,18 @@ class CashWaits:
         elif causes.needs_approval_as_second_look and facts.acting.version.state.can_be_applied:
             detail = f"{name}: it or its positions have changed since it was acknowledged{self._lapse(key)}"
             yield Wait(CASH_CHANGED, "approval, as a second look", cure, detail)
+
+    def booked_namesakes(self, key: EventKey) -> list[EventKey]:
+        """The events that may be this one again, and whose bookings by hand no run would take back."""
+        return [
+            other for other in self.causes[key].facts.namesakes if self._of_group(other)._has_a_lasting_booking(other)
+        ]
+
+    def _has_a_lasting_booking(self, key: EventKey) -> bool:
+        lasting = [each for each in self.run.bookings if each.subject == str(key)]
+        if lasting:
+            return any(each.for_the_rest != 0 for each in lasting)
+        return any(closing.lacks_amounts for _, closing in self.causes[key].closed)
 
     def _unreversed_twins(self, key: EventKey) -> list[EventKey]:
         return [twin for twin in self.causes[key].facts.twins if not (twin in self.causes or self._is_reversed(twin))]
@@ -187,7 +206,8 @@ class CashWaits:
         if not wait.may_be_booked:
             return wait
         facts = causes.facts
-        unknown = (each for key in self.run.group for each in facts.decisions.acknowledged(key) if each.lacks_amounts)
+        names = [*self.run.group, *facts.namesakes]
+        unknown = (each for key in names for each in facts.decisions.acknowledged(key) if each.lacks_amounts)
         stands = [*in_words(self.run.bookings), *(f"whatever was booked when it was {each.record}" for each in unknown)]
         sentences = [wait.detail] if wait.detail else []
         if facts.totals.owed and wait.code != BEYOND_RETENTION and not (wait.held or wait.source):

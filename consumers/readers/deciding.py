@@ -197,7 +197,7 @@ class Decider:
         earlier = self.overview.decisions.closing_by_digest(digest)
         if earlier:
             message = f"that was already {earlier}. Nothing more was acknowledged; see that nothing is booked twice"
-            message += ". To state further amounts, leave out --code and --digest"
+            message += ". To change an account's total, leave out --code and --digest"
             return AlreadyDecided(message, earlier)
         return NotAsShown(
             "that has changed or been cured since it was shown, so nothing was acknowledged; look again. If you have "
@@ -265,12 +265,12 @@ def _refuse_figures_under_another_name(cash: CashWaits, key: EventKey, request: 
     """One booking that is stated under two names would be subtracted twice."""
     stands = {other: each.facts.latest.day is not None for other, each in cash.causes.items()}
     other_names = [other for other in stands if other != key and not (stands[other] and stands[key])]
-    for booking in cash.causes[key].facts.decisions.bookings(other_names):
+    for booking in cash.causes[key].facts.decisions.bookings([*other_names, *cash.booked_namesakes(key)]):
         if booking.amount and request.booked.get((booking.account, booking.currency)):
             other = EventKey.parse(booking.subject).event_id
             raise ExdateError(
                 f"{quoted(booking.account)} has {plain(booking.amount)} {booking.currency} booked by hand under "
-                f"{other}, which shares its runs with {key.event_id}, so that counts here too. Leave it out, or "
+                f"{other}, which may be the same action as {key.event_id}. Book it once: leave it out here, or "
                 f"change it with --event {other}"
             )
 

@@ -1,7 +1,7 @@
 """Gathers what the adjustments, the journal and the decisions say of one event."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from functools import cached_property
@@ -10,6 +10,7 @@ from ...engine.doubts import meet
 from ...engine.other_venues import difference_from
 from ...engine.outcome import digest
 from ...engine.totals import Sums
+from ...engine.twins import are_twins
 from ...schemas.adjustment import Adjustment, Finding
 from ...schemas.event import EventKey
 from ...schemas.journal import EventTotals, ProductChecksum
@@ -35,6 +36,8 @@ class EventFacts:
     superseded: Sequence[EventKey]
     twins: Sequence[EventKey]
     """The events with the same action that were in force on a nearby day, and have been called off."""
+    namesakes: Sequence[EventKey]
+    """The events that stand and may be this one again: on a nearby day, or under its id at another venue."""
     eves: Sequence[tuple[int, ...]]
     """With no calendar, where the positions end on each day that may be its last cum day."""
     beside: Sequence[VersionSummary]
@@ -114,6 +117,7 @@ class FactFinder:
             days={day: self._days[day] for day in sorted(own_days | earlier_days)},
             superseded=superseded,
             twins=twins,
+            namesakes=[each for each in self._namesakes(latest) if each not in group],
             eves=[self._days[day].ends for day in latest.eves if key.venue in self._days[day].venues],
             beside=self._beside(latest, group),
             other_venue_differs=self._other_venue_differs(latest),
@@ -127,6 +131,18 @@ class FactFinder:
         links = {link[1:] for version in history.versions[key] for link in version.links if len(link) == 3}
         venues = history.venues - {key.venue}
         return {other for link in links for venue in venues for other in history.keys_by_link.get((venue, *link), ())}
+
+    def _namesakes(self, latest: VersionSummary) -> Iterator[EventKey]:
+        """Only those for which cash may have been booked by hand."""
+        history = self._history
+        nearby = {key for link in latest.version.twin_links for key in history.keys_by_link.get(link, ())}
+        elsewhere = {EventKey(venue, latest.key.event_id) for venue in history.venues} & history.versions.keys()
+        for key in sorted(filter(self._is_booked_by_hand, (nearby | elsewhere) - {latest.key})):
+            theirs = self.summary(history.versions[key][-1])
+            if theirs.is_off or theirs.products.isdisjoint(latest.products) or theirs.shares != latest.shares:
+                continue
+            if key in elsewhere or are_twins(history.adjustment(latest.version), history.adjustment(theirs.version)):
+                yield key
 
     def _other_venue_differs(self, latest: VersionSummary) -> Finding | None:
         others = [self._history.versions[key][-1] for key in sorted(self.at_other_venues(latest.key))]
@@ -143,9 +159,11 @@ class FactFinder:
         return self._summaries[version.offset]
 
     def _has_moved_cash(self, key: EventKey) -> bool:
+        was_applied = any(key in self._days[day].ever_adjusted for day in self.journalled_days.get(key, ()))
+        return was_applied or self._is_booked_by_hand(key)
+
+    def _is_booked_by_hand(self, key: EventKey) -> bool:
         decisions = self._decisions
-        if any(key in self._days[day].ever_adjusted for day in self.journalled_days.get(key, ())):
-            return True
         return bool(decisions.bookings([key])) or any(each.may_be_booked for each in decisions.acknowledged(key))
 
     def _days_of(self, key: EventKey) -> set[date]:

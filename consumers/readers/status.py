@@ -213,7 +213,7 @@ class Overview:
         for key in changed & history.versions.keys():
             links = {link for version in history.versions[key] for link in version.links | version.twin_links}
             self._stale.update(history.group(key), *(history.keys_by_link[link] for link in links))
-            self._stale.update(self._facts.at_other_venues(key))
+            self._stale.update(self._facts.at_other_venues(key), (key._replace(venue=each) for each in history.venues))
         refusals = open_refusals(self.journals, self.decisions)
         if self.decisions.changed is None:
             self._stale.update(history.versions)

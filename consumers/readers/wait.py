@@ -55,8 +55,10 @@ class Wait(NamedTuple):
 
     def closable(self, facts: EventFacts, state: object) -> "Wait":
         """The same wait, as one that a person may close while its cause has this state."""
-        cash_rests_on = facts.terms_digest, facts.positions_digest if self.kind.by_hand and not self.is_warning else ""
-        name = digest(facts.key, self.code, state, *cash_rests_on)
+        shown = [facts.terms_digest]
+        if self.kind.by_hand and not self.is_warning:  # What a person books by hand depends on these too.
+            shown += [facts.positions_digest, facts.decisions.digest_of_bookings([facts.key])]
+        name = digest(facts.key, self.code, state, *shown)
         return self._replace(state=str(state), digest=name, acknowledge=advice.acknowledge(self.code, name, facts.key))
 
     @property

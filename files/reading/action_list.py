@@ -56,7 +56,7 @@ def read_action_list(path: Path, options: ReadOptions) -> Read[Event]:
                 causes = "; ".join(f"{column}: {cause}" for column, cause in bad.found)
                 table.bad_rows.append(BadRow(f"{table.name} line {some[0].line}, {causes}"))
     passed = f"; passed over {tallied(table.passed_over)}" if table.passed_over else ""
-    options.note(f"{table.name}: read as an exchange's list, with {len(events):,} events at {VENUE}{passed}")
+    options.note(f"{table.name}: read as an exchange's list; events at {VENUE}: {len(events):,}{passed}")
     return Read(events, table.bad_rows, table.rows_read, is_a_list=True)
 
 

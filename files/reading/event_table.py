@@ -90,7 +90,7 @@ def _action(values: Values) -> dict[str, Any]:
     terms = {"isin" if name == "spun_off_isin" else name: value for name, value in values.items() if name in _TERMS}
     if in_words:
         for name, number in (("new", in_words[1]), ("old" if "old" in fields else "held", in_words[2])):
-            if Decimal(terms.setdefault(name, number)) != Decimal(number):
+            if Decimal(str(terms.setdefault(name, number))) != Decimal(number):
                 raise BadCells(Fault(name, f"it is {terms[name]}, and the action says {quoted(words)}"))
     if "currency" not in fields:  # A table may give one in every row.
         terms.pop("currency", None)

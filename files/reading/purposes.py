@@ -35,6 +35,7 @@ _WORDS_OF_NO_ACTION = (
 )
 _HARMLESS = _WORDS_OF_NO_ACTION.split()
 _ONLY_HARMLESS = re.compile("(?:{})+".format("|".join(word for word in _HARMLESS if len(word) > 3)))
+_DASHES = re.compile(r"[\u2010-\u2015\u2212]")
 _ORDINAL = re.compile(r"\b[1-4](?:st|nd|rd|th)\b")
 
 
@@ -77,7 +78,7 @@ def read_purpose(words: str) -> Purpose:
     """It never raises."""
     if len(words) > _LONGEST or not words.strip():
         return Purpose(is_understood=False)
-    text = " ".join(re.sub("[‐-―−]", "-", words.lower()).replace("/-", " ").split())
+    text = " ".join(_DASHES.sub("-", words.lower()).replace("/-", " ").split())
     text, splits = _taken(_SPLIT, text)
     text, bonuses = _taken(_BONUS, text)
     text, rights = _taken(_RIGHTS, text)

@@ -117,7 +117,7 @@ def test_meetings_repeats_and_other_shares_are_counted_and_passed_over(read):
     ]
     found = read(NSE, *rows, *["ABC,A,EQ,Bonus 1:1,1,17-Jun-2026,-"] * 2, note=notes.append)
     assert (len(found.records), found.bad_rows) == (1, [])
-    assert "2 meetings" in notes[-1] and "1 rows of shares that no --reference names" in notes[-1]
+    assert "meetings and the like: 2" in notes[-1] and "shares that no --reference names: 1" in notes[-1]
     assert "line 2, ex_date" in read(NSE, "ABC,A,EQ,Bonus 1:1,1,never,-").bad_rows[0].message
     with pytest.raises(ExdateError, match="--reference table of ticker and isin"):
         read(NSE, *rows, tickers={})
@@ -247,7 +247,7 @@ def row(action, **cells):
 def test_a_row_is_the_event_that_json_would_be(read, line, fields):
     usual = {
         "event_id": "58001",
-        "venue": "OPRA",
+        "venue": "OCC",
         "effective_date": "2026-06-17",
         "price_market": None,
         "products": {"ABC": "option"},
