@@ -25,7 +25,7 @@ from ..schemas.fields import plain, to_units
 from ..schemas.position import Series, SeriesKey
 from .job import Job, Step
 from .outputs import US_OPTIONS, ExceptionRow, exception_rows
-from .summary import action_words, contract_words, grouped, series_rows
+from .summary import action_name, action_words, contract_words, grouped, series_rows
 
 MOST_EXCEPTIONS = 200
 MOST_ROWS = 100

@@ -125,7 +125,7 @@ class Statement(NamedTuple):
     causes: frozenset[str] | None
     """Those of the situation's causes that the new figures are for; None if the person has named none."""
     is_late: bool
-    """The figures were booked before the event last changed, so a part of their cause may have gone."""
+    """The figures were booked before the event last changed, or for a closed day, so their cause may have gone."""
 
     def bookings(self, earlier: list[Booking], situation: Situation) -> list[Booking]:
         """All the event's bookings, the `earlier` ones among them. Those must be up to date."""

@@ -227,8 +227,8 @@ class Decider:
             value_date=self.overview.value_date(facts.key),
             totals=request.booked,
             for_the_rest=request.for_the_rest,
-            causes=named if waits else None,
-            is_late=is_second_look or causes.second_look is not None,
+            causes=named & situation.causes if waits else None,
+            is_late=is_second_look or causes.second_look is not None or not named <= situation.causes,
         )
         bookings = statement.bookings(earlier, situation)
         if decisions.required_after is None:

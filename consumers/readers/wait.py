@@ -57,7 +57,8 @@ class Wait(NamedTuple):
         """The same wait, as one that a person may close while its cause has this state."""
         shown = [facts.terms_digest]
         if self.kind.by_hand and not self.is_warning:  # What a person books by hand depends on these too.
-            shown += [facts.positions_digest, facts.decisions.digest_of_bookings([facts.key])]
+            figures = [(each.account, each.currency, each.amount) for each in facts.decisions.bookings([facts.key])]
+            shown += [facts.positions_digest, digest(*figures)]
         name = digest(facts.key, self.code, state, *shown)
         return self._replace(state=str(state), digest=name, acknowledge=advice.acknowledge(self.code, name, facts.key))
 
