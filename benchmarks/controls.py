@@ -2,6 +2,7 @@
 
 import json
 import time
+from decimal import Decimal
 from random import Random
 
 from benchmarks import measure
@@ -10,8 +11,9 @@ from exdate.engine import Schedule, plan
 from exdate.engine.schedule import outcome_of
 from exdate.producers.feed import position_records
 from exdate.schemas.position import Series
+from tests.support.build import SHARE
 from tests.support.deployment import EXDATE
-from tests.support.large_book import LargeBook
+from tests.support.large_book import COLUMNS, LargeBook
 from tests.support.streams import WIRE
 
 TRADED = 0.05
@@ -72,6 +74,28 @@ def night_check(bench):
     bench.within(f"{work}: the payments", "check: payments", "no check: payments", 1.1)
     bench.within(f"{work}: the check", "check", "one book", 2)
     _under_400_mb(bench, work, "check")
+
+
+def wide_product(bench):
+    """`verify` on one product of 1,116 series. The next day has 627, with 15.15 off each strike, and no event."""
+    random = Random(3)
+    series = [
+        (kind, month, strike) for kind in ("call", "put") for month in range(1, 10) for strike in range(400, 710, 5)
+    ]
+    command = [*EXDATE, "verify"]
+    for name, day, some, fall in (
+        ("positions", 11, series, 0),
+        ("next", 12, random.sample(series, 627), Decimal("15.15")),
+    ):
+        whose, terms = f"2024-06-{day},MARKET,OPRA,ABC", f"0,100,{SHARE},USD"
+        rows = [
+            f"{whose},{kind},2025-{month:02d}-17,{strike - fall},{terms},{random.randint(1, 900)},0,"
+            for kind, month, strike in some
+        ]
+        (bench.folder / f"wide-{name}.csv").write_text("\n".join([COLUMNS, *rows]))
+        command += f"--{name}", bench.folder / f"wide-{name}.csv"
+    for _ in bench.repeats:
+        bench.note("verify: a wide product", measure.whole_command(command, exit_code=1), len(series))
 
 
 def _next_book(book, day):

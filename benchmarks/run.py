@@ -18,7 +18,7 @@ from urllib.request import urlopen
 
 import psutil
 
-from benchmarks import controls, measure, mornings
+from benchmarks import controls, desk, measure, mornings
 from benchmarks.measure import BASELINES, Run, middle, spread
 from exdate.engine.calendars import next_trading_day
 from exdate.producers.feed import order_records, position_records
@@ -297,6 +297,9 @@ class Bench:
 
     payment_run = controls.payment_run
     night_check = controls.night_check
+    wide_product = controls.wide_product
+    action_list = desk.action_list
+    statements = desk.statements
 
     def planning(self):
         for count in (self.sized(1000), self.sized(10_000)):
@@ -377,6 +380,9 @@ PARTS = (
     "month",
     "payment_run",
     "night_check",
+    "wide_product",
+    "action_list",
+    "statements",
     "planning",
     "console",
 )

@@ -157,7 +157,9 @@ def _say_what_was_closed(decided: Acknowledgement, event: EventStatus | None, re
 def _say_if_someone_was_first(overview: Overview, decided: Acknowledgement, by: str) -> None:
     """Two people can each look, find a cause open, and close it."""
     for closure in decided.closures:
-        same = [record for each, record in overview.decisions.closures(closure.subject) if each == closure]
+        same = [
+            record for each, record in overview.decisions.closures(closure.subject) if each.digest == closure.digest
+        ]
         if len(same) > 1 and same[-2].by != by:
             note(f"CHECK this has also just been {same[-2]}. See that nothing is booked twice")
             return

@@ -41,6 +41,7 @@ class Booking(Model):
     is_held: bool = Field(description="The account had a held position.")
     account_state: str = Field(description="A digest of its causes, the account's holds, and what it was owed.")
     event_state: str = Field(description="A digest of the same for the event. While that lasts, so does the rest.")
+    total_before: Amount | None = Field(None, description="The total that its author found on record, if any.")
     restates: str = Field(
         "", description="If nobody gave new figures: those that it repeats. It is void if they changed."
     )

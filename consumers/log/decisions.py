@@ -227,7 +227,10 @@ class Decisions:
         self.changed = None if events is None or self.changed is None else self.changed | events
 
     def _take_acknowledgement(self, offset: int, decided: Acknowledgement, record: Decision) -> None:
-        for closure in sorted(decided.closures, key=lambda closure: closure.code != CHANGED_SINCE):
+        closures = decided.closures
+        if any(map(self._replaces_an_unseen_total, decided.bookings)):
+            closures = tuple(each.model_copy(update={"has_amounts": False}) for each in closures)
+        for closure in sorted(closures, key=lambda closure: closure.code != CHANGED_SINCE):
             self._closures[closure.subject].append(_Closed(closure, record))
             self._by_digest.setdefault(closure.digest, record)
             if _is_about_an_event(closure):
@@ -238,6 +241,11 @@ class Decisions:
             is_overtaken = booking.restates and latest and latest.figures != booking.restates
             if not is_overtaken:
                 self._bookings[booking.subject][booking.account, booking.currency] = booking
+
+    def _replaces_an_unseen_total(self, booking: Booking) -> bool:
+        """Two people have each stated a total at the same moment, so neither may be the whole."""
+        latest = self._bookings[booking.subject].get((booking.account, booking.currency))
+        return latest is not None and not booking.restates and latest.amount != booking.total_before
 
     def _take_approval_required(self, decided: ApprovalRequired) -> None:
         """Only the first step counts, and the first opening balance. An upgrade gives the two apart."""

@@ -174,7 +174,7 @@ class History(Timeline):
         newer: Iterable[Adjustment],
         has_moved_cash: Callable[[EventKey], bool],
     ) -> list[EventKey]:
-        """The events that had the same action in force or booked by hand on a nearby day, and are now called off.
+        """The events that had the same action in force or booked by hand on a nearby day, and are now off or moved.
 
         Such an event is this one under an earlier name. `newer` are versions that have not been published yet.
         `has_moved_cash` knows of what no version here shows: a booking by hand, or a payment before a replay.
@@ -186,7 +186,10 @@ class History(Timeline):
             in_force = (version for version in self.in_force.versions.get(key, ()) if version.days)
             acted_on = self.versions[key] if has_moved_cash(key) else in_force
             latest = unpublished.get(key) or self.adjustment(self.versions[key][-1])
-            if is_off(latest) and any(are_twins(adjustment, self.adjustment(each)) for each in acted_on):
+            has_left = is_off(latest) or not (
+                latest.effective_date == adjustment.effective_date or are_twins(adjustment, latest)
+            )
+            if has_left and any(are_twins(adjustment, self.adjustment(each)) for each in acted_on):
                 found.append(key)
         return found
 

@@ -163,7 +163,12 @@ class Statement(NamedTuple):
             rest = _less(amount, settled)
         else:
             rest = None if may_include_what_is_owed else amount
-        figures = {"amount": amount, "for_the_rest": rest, "value_date": self.value_date}
+        figures = {
+            "amount": amount,
+            "for_the_rest": rest,
+            "value_date": self.value_date,
+            "total_before": earlier and earlier.amount,
+        }
         return Booking.model_validate(
             {"subject": str(self.event), "account": account, "currency": currency, **about, **figures}
         )
@@ -177,13 +182,14 @@ def _with_rest(place: tuple[str, str], rest: Decimal, booking: Booking | None, *
         )
     if rest and not booking.account_state:
         raise ExdateError(f"nothing of {quoted(account)} is still held or missing, so {plain(rest)} cannot be for that")
+    seen = {} if has_new_total else {"total_before": booking.amount}
     ends = Decimal(0), booking.amount
     if not (has_new_total or min(ends) <= rest <= max(ends)):
         raise ExdateError(
             f"{plain(rest)} is no part of the {plain(booking.amount)} {currency} on record for {quoted(account)}; give "
             "its total too, with --booked"
         )
-    return booking.model_copy(update={"for_the_rest": rest, "restates": ""})
+    return booking.model_copy(update={"for_the_rest": rest, "restates": "", **seen})
 
 
 def _less(amount: Decimal, other: Decimal) -> Decimal:

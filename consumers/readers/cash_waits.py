@@ -112,7 +112,7 @@ class CashWaits:
             if any(self._of_group(twin).run.never_posted(twin) for twin in twins):
                 detail += ". Its day has aged out, so reverse it by hand, and state that with `acknowledge --booked`"
             yield Wait(TWIN_IN_FORCE, f"the withdrawal of {names} to be approved", detail=detail)
-        elif (namesakes := self.booked_namesakes(key)) and to_post:
+        elif (namesakes := self.booked_namesakes(key)) and not is_new and facts.totals.owed:
             names = listed(f"{each.event_id} at {each.venue}" for each in namesakes)
             detail = (
                 f"{name}: cash was booked by hand for {names}, which seems to be the same action. Withdraw that one, "
@@ -155,9 +155,10 @@ class CashWaits:
 
     def _is_reversed(self, twin: EventKey) -> bool:
         theirs = self._of_group(twin)
-        in_force = theirs.causes[twin].facts.in_force
-        is_in_force = bool(in_force and in_force.version.days)
-        return not (is_in_force or theirs.run.to_post(twin) or theirs.run.never_posted(twin) or theirs.blocked_by)
+        facts = theirs.causes[twin].facts
+        has_its_old_day = bool(facts.in_force and facts.in_force.version.days - facts.latest.version.days)
+        has_cash_to_settle = theirs.run.to_post(twin) or theirs.run.never_posted(twin) or theirs.blocked_by
+        return not (has_its_old_day or has_cash_to_settle or theirs._has_a_lasting_booking(twin))
 
     def _lapse(self, key: EventKey) -> str:
         """Why the event's last approval made no run, as the end of a sentence."""

@@ -197,7 +197,7 @@ class Decider:
         earlier = self.overview.decisions.closing_by_digest(digest)
         if earlier:
             message = f"that was already {earlier}. Nothing more was acknowledged; see that nothing is booked twice"
-            message += ". To change an account's total, leave out --code and --digest"
+            message += ". To change an account's total, keep --code and leave out --digest"
             return AlreadyDecided(message, earlier)
         return NotAsShown(
             "that has changed or been cured since it was shown, so nothing was acknowledged; look again. If you have "
@@ -248,7 +248,7 @@ def _has_amounts(causes: Causes, wait: Wait, request: Request) -> bool:
     """Figures say nothing of an earlier booking that had none. Nor are they kept up to date while there are no runs."""
     if causes.facts.decisions.required_after is None:
         return False
-    follows_one_without = any(each.lacks_amounts for each in causes.replaced_by(wait))
+    follows_one_without = any(each.lacks_amounts for each in (*causes.replaced_by(wait), *causes.earlier_for(wait)))
     return bool(request.booked) and (wait.code == CHANGED_SINCE or not follows_one_without)
 
 

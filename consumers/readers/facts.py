@@ -66,7 +66,11 @@ class EventFacts:
     def positions_digest(self) -> str:
         """Changes with all else that its cash depends on: its positions, and the other events on them."""
         others = [other.terms for other in self.beside if other.version.state.can_be_applied]
-        return digest(self.positions(self.acting), others)
+        in_force = self.in_force
+        still_pays = in_force and not self.acting.version.state.can_be_applied and in_force.day != self.acting.day
+        return digest(
+            self.positions(self.acting), others, *(self.positions(in_force) if in_force and still_pays else ())
+        )
 
     def had_these_terms(self, terms: str | None) -> bool:
         """Whether the terms are as a closure recorded them. Earlier releases recorded the effect, or nothing."""

@@ -99,12 +99,12 @@ class GroupBooks:
     def accounts(
         self, group: Sequence[EventKey], days: Collection[date], names: Collection[str]
     ) -> dict[str, AccountState]:
-        """The state of some accounts, under the latest versions."""
+        """What the latest versions hold of some accounts, and what a run would pay them."""
         wanted = np.array([name.encode() for name in names], np.bytes_)
         held: Counter[bytes] = Counter()
         owed = Balances()
         for rows, schedules in self.parts(group, days):
-            add_owed(owed, rows.take(np.isin(rows.account, wanted)), schedules.latest, group)
+            add_owed(owed, rows.take(np.isin(rows.account, wanted)), schedules.approved, group)
             for some in rows.pieces(_ROWS_PER_PIECE):
                 templates = schedules.latest.for_rows(some)
                 chosen = templates.are_held() & np.isin(some.account, wanted)

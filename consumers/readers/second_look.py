@@ -67,6 +67,10 @@ class Causes:
                 return True
         return False
 
+    def earlier_for(self, wait: Wait) -> list[Acknowledged]:
+        """The acknowledgements of a wait's cause, in any state."""
+        return [each for each in self._acknowledged if _is_same_cause(each, wait)]
+
     def replaced_by(self, wait: Wait) -> list[Acknowledged]:
         """The acknowledgements that end when this wait is closed."""
         if wait.code == CHANGED_SINCE:

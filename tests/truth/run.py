@@ -1,6 +1,7 @@
 """Runs the careless firm for a range of seeds: `make truth`. A seed fixes the world, the slips and the whole run."""
 
 import argparse
+import gc
 import os
 import sys
 from collections import Counter
@@ -76,6 +77,7 @@ def main():
     parser.add_argument("--processes", type=int, default=os.cpu_count())
     options = parser.parse_args()
     structlog.configure(logger_factory=structlog.ReturnLoggerFactory())
+    gc.set_threshold(200_000, 20, 100)
     failures = 0
     asked = Counter()
     with Pool(options.processes) as pool:
