@@ -9,6 +9,7 @@ from ..files.reading.columns import BOOKED
 from ..files.reading.options import ReadOptions
 from ..files.reading.table import Table, refuse_bad_rows
 from ..schemas.errors import ExdateError, quoted
+from .reading import DECIMAL_MARKS
 from .terminal import note
 
 
@@ -29,7 +30,7 @@ def _figures(words: list[str], flag: str, options: Namespace) -> Iterator[Figure
 
 
 def _table(path: Path, options: Namespace) -> list[Figure]:
-    table = Table(path, BOOKED, ReadOptions(note=note, decimal_mark=options.decimal_mark))
+    table = Table(path, BOOKED, ReadOptions(note=note, decimal_mark=DECIMAL_MARKS.get(options.decimal_mark)))
     given = {"currency": options.currency} if options.currency else {}
     figures = [figure for _, figure in table.records(Figure, lambda values: given | values)]
     refuse_bad_rows(table.bad_rows, "nothing was acknowledged")

@@ -101,7 +101,9 @@ def _print_preview(found: previewing.Preview, limit: int | None) -> None:
         _print_owed(found.cash, limit)
     for booking in found.bookings[:limit]:
         part = subtracted(booking)
-        fate = "in doubt" if part is None else f"{plain(part)} of it is taken into account" if part else "left alone"
+        fate = "in doubt" if part is None else "left alone"
+        if part:
+            fate = f"{plain(part)} of it is taken into account"
         print(harmless(f"Booked by hand: {booking.account} {plain(booking.amount)} {booking.currency}; {fate}"))
     accounts_shown = len(found.run) or len(found.cash)
     if limit and max(len(found.series), accounts_shown, len(found.findings), len(found.bookings)) > limit:

@@ -93,7 +93,8 @@ def _after(adjustment: Adjustment, price: Fraction, currency: str) -> Fraction:
     if isinstance(action, actions.SpecialDividend) and action.amount and action.currency:
         rate = fixed_rate(action.currency, currency) or adjustment.event.fx_rate or 0
         return price - (Fraction(action.amount) + Fraction(action.ordinary_dividend or 0)) * Fraction(rate)
-    return price * (share_ratio(action) or Fraction(adjustment.ratio or 1))
+    ratio = share_ratio(action) or adjustment.ratio
+    return price * Fraction(ratio) if ratio else price
 
 
 def _with_closes(night: list[Adjustment], closes: list[Close]) -> list[Adjustment]:

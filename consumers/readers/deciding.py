@@ -220,8 +220,10 @@ class Decider:
         is_second_look = any(wait.code == CHANGED_SINCE for wait in waits)
         if is_second_look and decisions.required_after is None:  # With no runs, the person says that it is undone.
             earlier = list(map(undone, earlier))
-        booked_for = (each for each in (causes.waits if is_second_look else waits) if each.may_be_booked)
-        named = frozenset(cause_name(facts.key, each) for each in booked_for if each.held is None)
+        booked_for = causes.waits if is_second_look else waits
+        named = frozenset(
+            cause_name(facts.key, each) for each in booked_for if each.may_be_booked and each.held is None
+        )
         statement = Statement(
             event=facts.key,
             value_date=self.overview.value_date(facts.key),

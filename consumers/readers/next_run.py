@@ -80,10 +80,12 @@ class NextRun:
     def _day_left_unsettled(self) -> date | None:
         """A day that has closed with cash unposted ends the group's runs, or another day could pay that cash again."""
         opening = self._decisions.opening
-        for key in self.group if opening and self._aged_days else ():
+        if opening is None or not self._aged_days:
+            return None
+        for key in self.group:
             for _, value_date in self._difference(key, ()):
                 day = self._own_closed_day(key, value_date)
-                if day and opening and day not in opening.closed_days:
+                if day and day not in opening.closed_days:
                     return day
         return None
 

@@ -96,7 +96,8 @@ class NightChecks:
             if earlier.state != "confirmed" or earlier.events == events:
                 return check
             return check.model_copy(update={"state": "unchecked", "confirmed_events": ()})
-        next_day = following[0] if following else earlier.next_date if earlier and has_aged_out else None
+        known_next_day = earlier.next_date if earlier and has_aged_out else None
+        next_day = following[0] if following else known_next_day
         return NightCheck(
             venue=night.venue,
             business_date=night.day,

@@ -230,7 +230,9 @@ class Evidence:
         taken_up: dict[tuple[Expected, Terms], set[str]] = defaultdict(set)
         no_roll = set()
         for what, fate in self._fates.items():
-            for account, size in fate.gone.items() if what.new else ():
+            if what.new is None:
+                continue
+            for account, size in fate.gone.items():
                 for arrival in (each for each in self._arrivals_beside(account, what) if each.is_new):
                     taken_up[what, arrival.terms].add(account)
                     if _is_adjusted_otherwise(what, size, arrival):

@@ -92,7 +92,8 @@ def _face_value_on(day: date | None, rows: list[_Row]) -> Decimal | None:
         (row.day, old) for row in rows for old, _ in row.purpose.face_values if day and row.day and row.day >= day
     )
     if splits:
-        return None if splits[0][0] == day else splits[0][1]
+        next_day, before_it = splits[0]
+        return None if next_day == day else before_it
     return next((row.face_value for row in rows if row.day == day), None)
 
 

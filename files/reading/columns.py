@@ -284,15 +284,15 @@ LISTED_ACTIONS = TableKind(
         Column("face_value", "number", "face val", required=False),
     ),
 )
-KINDS = {
-    kind.name: kind
-    for kind in (POSITIONS, ORDERS, PRICES, OPEN_INTEREST, DIVIDENDS, SETTLEMENT_PRICES, REFERENCE, FINAL_TERMS, EVENTS)
-}
-ALL_KINDS = KINDS | {kind.name: kind for kind in (SHARE_CODES, LISTED_ACTIONS)}
-"""No flag or layout names the further kinds."""
-ALL_COLUMNS = sorted({column.name for kind in (*KINDS.values(), RECONCILED) for column in kind.columns})
 BOOKED = TableKind(
     "booked",
     "amounts booked by hand",
     (_ACCOUNT, Column("amount", "number", "total, booked, cash"), _optional(_CURRENCY)),
 )
+KINDS = {
+    kind.name: kind
+    for kind in (POSITIONS, ORDERS, PRICES, OPEN_INTEREST, DIVIDENDS, SETTLEMENT_PRICES, REFERENCE, FINAL_TERMS, EVENTS)
+}
+ALL_KINDS = KINDS | {kind.name: kind for kind in (SHARE_CODES, LISTED_ACTIONS, BOOKED)}
+"""No flag or layout names the further kinds."""
+ALL_COLUMNS = sorted({column.name for kind in (*KINDS.values(), RECONCILED) for column in kind.columns})

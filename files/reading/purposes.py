@@ -111,7 +111,9 @@ def _dividends(text: str) -> tuple[str, list[Dividend]]:
         return text, []
     rest, amounts = _taken(_AMOUNT, text)
     found = [Dividend(_number(each[1] or each[2] or each[3]) or None, bool(each[1])) for each in amounts]
-    return rest, found + [Dividend(None)] * (len(named) > len(found))
+    if len(named) > len(found):
+        found.append(Dividend(None))
+    return rest, found
 
 
 def _says_nothing(text: str) -> bool:

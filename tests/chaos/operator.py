@@ -55,15 +55,14 @@ def abort_hanging(servers, partitions):
 
 def approvals_for(overview, status):
     """For each event that waits. One with no day waits for nobody, and is released so that the result is `adjust`'s."""
-    decider, history, approvals = Decider(overview, status), overview.history, []
+    decider, history = Decider(overview, status), overview.history
     for event in status.events:
         group = history.group(event.key)
         if event.awaits_approval:
             with suppress(ExdateError):
-                approvals.append(decider.approval(event.key, event.digest))
+                yield decider.approval(event.key, event.digest)
         elif not event.is_behind and event.key in history.approvable(group):
-            approvals.append(Approval(**event.key._asdict(), digest=history.digest(group)))
-    return [each for each in approvals if each]
+            yield Approval(**event.key._asdict(), digest=history.digest(group))
 
 
 class Operator(threading.Thread):
@@ -99,9 +98,11 @@ class Operator(threading.Thread):
             self._write(status.problems)
             self._write(aborted := abort_hanging(connection.bootstrap_servers, hanging))
             self.alarms["hanging transaction"] += bool(aborted)
-        if not status.progress.lag()[DECISION_LOG] and (approvals := approvals_for(overview, status)):
-            with closing(Feed(connection, "decide")) as feed:
-                feed.publish("decisions", [decision_record(each, "operator", datetime.now(UTC)) for each in approvals])
+        if status.progress.lag()[DECISION_LOG]:
+            return
+        with closing(Feed(connection, "decide")) as feed:
+            for approval in filter(None, approvals_for(overview, status)):  # Each reads a whole book, so none waits.
+                feed.publish("decisions", [decision_record(approval, "operator", datetime.now(UTC))])
 
     def _write(self, what):
         with self._diary.open("a") as file:

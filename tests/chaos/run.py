@@ -292,8 +292,10 @@ class Storm:
             self._check_members()
             with suppress(ExdateError):
                 progress = Progress.read(self.kafka.log, self.kafka.log.last_committed)
-                if progress.is_idle and not self._has_pending():
-                    break
+                if progress.is_idle:
+                    if not self._has_pending():
+                        break
+                    time.sleep(1)  # The operator shares this process.
                 if (now := (progress.committed(), self.operator.alarms.total())) != last:
                     last, since = now, time.monotonic()
             stalled = time.monotonic() - since

@@ -2,12 +2,16 @@
 
 import json
 import signal
+from contextlib import closing
 
 import pytest
 
+from exdate.producers.feed import Feed
+from exdate.schemas.errors import ExdateError
 from tests.support import build
 from tests.support.notices import eurex
 from tests.support.result_posts import PAYMENTS, TERMS, newsboard
+from tests.support.streams import records_of
 
 pytestmark = pytest.mark.broker
 HEADER = (
@@ -75,3 +79,16 @@ def test_a_fenced_member_exits(kafka):
     assert first.process.wait(60) == 2
     assert "put out of the group" in first.wait_for("refused")["cause"]
     second.stop(signal.SIGKILL)
+
+
+def test_of_two_jobs_that_publish_one_source_the_earlier_publishes_nothing(kafka):
+    with (
+        closing(Feed(kafka.connection, source="house")) as one,
+        closing(Feed(kafka.connection, source="house")) as other,
+    ):
+        one.take_over()
+        other.take_over()
+        with pytest.raises(ExdateError):
+            one.publish("positions", records_of([build.position(account="EARLIER")])["positions"])
+        other.publish("positions", records_of([build.position(account="LATER")])["positions"])
+    assert [each.account for each in kafka.records("positions")] == ["LATER"]
