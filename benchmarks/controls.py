@@ -77,7 +77,7 @@ def night_check(bench):
 
 
 def wide_product(bench):
-    """`verify` on one product of 1,116 series. The next day has 627, with 15.15 off each strike, and no event."""
+    """`verify` on one product of 1,116 series. The next day has 627 others, so every move is tried."""
     random = Random(3)
     series = [
         (kind, month, strike) for kind in ("call", "put") for month in range(1, 10) for strike in range(400, 710, 5)
@@ -95,7 +95,7 @@ def wide_product(bench):
         (bench.folder / f"wide-{name}.csv").write_text("\n".join([COLUMNS, *rows]))
         command += f"--{name}", bench.folder / f"wide-{name}.csv"
     for _ in bench.repeats:
-        bench.note("verify: a wide product", measure.whole_command(command, exit_code=1), len(series))
+        bench.note("verify: a wide product", measure.whole_command(command), len(series))
 
 
 def _next_book(book, day):

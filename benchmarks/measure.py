@@ -36,7 +36,7 @@ def usage(process):
     return times.user + times.system, peak / 1024
 
 
-def whole_command(command, environment=None, exit_code=0):
+def whole_command(command, environment=None):
     started, cpu, peak = time.monotonic(), 0, 0
     process = subprocess.Popen(
         list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, env=environment
@@ -46,7 +46,7 @@ def whole_command(command, environment=None, exit_code=0):
             cpu, peak = map(max, (cpu, peak), usage(process))
         with suppress(subprocess.TimeoutExpired):
             process.wait(0.02)
-    assert process.returncode == exit_code, command
+    assert process.returncode == 0, command
     return Run(time.monotonic() - started, cpu, peak)
 
 

@@ -34,7 +34,11 @@ class StatementLine(NamedTuple):
     now: Sequence[AdjustedPosition]
     is_unchanged: bool = False
     """A rule leaves it alone. Otherwise, with nothing `now`, it is still to be adjusted."""
-    working: tuple[str, ...] = ()
+    outcome: Outcome | None = None
+
+    @property
+    def working(self) -> tuple[str, ...]:
+        return tuple(step_text(step) for _, step in self.outcome.working) if self.outcome and self.now else ()
 
 
 class OrderLine(NamedTuple):
@@ -162,8 +166,7 @@ def _line(
 ) -> StatementLine:
     is_known = statement.is_in_force or statement.estimate is not None
     is_unchanged = is_known and not now and (outcome is None or outcome.leaves_it_alone)
-    working = tuple(step_text(step) for _, step in outcome.working) if outcome and now else ()
-    return StatementLine(position, now, is_unchanged, working)
+    return StatementLine(position, now, is_unchanged, outcome)
 
 
 def _order(cancellation: Cancellation) -> OrderLine:
