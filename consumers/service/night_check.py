@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Collection, Generator, Iterator, Mapping
 from datetime import date, timedelta
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from ...schemas.errors import Unavailable
 from ...schemas.journal import MAX_NAMED_ACCOUNTS
 from ..log.controls import Night
 from ..log.history import History
-from .nights import LONGEST_WAIT, Books, adjustments_to_check, digest_of_events
+from .nights import LONGEST_WAIT, Books, adjustments_nearby, adjustments_to_check, digest_of_events
 from .standing_input import StandingInput
 from .two_books import TwoBooks
 
@@ -128,6 +129,7 @@ class NightChecks:
     def _read(self, day: date, next_day: date, venues: list[str]) -> Generator[None, None, dict[str, TwoBooks]]:
         """A book with no version column says 0 everywhere, so versions count only at a venue where one is higher."""
         adjustments = adjustments_to_check(self._history, day, next_day)
+        nearby = cache(partial(adjustments_nearby, self._history, day, next_day))
         with_versions: set[str] = set()
         while True:
             pairs: dict[str, TwoBooks] = {}
@@ -143,7 +145,7 @@ class NightChecks:
                     break
                 for venue in venues:
                     if venue not in pairs:
-                        pairs[venue] = TwoBooks(adjustments, day, next_day, has_versions=venue in with_versions)
+                        pairs[venue] = TwoBooks(adjustments, day, next_day, nearby, has_versions=venue in with_versions)
                     for some in _slices(_at(venue, first), _at(venue, second)):
                         yield from pairs[venue].add(*some)
                 del first, second

@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from datetime import date, datetime, timedelta
 from functools import cache, partial
 
@@ -10,6 +10,7 @@ from ...engine.calendars import is_open
 from ...engine.outcome import digest
 from ...engine.rulebook import Rulebook
 from ...schemas.adjustment import Adjustment
+from ...schemas.event import EventKey
 from ...schemas.journal import NO_SOURCE
 from ...schemas.topics import Partition
 from ..log.controls import Night
@@ -125,17 +126,24 @@ def digest_of_events(history: History, night: Night, next_day: date | None) -> s
     """Changes with any event between a night's two books."""
     days = days_between(night.day, next_day or night.day)
     keys = {key for day in days for key in history.keys_on(day) if key.venue == night.venue}
-    versions = (history.in_force.version(key) or history.versions[key][-1] for key in keys)
+    versions = (_version_to_check(history, key) for key in keys)
     return digest(sorted(version.digest for version in versions if not version.days.isdisjoint(days)))
 
 
 def adjustments_to_check(history: History, day: date, next_day: date) -> list[Adjustment]:
-    """Those in force around a night. One that is not yet approved moves nothing, but says why a product has changed."""
-    return list(map(history.adjustment, _versions_near(history, day - _AROUND, next_day + _AROUND)))
+    """Those between two books. One that is not yet approved moves nothing, but says why a product has changed."""
+    keys = {key for each in days_between(day, next_day) for key in history.keys_on(each)}
+    return [history.adjustment(_version_to_check(history, key)) for key in sorted(keys)]
 
 
-def _versions_near(history: History, first: date, last: date) -> Iterator[Version]:
-    for key, versions in history.versions.items():
-        version = history.in_force.version(key) or versions[-1]
-        if not version.days or any(first <= each <= last for each in version.days):
-            yield version
+def adjustments_nearby(history: History, day: date, next_day: date) -> list[Adjustment]:
+    """The same for the weeks around them, with the events that have no day."""
+    first, last = day - _AROUND, next_day + _AROUND
+    versions = (_version_to_check(history, key) for key in history.versions)
+    return [
+        history.adjustment(each) for each in versions if not each.days or any(first <= one <= last for one in each.days)
+    ]
+
+
+def _version_to_check(history: History, key: EventKey) -> Version:
+    return history.in_force.version(key) or history.versions[key][-1]

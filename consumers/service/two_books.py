@@ -12,7 +12,7 @@ import numpy as np
 
 from ...engine.morning.books import DayBook, Holders, Listed, Terms
 from ...engine.morning.overnight import Expected
-from ...engine.morning.verdict import Morning, Verdict
+from ...engine.morning.verdict import Morning, Nearby, Verdict
 from ...producers.rows import Rows, SharedTerms
 from ...schemas.adjustment import Adjustment
 from ...schemas.columnar.growing import GrowingColumn
@@ -35,8 +35,10 @@ class _Book(NamedTuple):
 class TwoBooks:
     """Takes the accounts some at a time. An account's rows of both days must come together."""
 
-    def __init__(self, adjustments: Sequence[Adjustment], day: date, next_day: date, *, has_versions: bool) -> None:
-        self._morning = Morning(adjustments, day, next_day)
+    def __init__(
+        self, adjustments: Sequence[Adjustment], day: date, next_day: date, nearby: Nearby, *, has_versions: bool
+    ) -> None:
+        self._morning = Morning(adjustments, day, next_day, nearby)
         self._day = day
         self._next_day = next_day
         self._has_versions = has_versions

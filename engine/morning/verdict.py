@@ -1,6 +1,6 @@
 """Judges each product, and tells the operator what to do about each break."""
 
-from collections.abc import Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from typing import NamedTuple
@@ -26,6 +26,8 @@ NOT_CONFIRMED = "an event adjusted them, and the next book has neither their old
 NO_HOLDER_IN_NEXT_BOOK = "none of their holders is in the next book"
 _POSITIONS_PER_PIECE = 5000
 _NEARBY = timedelta(days=45)
+Nearby = Callable[[], Sequence[Adjustment]]
+"""Gives the events of other days too. Only a break needs them, to name one that may have the wrong date."""
 
 
 class Break(NamedTuple):
@@ -67,8 +69,11 @@ def _has_nobody_stayed(fates: dict[Expected, Fate]) -> bool:
 class Morning:
     """Compares one venue's books of two days. Give it the accounts all at once, or some at a time."""
 
-    def __init__(self, adjustments: Sequence[Adjustment], day: date, next_day: date) -> None:
+    def __init__(
+        self, adjustments: Sequence[Adjustment], day: date, next_day: date, nearby: Nearby | None = None
+    ) -> None:
         self._adjustments = adjustments
+        self._nearby = nearby or (lambda: adjustments)
         self._day = day
         self._next_day = next_day
         self.overnight = Overnight([night for night in nights_of(adjustments, next_day) if night.day >= day], next_day)
@@ -165,7 +170,7 @@ class Morning:
         venue, code = product
         nearby = [
             each
-            for each in self._adjustments
+            for each in self._nearby()
             if (each.isin in shares or (each.key.venue == venue and code in products_of(each)))
             and abs((each.effective_date or self._next_day) - self._next_day) <= _NEARBY
         ]

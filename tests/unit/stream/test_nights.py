@@ -11,6 +11,7 @@ import pytest
 from exdate.consumers.log.controls import Night
 from exdate.consumers.readers.deciding import AlreadyDecided, NotAsShown
 from exdate.consumers.readers.mornings import verify_nights
+from exdate.consumers.service import night_check
 from exdate.engine import ExdateError, Position, Rulebook, plan
 from exdate.engine.morning.verdict import verify
 from exdate.schemas.decisions import ChecksBegin, ExpectedSources
@@ -282,3 +283,10 @@ def test_a_check_leaves_nothing_for_the_garbage_collector():
     finally:
         gc.set_debug(0)
         gc.garbage.clear()
+
+
+def test_other_days_events_are_read_only_to_explain_a_break(missed, monkeypatch):
+    late = event(build.split(), effective_date=MONDAY)
+    assert "It may be E1" in check(missed.work(late, *book(EX_DAY, is_split=True, revision=1))).breaks[0].message
+    monkeypatch.setattr(night_check, "adjustments_nearby", lambda *_: pytest.fail("a clean night needs none"))
+    assert check(missed.work(*book(THURSDAY, is_split=True)), Night(EX_DAY, "XEUE")).state == "confirmed"
