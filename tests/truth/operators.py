@@ -89,7 +89,13 @@ class Operators:
 
     def say_what_is_for_the_rest(self, event, wait):
         lacking = self._lacking(event.key)
-        self._acknowledge(event.key, wait, rest={account: lacking[account] for account in wait.accounts})
+        rest = {account: lacking[account] for account in wait.accounts}
+        try:
+            self._acknowledge(event.key, wait, rest=rest)
+        except ExdateError as refusal:
+            assert "give its total too" in str(refusal)
+            totals = {account: self._ledger.by_hand[event.key, account] for account in wait.accounts}
+            self._acknowledge(event.key, wait, rest=rest, booked=totals)
 
     def _acknowledge(self, key, wait, **figures):
         currency = self._firm.world_of(key.venue).currency
