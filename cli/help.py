@@ -9,6 +9,7 @@ TASKS = {
     "Try it": ("demo",),
     "Work on files": ("notice", "adjust", "settle", "reconcile"),
     "Set up Kafka": ("topics", "schemas", "expect-snapshots", "run"),
+    "See an event coming": ("upcoming", "amend", "statements"),
     "Work a night": ("publish", "status", "console", "preview", "approve", "acknowledge", "postings"),
     "Check and explain": ("verify", "audit", "explain", "export", "replay"),
     "In your shell": ("completion",),

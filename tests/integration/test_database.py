@@ -23,6 +23,8 @@ VIEWS = {
     "cancellations": "open_cancellations",
     "exceptions": "exceptions",
 }
+WHERE_ROWS_GO = "--date", "2022-12-16"
+"""The demo's book has five dates, and only this one loses positions."""
 DIES_BEFORE_ITS_COMMIT = """
 import os, sys
 from exdate.cli.main import main
@@ -49,7 +51,7 @@ class Firm:
     def publish_the_book(self, query="SELECT * FROM exdate_book", code=0):
         rows = self.postgres.psql("-Atc", "SELECT count(*) FROM exdate_book").strip()
         with subprocess.Popen([*self.postgres.command, "--csv", "-c", query], stdout=subprocess.PIPE) as psql:
-            command = [*EXDATE, "publish", "positions", "-", "--snapshot", "house", "--rows", rows]
+            command = [*EXDATE, "publish", "positions", "-", "--snapshot", "house", "--rows", rows, *WHERE_ROWS_GO]
             done = subprocess.run(
                 command, stdin=psql.stdout, capture_output=True, text=True, env=self.kafka.environment
             )

@@ -19,7 +19,16 @@ def test_apache_avro_for_java_reads_every_topics_default_framing(java):
     manifest = Manifest(source="house", business_date=build.CUM_DAY, venue="XEUE", accounts=[], products=[])
     service.log.send("snapshots", [manifest_record(manifest, WIRE)])
     service.decide(ExpectedSources(venue="XEUE", from_date=build.CUM_DAY, sources=["house"]))
-    log = service.work(build.event(revision=2, published=[{"product": "OPT", "new_lot_size": 104}])).log
+    service.work(build.event(revision=2, published=[{"product": "OPT", "new_lot_size": 104}])).require_approval()
+    log = (
+        service.work(
+            build.position(long=20),
+            build.event(build.dividend(None), event_id="TBA", isin=build.isin(5), products={"X": "option"}),
+        )
+        .approve()
+        .work()
+        .log
+    )
     values = {
         name: value
         for topic in MODELS

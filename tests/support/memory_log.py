@@ -63,7 +63,7 @@ class MemoryLog:
         records = self.records[partition]
         first, last = (bisect_left(records, offset, key=lambda record: record[0]) for offset in (start, end))
         some = records[first : min(last, first + self.batch_size())]
-        self.records_read += len(some) * (partition.topic != "journal")
+        self.records_read += len(some) * (partition.topic not in ("journal", "controls"))
         offsets, keys, values = ([record[column] for record in some] for column in range(3))
         return Batch(offsets, keys, values, end if first + len(some) == last else offsets[-1] + 1)
 

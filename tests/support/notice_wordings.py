@@ -329,7 +329,8 @@ REFUSED = {
     ),
     "rejected": (with_sentence("The meeting has rejected it."), "a withdrawal"),
     "two notices": (DIVIDEND + RIGHTS.replace("3 June", "4 June"), "more than one notice"),
-    "no notice": ("Minutes of the canteen committee, which met at noon.", "this is not a Euronext"),
+    "no notice": ("Minutes of the canteen committee, which met at noon.", "this is no exchange's notice"),
+    "no venue": ("The contracts will be adjusted at noon.", "this is not a Euronext"),
     "too long": (DIVIDEND * 300, "at most 100,000 characters"),
 }
 

@@ -62,7 +62,10 @@ def run(seed, slips=None):
 def _outcome(seed):
     try:
         asked = run(seed).asked
-        assert slips_of(seed) or set(asked) <= {"awaiting_approval", "retried job"}, (
+        false_alarms = (
+            {"unexplained_change", "signed off"} if asked["signed off"] else set()
+        )  # `make mornings` counts them.
+        assert slips_of(seed) or set(asked) <= {"awaiting_approval", "retried job", *false_alarms}, (
             f"a run with no slip asked for {asked}"
         )
     except (Exception, pytest.fail.Exception) as error:

@@ -36,7 +36,7 @@ def test_every_command_in_the_docs_parses():
     ]
     assert len(commands) > 10
     for command in commands:
-        assert parse(shlex.split(command.split(" > ")[0], comments=True)[1:]).run
+        assert parse(shlex.split(re.split(r" > | \|", command.replace("$last", "1"))[0], comments=True)[1:]).run
 
 
 def test_a_flag_beats_its_variable_and_the_variable_beats_the_default(monkeypatch):

@@ -2,6 +2,7 @@ from datetime import timedelta
 
 import pytest
 
+from exdate.consumers.log.progress import Progress
 from exdate.consumers.readers.export import export
 from exdate.engine import ExdateError
 from exdate.producers.feed import manifest_record
@@ -70,4 +71,4 @@ def test_a_flood_of_manifests_is_taken_in_pieces_with_few_reads_between_two_poll
     monkeypatch.setattr(service.log, "read", lambda *given: (reads.append(reads.pop() + 1), read(*given))[1])
     for _ in service.member.round():
         reads.append(0)
-    assert service.member.group_is_idle() and max(reads) <= 60
+    assert Progress.read(service.log).has_handled_the_books and max(reads) <= 60
