@@ -134,7 +134,7 @@ class Deployment:
         """Each event that waits for an approval."""
         for event in json.loads(self.exdate("status", "--json", code=None).stdout)["events"]:
             if event["awaits_approval"]:
-                which = "--event", event["event_id"], "--venue", event["venue"], "--digest", event["digest"]
+                which = "--event", event["event_id"], "--digest", event["digest"]
                 self.exdate("approve", *which, "--by", "Ann")
         return self
 
