@@ -1,5 +1,5 @@
-# Each morning: the audit of the last week, with the auditor's Kafka credentials. The job fails if it finds something, or
-# cannot run. Set the image, the brokers and the schedule, and create the secret first:
+# Each morning, once the new book has come: `audit` and `verify`, with the auditor's Kafka credentials. The job fails if
+# either finds something, or cannot run. Set the image, the brokers and the schedule, and create the secret first:
 #   kubectl create secret generic exdate-auditor --from-file=kafka.properties --from-file=password --from-file=ca.pem
 apiVersion: batch/v1
 kind: CronJob
@@ -27,7 +27,11 @@ spec:
               image: exdate:1.2.0
               command: [sh, -c]
               args:
-                - exdate audit --json --from "$(date -d '7 days ago' +%F)"
+                - |
+                  failed=0
+                  exdate audit --json --from "$(date -d '7 days ago' +%F)" || failed=1
+                  exdate verify --json || failed=1
+                  exit $failed
               env:
                 - {name: EXDATE_BOOTSTRAP_SERVERS, value: "kafka:9093"}
                 - {name: EXDATE_KAFKA_CONFIG, value: /etc/exdate/kafka.properties}

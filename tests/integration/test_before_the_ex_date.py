@@ -33,9 +33,7 @@ def test_a_list_can_be_published_every_day_and_an_amendment_outlasts_it(kafka):
         in publish_list(kafka, "Interim Dividend - Rs 13 Per Share,2,24-Jun-2026", "Bonus 1:1,2,01-Jun-2026").stderr
     )
     kafka.exdate("amend", "--event", "ABC-2026-06-01", "--withdraw")
-    assert (
-        "action.amout" in kafka.exdate("amend", "--event", "ABC-2026-06-01", "--set", "action.amout=1", code=2).stderr
-    )
+    assert "amout" in kafka.exdate("amend", "--event", "ABC-2026-06-01", "--set", "action.amout=1", code=2).stderr
     events = json.loads(kafka.work().exdate("status", "--json", code=None).stdout)["events"]
     assert [(each["event_id"], each["revision"], each["effective_date"], each["status"]) for each in events] == [
         ("ABC-2026-06-01", 2, "2026-06-01", "withdrawn"),

@@ -17,6 +17,7 @@ from tests.support.java import wait_for
 
 
 @pytest.mark.local_broker
+@pytest.mark.storm
 @pytest.mark.timeout(600)
 def test_nothing_is_lost_duplicated_or_wrong(java):
     verdict = chaos(1, brokers=1, positions=10_000, faults=9)

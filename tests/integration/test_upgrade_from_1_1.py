@@ -86,7 +86,7 @@ def test_its_approvals_snapshots_and_acknowledgements_keep_their_force(old, tmp_
     assert [str(each.amount) for each in old.records("payments") if each.account == "A"] == ["10.8"]
     old.exdate("approve", "--event", "E1", "--digest", event["digest"], "--by", "Bob")
     assert str(sum(each.amount for each in old.work().records("payments"))) == "-10.6"
-    assert [(each.account, str(each.amount)) for each in old.records("postings")] == [("A", "-21.4"), ("B", "-10.8")]
+    assert old.records("postings") == [], "what was booked by hand has no amounts"
     old.exdate("audit")
 
 

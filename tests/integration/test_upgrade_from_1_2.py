@@ -61,7 +61,8 @@ def test_what_it_paid_is_the_opening_balance_and_what_it_booked_by_hand_is_asked
 
     old.exdate(*snapshot(tmp_path, A="2.5", HELD="2.5"))
     assert waits(old.work()) == ["changed_since_acknowledged"]
-    old.exdate("acknowledge", "--event", "E1", "--booked", "HELD=10.00", "--by", "Bob", "--reason", "as booked")
+    booked = "--booked", "HELD=10.00", "--currency", "EUR"
+    old.exdate("acknowledge", "--event", "E1", *booked, "--by", "Bob", "--reason", "as booked")
     old.work().approve_all().work().exdate("status")
     assert [(each.run, each.account, str(each.amount)) for each in old.records("postings")] == [(1, "HELD", "0.8")]
     old.exdate("audit")
