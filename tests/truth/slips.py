@@ -409,6 +409,8 @@ def hide_each_other(*pair):
         "event_moved_by_mistake",
     }
     is_right_under_another_id = not {"event_under_two_ids", "event_under_two_ids_once_paid"}.isdisjoint(pair)
+    if is_right_under_another_id and "event_at_another_venue" in pair:
+        return True
     if not {"snapshot_already_adjusted", "snapshot_never_sent"}.isdisjoint(pair) or is_right_under_another_id:
         return not leave_no_event_that_night.isdisjoint(pair)
     return set(pair) <= {"rows_at_another_venue", "rows_on_another_share", "rows_with_a_mistyped_product"}
