@@ -38,7 +38,7 @@ class Load(NamedTuple):
     manifests: Sequence[Manifest] = ()
     states_revisions: bool = False
     is_a_list: bool = False
-    """Its events come from an exchange's list, which has no revisions."""
+    """The file's events come from an exchange's list, which has no revisions."""
 
     @property
     def records(self) -> Iterator[feed.Keyed]:

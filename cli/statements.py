@@ -53,7 +53,7 @@ def statements(options: Namespace) -> bool:
 
 
 def file_name(account: str) -> str:
-    """One that no other account has, on any file system. A name that is not plain gets a digest."""
+    """A file name that no other account has, on any file system. An account that is not plain gets a digest."""
     if _SAFE_NAME.fullmatch(account) and not _DEVICES.fullmatch(account):
         return f"{account}.html"
     plain_part = re.sub(r"[^A-Za-z0-9]+", "-", account).strip("-")[:_MOST_CHARACTERS]
